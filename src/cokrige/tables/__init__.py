@@ -1,0 +1,19 @@
+"""The one reader and the one writer of users' tables."""
+
+from cokrige.tables.atomic import replace_file
+from cokrige.tables.columns import categories, find_column, name_rows, numbers
+from cokrige.tables.points import plain_frame
+from cokrige.tables.reading import read_table
+from cokrige.tables.writing import check_writable, write_table
+
+__all__ = [
+    "categories",
+    "check_writable",
+    "find_column",
+    "name_rows",
+    "numbers",
+    "plain_frame",
+    "read_table",
+    "replace_file",
+    "write_table",
+]

@@ -1,0 +1,99 @@
+"""What the text of a cell means: a number, a gap or a word."""
+
+import re
+import unicodedata
+from collections.abc import Iterable
+from contextlib import suppress
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+Cells = NDArray[Any]
+Codes = Iterable[str | float] | str | float
+TEXT = np.dtypes.StringDType()
+
+# "n.d." and "none" are absent on purpose: they say something about the value.
+GAPS = frozenset(
+    spelling
+    for word in ("na", "n/a", "n.a.", "#n/a", "<na>", "nan", "null")
+    for spelling in (word, word.upper(), word.title())
+) | {"", "NaN", "-", "--", "---", "\u2013", "\u2014", "\u2212", ".", "?"}
+
+_PLAIN = str.maketrans("\u2212\u2013\xa0\u202f\u2009\u2019", "--   '", "\u200b\u200e\u200f\ufeff")
+_EITHER = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
+_NUMBER = {
+    mark: re.compile(
+        rf"[+-]?(?=[{mark}]?\d)(\d*|[1-9]\d{{0,2}}([{group} ']\d{{2,3}})*[{group} ']\d{{3}})"
+        rf"([{mark}]\d*)?([eE][+-]?\d+)?"
+    )
+    for mark, group in (".,", ",.")
+}
+
+
+def tidy(text: str) -> str:
+    """Trim a name, close up the spaces inside it and give it one Unicode form."""
+    return " ".join(unicodedata.normalize("NFC", re.sub("[\u200b\ufeff]", "", text)).split())
+
+
+def to_number(cell: str, decimal: str = ".") -> float | None:
+    """Read a number in either convention. `decimal` settles those like 1,234 that fit both."""
+    if not cell.isascii():
+        cell = cell.translate(_PLAIN).strip()
+    for mark, group in (".,", ",.") if decimal == "." else (",.", ".,"):
+        if _NUMBER[mark].fullmatch(cell):
+            digits = cell.replace(group, "").replace(" ", "").replace("'", "")
+            return float(digits.replace(mark, "."))
+    return None
+
+
+def is_ambiguous(cell: str) -> bool:
+    """Say whether a cell's one mark could separate either decimals or thousands."""
+    return bool(_EITHER.fullmatch(cell.translate(_PLAIN)))
+
+
+def has(cells: Cells, text: str) -> NDArray[np.bool_]:
+    """Mark the cells that contain `text`."""
+    return np.asarray(np.strings.find(cells, text) >= 0)
+
+
+def decimal_mark(cells: Cells) -> str | None:
+    """Find the decimal mark that a column gives away near its top, if it does."""
+    for cell in cells[:5000].tolist():
+        if "." in cell or "," in cell:
+            fits = [mark for mark in ".," if _NUMBER[mark].fullmatch(cell.translate(_PLAIN))]
+            if len(fits) == 1:
+                return fits[0]
+    return None
+
+
+def split_codes(missing: Codes) -> tuple[frozenset[str], list[float]]:
+    """Give every spelling of a gap, and the numbers that stand for one."""
+    codes = [missing] if isinstance(missing, str) or not isinstance(missing, Iterable) else missing
+    words = [str(code).strip() for code in codes]
+    values = [value for value in map(to_number, words) if value is not None]
+    return GAPS.union(words), values
+
+
+def find_gaps(cells: Cells, words: frozenset[str]) -> NDArray[np.bool_]:
+    """Mark the cells that are spelt as one of `words`."""
+    return np.fromiter(map(words.__contains__, cells.tolist()), bool, len(cells))
+
+
+def to_numbers(cells: Cells, decimal: str) -> NDArray[np.float64] | None:
+    """Read cells that hold no gap as correctly rounded floats, or give None if one is a word."""
+    if len(cells) and to_number(cells[0]) is None:
+        return None
+    # numpy's cast is fast, but it knows nothing of thousands and would take 1_2 for twelve.
+    if not (has(cells, "_").any() or has(cells, "," if decimal == "." else ".").any()):
+        with suppress(ValueError), np.errstate(over="ignore"):
+            pointed = cells if decimal == "." else np.strings.replace(cells, ",", ".")
+            values = pointed.astype(np.float64)
+            if np.isfinite(values).all():
+                return values
+    values = np.empty(len(cells))
+    for row, cell in enumerate(cells.tolist()):
+        if (value := to_number(cell, decimal)) is None:
+            return None
+        values[row] = value
+    return values

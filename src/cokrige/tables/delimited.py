@@ -1,0 +1,185 @@
+"""Split a text file into cells: its encoding, its delimiter and its quotes."""
+
+import codecs
+import csv
+import io
+import re
+from collections import Counter
+from collections.abc import Iterable, Iterator
+from dataclasses import replace
+from itertools import chain, islice
+
+from cokrige.errors import InputError
+from cokrige.tables.cells import Cells, has, to_number
+from cokrige.tables.layout import (
+    HEAD,
+    Row,
+    Sheet,
+    check_size,
+    count_words,
+    find_header,
+    gather,
+    is_blank,
+    is_comment,
+)
+
+# A spreadsheet would run text that starts like this. An apostrophe before it keeps it text.
+FORMULA = re.compile(r"['\s]*[=+\-@]")
+
+_BYTE_ORDER_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF8: "utf-8",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+}
+
+
+def read_delimited(data: bytes, encoding: str | None) -> Sheet:
+    """Split the bytes of a delimited file into a header and columns of text."""
+    data = _to_utf8(data, encoding)
+    check_size(max(data.count(b"\n"), data.count(b"\r")) - HEAD, 1)
+    lines = io.TextIOWrapper(io.BytesIO(data), "utf-8")
+    top = list(islice(lines, HEAD))
+    if top and (declared := re.match(r'"?sep=(.)"?[\s,;]*$', top[0], re.IGNORECASE)):
+        delimiter, top[0] = declared[1], "\n"
+    else:
+        delimiter = _find_delimiter(top)
+    head = list(_split(top, delimiter))
+    index = find_header(head)
+    line, names = head[index]
+    if is_comment(names):
+        names = next(_split([top[line - 1].lstrip("# ")], delimiter))[1]
+    start = head[index + 1][0] if index + 1 < len(head) else len(top) + 1
+    below = [row for row in head[index + 1 :] if not (is_blank(row[1]) or is_comment(row[1]))]
+    if _has_row_names(names, below, top, delimiter):
+        names = ["", *names]
+    rows = _split(chain(top[start - 1 :], lines), delimiter, start, strict=True)
+    # Where semicolons separate cells, 1.234 is as likely to be over a thousand as not.
+    sheet = gather(names, _even(rows, names), marks="" if delimiter == ";" else ".")
+    return replace(
+        sheet,
+        names=[_unescape(name.strip()) for name in names],
+        columns=[_unescape_column(cells) for cells in sheet.columns],
+    )
+
+
+def _to_utf8(data: bytes, encoding: str | None) -> bytes:
+    """Decode by the byte-order mark, else as told, else as UTF-8, else as Windows-1252."""
+    marked = [name for mark, name in _BYTE_ORDER_MARKS.items() if data.startswith(mark)]
+    encoding = marked[0] if marked else encoding
+    even, odd = data[0:2000:2], data[1:2000:2]
+    if encoding is None and abs(even.count(0) - odd.count(0)) > 0.6 * len(even):
+        encoding = "utf-16-le" if odd.count(0) > even.count(0) else "utf-16-be"
+    binary = InputError("This is not a text table. Save it as CSV or .xlsx.")
+    if encoding is None and re.search(rb"[\x00-\x08]", data[:2000].rstrip(b"\0")):
+        raise binary
+    try:
+        text = data.decode(encoding or "utf-8")
+    except LookupError:
+        raise InputError(f"There is no encoding {encoding!r}. Try 'utf-8' or 'cp1252'.") from None
+    except UnicodeError as error:
+        if encoding is not None:
+            raise InputError(f"The text is not {encoding} ({error}). Set `encoding`.") from None
+        text = data.decode("cp1252", errors="replace")
+        # Western words hold few accents in a row; other alphabets decode to nothing else.
+        if foreign := re.search("\ufffd|[\xc0-\xff]{4,}", text):
+            line = len(text[: foreign.end()].splitlines())
+            raise InputError(
+                f"Line {line} is neither UTF-8 nor Windows-1252: it reads {foreign[0]!r}. "
+                "Set `encoding`, such as 'cp1251' or 'shift_jis', or save the file as UTF-8."
+            ) from None
+    text = text.lstrip("\ufeff").rstrip("\x1a\0")
+    if "\0" in text:
+        raise binary
+    return text.encode()
+
+
+def _split(
+    lines: Iterable[str], delimiter: str, start: int = 1, *, strict: bool = False
+) -> Iterator[Row]:
+    """Split lines into rows, each with the line on which it starts."""
+    if delimiter == " ":
+        lines = (line.replace("\t", " ").strip() + "\n" for line in lines)
+    else:
+        padding = re.compile(rf'"[ \xa0]+(?={re.escape(delimiter)}|$)')
+        lines = (padding.sub('"', line) if '"' in line else line for line in lines)
+    reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True, strict=strict)
+    line = start
+    try:
+        for cells in reader:
+            yield line, cells
+            line = start + reader.line_num
+    except csv.Error as error:
+        if strict or line == start:
+            raise InputError(
+                f"Line {line} has a stray or unclosed quotation mark, or a huge cell ({error})."
+            ) from None
+
+
+def _find_delimiter(top: list[str]) -> str:
+    """Choose, of the delimiters that split names and data alike, the one that frees most digits."""
+    scores: dict[str, tuple[bool, int]] = {}
+    for delimiter in "\t;|, ":
+        rows = [cells for _, cells in _split(top, delimiter) if not is_blank(cells)]
+        plain = [cells for cells in rows if not is_comment(cells)]
+        body = plain[len(plain) // 2 :]
+        width = Counter(map(len, body)).most_common(1)[0][0] if body else 0
+        if width < 2:
+            continue
+        named = any(
+            abs(len(cells) - width) <= 1 and count_words(cells) >= max(2, width / 2)
+            for cells in rows
+        )
+        if delimiter == " " and any(named for named, _ in scores.values()):
+            # Spaces also part words, so they must do better: give a row of nothing but names.
+            named = any(len(cells) == width == count_words(cells) for cells in rows[:1])
+            named = named and not any(mark in "".join(rows[0]) for mark in scores)
+        cells = [cell.strip() for cells in body[-20:] for cell in cells]
+        scores[delimiter] = named, sum(len(cell) for cell in cells if to_number(cell) is not None)
+    if " " in scores and not scores[" "][0] and count_words(" ".join(top[1:]).split()):
+        del scores[" "]
+    return max(scores, key=scores.__getitem__, default=",")
+
+
+def _has_row_names(names: list[str], below: list[Row], top: list[str], delimiter: str) -> bool:
+    """Recognise R's `write.table`, whose header leaves out the column of row names."""
+    if not below or any(len(cells) != len(names) + 1 for _, cells in below[:-1] or below):
+        return False
+    labels = [cells[0] for _, cells in below]
+    quoted = top[below[0][0] - 1].startswith('"')
+    # With commas, one cell too many may as well be a decimal comma.
+    counted = delimiter != "," and labels[:2] == ["1", "2"]
+    filled = any(cells[-1].strip() for _, cells in below)
+    return filled and (quoted or counted) and len(set(labels)) == len(labels)
+
+
+def _even(rows: Iterable[Row], names: list[str]) -> Iterator[Row]:
+    """Skip blank rows and comments, and refuse a row that does not match the header."""
+    width = len(names)
+    named = max((k + 1 for k, name in enumerate(names) if name.strip()), default=0)
+    for line, cells in rows:
+        if len(cells) == width and cells[0][:1] > "#" and cells[0][0] != "\xa0":
+            yield line, cells
+        elif is_blank(cells) or (
+            is_comment(cells) and (len(cells) != width or cells[0].startswith("# "))
+        ):
+            continue
+        elif len(cells) >= named and is_blank(cells[width:]):
+            yield line, (cells + [""] * width)[:width]
+        else:
+            raise InputError(
+                f"Line {line} has {len(cells)} cells, but the header has {named}: "
+                f"{str(cells)[:80]}. Give each row a cell for each column, put quotes round "
+                "a cell that holds the delimiter, and start a note with #."
+            )
+
+
+def _unescape(cell: str) -> str:
+    return cell[1:] if cell.startswith("'") and FORMULA.match(cell) else cell
+
+
+def _unescape_column(cells: Cells) -> Cells:
+    marked = has(cells, "'")
+    cells[marked] = [_unescape(cell) for cell in cells[marked].tolist()]
+    return cells
