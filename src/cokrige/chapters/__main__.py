@@ -1,0 +1,58 @@
+"""Tasks for the book's authors. Run them from the top of a checkout."""
+
+import argparse
+import shutil
+import sys
+from pathlib import Path
+
+from cokrige.chapters import book, page
+from cokrige.chapters.cache import run_all
+from cokrige.chapters.execute import ChapterError
+from cokrige.chapters.report import report
+from cokrige.chapters.sources import chapter_names, source_file
+from cokrige.errors import InputError
+
+BUILD = Path("_build")
+
+
+def preview(sources: list[Path], *, store: bool, reuse: bool) -> None:
+    """Write each chapter's page and figures and, if `store`, the outputs that nbval checks."""
+    notebooks = run_all(sources, BUILD, bundled=store, reuse=reuse)
+    faults = book.faults(notebooks, complete=False)
+    for name, notebook in notebooks.items():
+        if store:
+            source_file(name).with_suffix(".ipynb").write_text(page.for_nbval(notebook), "utf-8")
+        folder = BUILD / "preview" / name
+        shutil.rmtree(folder, ignore_errors=True)
+        folder.mkdir(parents=True)
+        (folder / f"{name}.md").write_text(page.myst(notebook, name, folder), "utf-8")
+        document, warnings = report(notebook, name)
+        (folder / f"{name}.html").write_text(document, "utf-8")
+        faults += [f"{name}: {warnings}"] if warnings else []
+        print(f"{name}: see {folder}", file=sys.stderr)
+    if faults:
+        raise ChapterError("\n".join(faults))
+
+
+def main() -> None:
+    """Run the task that the command line names."""
+    parser = argparse.ArgumentParser("python -m cokrige.chapters", description=__doc__)
+    parser.add_argument("task", choices=["book", "preview", "refresh"])
+    parser.add_argument("chapters", nargs="*", help="default: all; a book of some is a draft")
+    parser.add_argument(
+        "--reuse", action="store_true", help="run a chapter only if its own code has changed"
+    )
+    arguments = parser.parse_args()
+    try:
+        sources = [source_file(name) for name in arguments.chapters or chapter_names()]
+        if arguments.task == "book":
+            notebooks = run_all(sources, BUILD, reuse=arguments.reuse)
+            book.build(notebooks, Path("book"), BUILD, draft=bool(arguments.chapters))
+        else:
+            preview(sources, store=arguments.task == "refresh", reuse=arguments.reuse)
+    except (ChapterError, InputError) as error:
+        sys.exit(str(error))
+
+
+if __name__ == "__main__":
+    main()

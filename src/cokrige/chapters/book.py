@@ -1,0 +1,149 @@
+"""Build the website from executed chapters and the pages in `book/`."""
+
+import shutil
+import subprocess
+import sys
+from collections import Counter
+from collections.abc import Mapping
+from itertools import groupby
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+import yaml
+from nbformat import NotebookNode
+
+from cokrige.chapters import ledger, page
+from cokrige.chapters.execute import ChapterError, claims
+from cokrige.chapters.markdown import plain, table
+from cokrige.chapters.sources import read_parameters, source_file
+
+
+def faults(notebooks: Mapping[str, NotebookNode], *, complete: bool) -> list[str]:
+    """List what keeps these chapters out of the book: their outputs, or their ledger."""
+    shown = [f"{name}: {fault}" for name, each in notebooks.items() for fault in page.faults(each)]
+    made = [claim for notebook in notebooks.values() for claim in claims(notebook)]
+    return shown + ledger.faults(made, complete=complete)
+
+
+def _chapter_page(name: str, notebook: NotebookNode, stage: Path, repository: str) -> str:
+    (stage / f"{name}.ipynb").write_text(page.for_jupyter(notebook), "utf-8")
+    links = [
+        f"{{download}}`Download the notebook <{name}.ipynb>`",
+        f"[Re-run with other parameters](#parameters-{name.replace('_', '-')})",
+    ]
+    if repository:
+        path = repository.removeprefix("https://github.com/").strip("/")
+        binder = f"https://mybinder.org/v2/gh/{path}/HEAD?labpath=notebooks/{name}.ipynb"
+        links.append(f"[Launch on Binder]({binder})")
+    title, _, rest = page.myst(notebook, name, stage).partition("\n")
+    return f"{title}\n\n:::{{div}} chapter-links\n{' · '.join(links)}\n:::\n{rest}"
+
+
+def _parameter_tables(names: list[str]) -> str:
+    sections = []
+    for name in names:
+        rows = [
+            {
+                "Name": f"`{each.name}`",
+                "Default": f"`{each.default!r}`",
+                "Meaning": each.description,
+            }
+            for each in read_parameters(source_file(name)).values()
+        ]
+        sections.append(
+            f"(parameters-{name.replace('_', '-')})=\n## `{name}`\n\n[](../{name}.md)\n\n"
+            + table(pd.DataFrame(rows), markdown=True)
+        )
+    return "\n\n".join(sections) + "\n"
+
+
+def _ledger_counts(made: list[ledger.Claim]) -> str:
+    counts = Counter(claim.status for claim in made)
+    return (
+        f"Of the {len(made)} published numbers in the [ledger](ledger.md), "
+        f"**{counts['reproduced']}** are reproduced, **{counts['improved']}** are likelihoods "
+        f"that we improve on, **{counts['differs']}** differ and **{counts['not run']}** "
+        "could not be run.\n"
+    )
+
+
+def _ledger_tables(made: Mapping[str, list[ledger.Claim]]) -> str:
+    """Give each source a table. A note that rows share is printed once, under it."""
+    chapter = {claim.id: name for name, each in made.items() for claim in each}
+    rows = ledger.rows([claim for each in made.values() for claim in each])
+    sections = []
+    for source, group in groupby(rows, lambda row: ledger.published_row(row["id"])["source"]):
+        section = list(group)
+        notes = list(dict.fromkeys(row["note"] for row in section if row["note"]))
+        cells = [
+            {
+                "Number": f"[{plain(row['id'])}]({chapter[row['id']]}.md)",
+                "Published": row["published"].replace("-", "−"),
+                "Ours": row["recomputed"].replace("-", "−"),
+                "Tolerance": row["tolerance"],
+                "Status": row["status"],
+                "Note": notes.index(row["note"]) + 1 if row["note"] else "",
+            }
+            for row in section
+        ]
+        sections += [
+            f"## {plain(source)}",
+            table(pd.DataFrame(cells), markdown=True),
+            "\n".join(f"{number}. {plain(note)}" for number, note in enumerate(notes, 1)),
+        ]
+    return "\n\n".join(sections) + "\n"
+
+
+def _draft_contents(stage: Path) -> None:
+    """Keep only the pages that exist in the table of contents."""
+    contents: dict[str, Any] = yaml.safe_load((stage / "_toc.yml").read_text("utf-8"))
+    for part in contents["parts"]:
+        part["chapters"] = [e for e in part["chapters"] if (stage / f"{e['file']}.md").exists()]
+    contents["parts"] = [part for part in contents["parts"] if part["chapters"]]
+    (stage / "_toc.yml").write_text(yaml.safe_dump(contents), "utf-8")
+
+
+def build(
+    notebooks: Mapping[str, NotebookNode], pages: Path, out: Path, *, draft: bool = False
+) -> None:
+    """Write `html/` and `ledger.csv` in `out`.
+
+    Args:
+        notebooks: The executed chapters by name.
+        pages: The folder of the other pages and the configuration.
+        out: The build folder.
+        draft: Whether chapters may be missing. Sphinx's warnings then do not fail the build.
+    """
+    made = {name: claims(notebook) for name, notebook in notebooks.items()}
+    every_claim = [claim for each in made.values() for claim in each]
+    out.mkdir(exist_ok=True)
+    ledger.write(every_claim, out / "ledger.csv")
+    if found := faults(notebooks, complete=not draft):
+        raise ChapterError("\n".join(found))
+
+    stage = out / "stage"
+    shutil.rmtree(stage, ignore_errors=True)
+    shutil.copytree(pages, stage)
+    shutil.copy(out / "ledger.csv", stage)
+    repository = yaml.safe_load((stage / "_config.yml").read_text("utf-8"))["repository"]["url"]
+    generated = {
+        "ledger_counts": _ledger_counts(every_claim),
+        "ledger_tables": _ledger_tables(made),
+        "parameter_tables": _parameter_tables(sorted(notebooks)),
+    }
+    for name, text in generated.items():
+        (stage / f"{name}.txt").write_text(text, "utf-8")
+    for name, notebook in notebooks.items():
+        (stage / f"{name}.md").write_text(_chapter_page(name, notebook, stage, repository), "utf-8")
+    if draft:
+        _draft_contents(stage)
+
+    jupyter_book = [sys.executable, "-c", "from jupyter_book.cli.main import main; main()"]
+    strict = [] if draft else ["--warningiserror", "--keep-going"]
+    print("Rendering the pages", file=sys.stderr)
+    if subprocess.run([*jupyter_book, "build", "-qq", *strict, str(stage)], check=False).returncode:
+        raise ChapterError("Sphinx could not build the book.")
+    shutil.rmtree(out / "html", ignore_errors=True)
+    (stage / "_build" / "html").rename(out / "html")
+    print(f"The book is at {out / 'html' / 'index.html'}", file=sys.stderr)

@@ -1,0 +1,108 @@
+"""Run a chapter's source with papermill, in a kernel of this interpreter."""
+
+import json
+import logging
+import sys
+import tempfile
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import jupytext
+import papermill
+from jupyter_client.kernelspec import KernelSpec
+from jupyter_client.manager import AsyncKernelManager
+from nbformat import NotebookNode
+
+from cokrige.chapters.ledger import Claim
+from cokrige.errors import InputError
+
+ONE_THREAD = {f"{library}_NUM_THREADS": "1" for library in ("OMP", "OPENBLAS", "MKL", "NUMBA")}
+
+
+class ChapterError(RuntimeError):
+    """A chapter, or the book, is at fault and not its input."""
+
+
+def read(source: Path) -> NotebookNode:
+    """Read a chapter's source as a notebook with no outputs."""
+    notebook: NotebookNode = jupytext.read(source, fmt="py:percent")
+    notebook.metadata = {
+        "kernelspec": {"display_name": "Python 3", "language": "python", "name": "python3"}
+    }
+    for number, cell in enumerate(notebook.cells):
+        cell.id = f"cell-{number}"
+        cell.metadata = {"tags": cell.metadata.tags} if cell.metadata.get("tags") else {}
+    return notebook
+
+
+def code_cells(notebook: NotebookNode) -> list[NotebookNode]:
+    """Return the cells that run."""
+    return [cell for cell in notebook.cells if cell.cell_type == "code"]
+
+
+def claims(notebook: NotebookNode) -> list[Claim]:
+    """Return the ledger claims that an executed notebook made."""
+    return [Claim(**fields) for fields in notebook.metadata["claims"]]
+
+
+def execute(
+    source: Path,
+    parameters: Mapping[str, Any],
+    out: Path,
+    environment: Mapping[str, str],
+    progress: bool = False,
+) -> NotebookNode:
+    """Run a chapter in the current directory, and return it with its outputs.
+
+    Args:
+        source: The chapter's `.py` file.
+        parameters: Values that replace the defaults.
+        out: Where the chapter may write its own files.
+        environment: Variables to set in the kernel.
+        progress: Whether to show a bar of the cells on standard error.
+    """
+    logging.getLogger("papermill").setLevel(logging.ERROR)
+    with tempfile.TemporaryDirectory() as scratch:
+        recorded = Path(scratch, "claims.json")
+        recorded.write_text("[]")
+        variables = {
+            "COKRIGE_OUTPUT": str(out.resolve()),
+            "_COKRIGE_SOURCE": str(source.resolve()),
+            "_COKRIGE_CLAIMS": str(recorded),
+            "IPYTHONDIR": scratch,
+            "MPLBACKEND": "module://matplotlib_inline.backend_inline",
+            "TQDM_DISABLE": "1",
+            **environment,
+        }
+
+        class ThisInterpreter(AsyncKernelManager):
+            """Ignores the installed kernelspecs, which may name another environment."""
+
+            @property
+            def kernel_spec(self) -> KernelSpec:
+                launch = ["-P", "-m", "ipykernel_launcher", "-f", "{connection_file}"]
+                return KernelSpec(
+                    argv=[sys.executable, *launch, "--IPKernelApp.log_level=ERROR"],
+                    # Jupyter expands $NAME in these values.
+                    env={name: value.replace("$", "$$") for name, value in variables.items()},
+                    language="python",
+                )
+
+        try:
+            notebook: NotebookNode = papermill.execute_notebook(
+                read(source),
+                None,
+                dict(parameters),
+                progress_bar=progress and {"desc": source.stem, "leave": False},
+                start_timeout=300,
+                kernel_manager_class=ThisInterpreter,
+            )
+        except papermill.PapermillExecutionError as error:
+            if error.ename == InputError.__name__:
+                raise InputError(error.evalue) from None
+            raise ChapterError(f"The chapter {source.stem} failed.{error}") from None
+        notebook.metadata = {**read(source).metadata, "claims": json.loads(recorded.read_text())}
+    for cell in notebook.cells:
+        cell.metadata = {"tags": cell.metadata.tags} if cell.metadata.get("tags") else {}
+    return notebook
