@@ -4,14 +4,12 @@ import re
 import unicodedata
 from collections.abc import Iterable
 from contextlib import suppress
-from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-Cells = NDArray[Any]
+Cells = NDArray[np.object_]  # of str
 Codes = Iterable[str | float] | str | float
-TEXT = np.dtypes.StringDType()
 
 # "n.d." and "none" are absent on purpose: they say something about the value.
 GAPS = frozenset(
@@ -21,6 +19,7 @@ GAPS = frozenset(
 ) | {"", "NaN", "-", "--", "---", "\u2013", "\u2014", "\u2212", ".", "?"}
 
 _PLAIN = str.maketrans("\u2212\u2013\xa0\u202f\u2009\u2019", "--   '", "\u200b\u200e\u200f\ufeff")
+_PLAIN |= {code: code - 0xFEE0 for code in range(0xFF0B, 0xFF1A)}  # full-width digits and signs
 _EITHER = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
 _NUMBER = {
     mark: re.compile(
@@ -52,11 +51,6 @@ def is_ambiguous(cell: str) -> bool:
     return bool(_EITHER.fullmatch(cell.translate(_PLAIN)))
 
 
-def has(cells: Cells, text: str) -> NDArray[np.bool_]:
-    """Mark the cells that contain `text`."""
-    return np.asarray(np.strings.find(cells, text) >= 0)
-
-
 def decimal_mark(cells: Cells) -> str | None:
     """Find the decimal mark that a column gives away near its top, if it does."""
     for cell in cells[:5000].tolist():
@@ -82,13 +76,12 @@ def find_gaps(cells: Cells, words: frozenset[str]) -> NDArray[np.bool_]:
 
 def to_numbers(cells: Cells, decimal: str) -> NDArray[np.float64] | None:
     """Read cells that hold no gap as correctly rounded floats, or give None if one is a word."""
-    if len(cells) and to_number(cells[0]) is None:
-        return None
-    # numpy's cast is fast, but it knows nothing of thousands and would take 1_2 for twelve.
-    if not (has(cells, "_").any() or has(cells, "," if decimal == "." else ".").any()):
-        with suppress(ValueError), np.errstate(over="ignore"):
-            pointed = cells if decimal == "." else np.strings.replace(cells, ",", ".")
-            values = pointed.astype(np.float64)
+    text = "\0".join(cells.tolist())
+    # The cast is fast, but it knows nothing of thousands and would take 1_2 for twelve.
+    if "_" not in text and ("," if decimal == "." else ".") not in text:
+        with suppress(ValueError):
+            pointed = text.replace(",", ".").split("\0") if "," in text else cells.tolist()
+            values = np.fromiter(map(float, pointed), np.float64, len(cells))
             if np.isfinite(values).all():
                 return values
     values = np.empty(len(cells))

@@ -9,7 +9,6 @@ from numpy.typing import ArrayLike, NDArray
 
 from cokrige.errors import InputError, listing, unknown_name, warn
 from cokrige.tables.cells import (
-    TEXT,
     Codes,
     decimal_mark,
     find_gaps,
@@ -85,7 +84,7 @@ def _parse(frame: pd.DataFrame, label: Hashable, words: frozenset[str]) -> NDArr
     items = frame[label].to_numpy(dtype=object)
     stored = np.array([isinstance(item, float) for item in items], dtype=bool)
     values = np.where(stored, items, np.nan).astype(np.float64)
-    cells = np.array([str(item).strip() for item in items], dtype=TEXT)
+    cells = np.array([str(item).strip() for item in items], dtype=object)
     written = ~(stored | pd.isna(items) | find_gaps(cells, words))
     mark = decimal_mark(cells[written]) or frame.attrs.get("decimal")
     parsed = to_numbers(cells[written], mark or ".")
@@ -121,12 +120,13 @@ def _warn_of_codes(frame: pd.DataFrame, label: Hashable, values: NDArray[np.floa
     if not suspect.any() or len(others) < 3:
         return
     low, high = others.min(), others.max()
+    near = (high - low) * min(0.5, 5 / len(np.unique(others)))  # a few steps of a grid
     for code in np.unique(values[suspect])[:4]:
         here = values == code
         # A repeated negative code among positive values stands out however wide their range.
         wrong_sign = code <= -999 and low >= 0 and (here.sum() > 1 or len(others) >= 30)
         gap = max(low - code, code - high)
-        if gap > 3 * (high - low) or (wrong_sign and gap > 5 * (high - low) / len(others)):
+        if gap > 3 * (high - low) or (wrong_sign and gap > near):
             shown = str(code).removesuffix(".0")
             warn(
                 f"Column {label!r} has {shown} on {name_rows(frame, here)}, far from its other "

@@ -6,11 +6,12 @@ import io
 import re
 from collections import Counter
 from collections.abc import Iterable, Iterator
+from contextlib import suppress
 from dataclasses import replace
 from itertools import chain, islice
 
 from cokrige.errors import InputError
-from cokrige.tables.cells import Cells, has, to_number
+from cokrige.tables.cells import to_number
 from cokrige.tables.layout import (
     HEAD,
     Row,
@@ -23,8 +24,9 @@ from cokrige.tables.layout import (
     is_comment,
 )
 
-# A spreadsheet would run text that starts like this. An apostrophe before it keeps it text.
-FORMULA = re.compile(r"['\s]*[=+\-@]")
+# A spreadsheet would run text that starts like this. An apostrophe before it keeps it text,
+# and keeps a cell that starts with # from being read as a comment.
+FORMULA = re.compile(r"['\s]*[=+\-@#]")
 
 _BYTE_ORDER_MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
@@ -60,7 +62,7 @@ def read_delimited(data: bytes, encoding: str | None) -> Sheet:
     return replace(
         sheet,
         names=[_unescape(name.strip()) for name in names],
-        columns=[_unescape_column(cells) for cells in sheet.columns],
+        columns=[_unescape(cells) for cells in sheet.columns],
     )
 
 
@@ -71,9 +73,8 @@ def _to_utf8(data: bytes, encoding: str | None) -> bytes:
     even, odd = data[0:2000:2], data[1:2000:2]
     if encoding is None and abs(even.count(0) - odd.count(0)) > 0.6 * len(even):
         encoding = "utf-16-le" if odd.count(0) > even.count(0) else "utf-16-be"
-    binary = InputError("This is not a text table. Save it as CSV or .xlsx.")
-    if encoding is None and re.search(rb"[\x00-\x08]", data[:2000].rstrip(b"\0")):
-        raise binary
+    if encoding is None and len(re.findall(rb"[\x00-\x08]", data[:2000].rstrip(b"\0"))) > 1:
+        raise InputError("This is not a text table. Save it as CSV or .xlsx.")
     try:
         text = data.decode(encoding or "utf-8")
     except LookupError:
@@ -81,18 +82,32 @@ def _to_utf8(data: bytes, encoding: str | None) -> bytes:
     except UnicodeError as error:
         if encoding is not None:
             raise InputError(f"The text is not {encoding} ({error}). Set `encoding`.") from None
-        text = data.decode("cp1252", errors="replace")
-        # Western words hold few accents in a row; other alphabets decode to nothing else.
-        if foreign := re.search("\ufffd|[\xc0-\xff]{4,}", text):
-            line = len(text[: foreign.end()].splitlines())
-            raise InputError(
-                f"Line {line} is neither UTF-8 nor Windows-1252: it reads {foreign[0]!r}. "
-                "Set `encoding`, such as 'cp1251' or 'shift_jis', or save the file as UTF-8."
-            ) from None
+        text = _decode_western(data)
     text = text.lstrip("\ufeff").rstrip("\x1a\0")
     if "\0" in text:
-        raise binary
+        line = len(text[: text.index("\0") + 1].splitlines())
+        raise InputError(f"Line {line} holds a NUL byte, so the file is damaged or is not text.")
     return text.encode()
+
+
+def _decode_western(data: bytes) -> str:
+    """Decode Windows-1252, and the UTF-8 that editing on two systems may have mixed with it."""
+
+    def decode(run: re.Match[str]) -> str:
+        raw = run[0].encode("latin-1")
+        with suppress(UnicodeError):
+            return raw.decode("utf-8")
+        text = raw.decode("cp1252", errors="replace")
+        # Western words hold few accents in a row; other alphabets decode to nothing else.
+        if len(text.replace("\xa0", "")) > 3 or "\ufffd" in text:
+            raise InputError(
+                f"Line {len(data[: run.end()].splitlines())} is neither UTF-8 nor Windows-1252: "
+                f"it reads {text[:20]!r}. Set `encoding`, such as 'cp1251' or 'shift_jis', "
+                "or save the file as UTF-8."
+            )
+        return text
+
+    return re.sub("[\x80-\xff]+", decode, data.decode("latin-1"))
 
 
 def _split(
@@ -102,8 +117,8 @@ def _split(
     if delimiter == " ":
         lines = (line.replace("\t", " ").strip() + "\n" for line in lines)
     else:
-        padding = re.compile(rf'"[ \xa0]+(?={re.escape(delimiter)}|$)')
-        lines = (padding.sub('"', line) if '"' in line else line for line in lines)
+        padding = re.compile(rf'(?<!")((?:"")*")[ \xa0]+(?={re.escape(delimiter)}|$)')
+        lines = (padding.sub(r"\1", line) if '"' in line else line for line in lines)
     reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True, strict=strict)
     line = start
     try:
@@ -155,15 +170,13 @@ def _has_row_names(names: list[str], below: list[Row], top: list[str], delimiter
 
 
 def _even(rows: Iterable[Row], names: list[str]) -> Iterator[Row]:
-    """Skip blank rows and comments, and refuse a row that does not match the header."""
+    """Skip empty lines and comments, and refuse a row that does not match the header."""
     width = len(names)
     named = max((k + 1 for k, name in enumerate(names) if name.strip()), default=0)
     for line, cells in rows:
-        if len(cells) == width and cells[0][:1] > "#" and cells[0][0] != "\xa0":
+        if len(cells) == width and not cells[0].startswith("# "):
             yield line, cells
-        elif is_blank(cells) or (
-            is_comment(cells) and (len(cells) != width or cells[0].startswith("# "))
-        ):
+        elif is_blank(cells) or is_comment(cells):
             continue
         elif len(cells) >= named and is_blank(cells[width:]):
             yield line, (cells + [""] * width)[:width]
@@ -175,11 +188,6 @@ def _even(rows: Iterable[Row], names: list[str]) -> Iterator[Row]:
             )
 
 
-def _unescape(cell: str) -> str:
-    return cell[1:] if cell.startswith("'") and FORMULA.match(cell) else cell
-
-
-def _unescape_column(cells: Cells) -> Cells:
-    marked = has(cells, "'")
-    cells[marked] = [_unescape(cell) for cell in cells[marked].tolist()]
-    return cells
+def _unescape(cells: str) -> str:
+    """Remove the apostrophe that guards a formula, from a name or from a column's joined cells."""
+    return re.sub(rf"(?<![^\0])'(?={FORMULA.pattern})", "", cells) if "'" in cells else cells

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from cokrige.errors import InputError
-from cokrige.tables.cells import GAPS, TEXT, Cells, to_number
+from cokrige.tables.cells import GAPS, to_number
 
 MAX_BYTES = 1_000_000_000
 MAX_ROWS = 5_000_000
@@ -26,13 +26,13 @@ class Sheet:
     Attributes:
         names: The header's cells.
         lines: Each row's line in the file.
-        columns: The cells under each name.
+        columns: The cells under each name, joined by NUL: a list would take ten times the memory.
         marks: The marks that are taken as decimal in 1.234 or 1,234 when no other cell tells.
     """
 
     names: list[str]
     lines: NDArray[np.int64]
-    columns: list[Cells]
+    columns: list[str]
     marks: str
 
 
@@ -52,7 +52,7 @@ def is_blank(cells: Sequence[str]) -> bool:
 
 def is_comment(cells: Sequence[str]) -> bool:
     """Say whether a row starts as a comment does."""
-    return cells[0].startswith("#") and cells[0] not in GAPS
+    return cells[0].startswith(("#", "```")) and cells[0] not in GAPS
 
 
 def count_words(cells: Iterable[str]) -> int:
@@ -88,10 +88,10 @@ def find_header(head: Sequence[Row]) -> int:
         return 2 * len(numeric[index] & measured) > len(measured) and not count_words(cells)
 
     def misfit(index: int) -> tuple[int, bool, bool]:
-        filled = len(rows[index]) - rows[index].count("")
+        cells = [cell for cell in rows[index] if cell not in ("", "#")]
         # A header may name columns that are empty; a title's commas may split it as finely.
-        fits = filled == len(rows[body[0]]) and not numeric[index]
-        excess = 0 if fits else abs(count_words(rows[index]) - len(used))
+        fits = len(cells) == len(rows[body[0]]) and not numeric[index]
+        excess = 0 if fits else abs(count_words(cells) - len(used))
         comment = is_comment(rows[index])
         return excess + comment, comment, index == 0 or index - 1 in rows
 
@@ -109,17 +109,19 @@ def gather(names: list[str], rows: Iterable[Row], marks: str) -> Sheet:
     """Pack rows as long as `names` into columns, a block at a time so that memory stays low."""
     rows = iter(rows)
     lines: list[int] = []
-    blocks: list[Cells] = []
+    blocks: list[list[str]] = []
     while True:
         cells: list[str] = []
-        for line, row in islice(rows, max(1, 200_000 // len(names))):
+        for line, row in islice(rows, max(1, 20_000 // len(names))):
             lines.append(line)
             cells += row
         if not cells:
             break
         check_size(len(lines), len(names))
-        blocks.append(np.array(list(map(str.strip, cells)), dtype=TEXT).reshape(-1, len(names)))
+        blocks.append(
+            ["\0".join(map(str.strip, cells[k :: len(names)])) for k in range(len(names))]
+        )
     if not blocks:
         raise InputError("There are no rows of data below the header.")
-    columns = [np.concatenate([block[:, k] for block in blocks]) for k in range(len(names))]
+    columns = ["\0".join(pieces) for pieces in zip(*blocks, strict=True)]
     return Sheet(names, np.array(lines, dtype=np.int64), columns, marks)

@@ -1,6 +1,7 @@
 """Read a table as people save it."""
 
 import os
+import re
 from collections import Counter
 from pathlib import Path
 from typing import Any
@@ -9,21 +10,23 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from cokrige.errors import InputError, choose, listing
+from cokrige.errors import InputError, choose, listing, warn
 from cokrige.tables.cells import (
     Cells,
     Codes,
     decimal_mark,
     find_gaps,
-    has,
     is_ambiguous,
     split_codes,
     tidy,
+    to_number,
     to_numbers,
 )
 from cokrige.tables.delimited import read_delimited
-from cokrige.tables.layout import MAX_BYTES, Sheet
+from cokrige.tables.layout import MAX_BYTES, Sheet, count_words
 from cokrige.tables.workbook import read_workbook
+
+_SUMMARY = re.compile(r"(grand )?(totals?|sum|mean|average):?", re.IGNORECASE)
 
 
 def read_table(
@@ -85,12 +88,17 @@ def _to_frame(sheet: Sheet, missing: Codes, decimal: str | None) -> pd.DataFrame
     if repeats := [repr(name) for name, count in Counter(names).items() if name and count > 1]:
         raise InputError(f"More than one column is named {listing(repeats)}. Rename or drop one.")
     words, codes = split_codes(missing)
-    marks = [decimal or decimal_mark(cells) for cells in sheet.columns]
+    marks = [decimal or decimal_mark(_unpack(packed, 5000)) for packed in sheet.columns]
     seen = set(marks) - {None}
     shared = next(iter(seen)) if len(seen) == 1 else None
+    keep = _data_rows(sheet)
+    lines = sheet.lines[keep]
+    occupied = np.zeros(len(lines), dtype=bool)
     columns: dict[str, NDArray[Any]] = {}
-    for position, (name, cells, own) in enumerate(zip(names, sheet.columns, marks, strict=True)):
+    for position, (name, packed, own) in enumerate(zip(names, sheet.columns, marks, strict=True)):
+        cells = _unpack(packed)[keep]
         filled = ~find_gaps(cells, words)
+        occupied |= filled
         if not name and not filled.any():
             continue
         label = name or f"column {position + 1}"
@@ -99,28 +107,64 @@ def _to_frame(sheet: Sheet, missing: Codes, decimal: str | None) -> pd.DataFrame
         mark = own or shared
         values = to_numbers(cells[filled], mark or ".")
         if values is None:
-            columns[label] = np.where(filled, cells.astype(object), np.array(None))
+            columns[label] = np.where(filled, cells, np.array(None))
             continue
-        if mark is None:
-            _refuse_ambiguous(label, cells[filled], sheet.lines[filled], sheet.marks)
+        if mark is None and ("." in packed or "," in packed):
+            _refuse_ambiguous(label, cells, lines, sheet.marks)
         column = np.full(len(cells), np.nan)
         column[filled] = np.where(np.isin(values, codes), np.nan, values)
-        whole = bool(np.all((column == np.round(column)) & (np.abs(column) < 2**53)))
-        row_numbers = whole and not name and not columns and pd.Index(column).is_unique
+        row_numbers = (
+            position == 0 and not name and _is_whole(values) and pd.Index(values).is_unique
+        )
         if not row_numbers:
-            columns[label] = column.astype(np.int64) if whole else column
-    frame = pd.DataFrame(columns, index=pd.Index(sheet.lines, name="line"))
+            columns[label] = column
+    if not occupied.any():
+        raise InputError("There are no rows of data below the header.")
+    for label, column in columns.items():
+        column = column[occupied]
+        columns[label] = column.astype(np.int64) if _is_whole(column) else column
+    frame = pd.DataFrame(columns, index=pd.Index(lines[occupied], name="line"), copy=False)
     # A column that a stray word kept as text may yet be read as numbers.
     frame.attrs["decimal"] = shared
     return frame
 
 
+def _unpack(packed: str, most: int = -1) -> Cells:
+    cells = packed.split("\0", most)
+    return np.array(cells if most < 0 else cells[:most], dtype=object)
+
+
+def _is_whole(values: NDArray[Any]) -> bool:
+    return values.dtype.kind == "f" and bool(
+        np.all((values == np.round(values)) & (np.abs(values) < 2**53))
+    )
+
+
+def _data_rows(sheet: Sheet) -> slice:
+    """Leave out, with a warning, a row of units at the top and a row of totals at the foot."""
+    start, stop = 0, len(sheet.lines)
+    if stop < 3:
+        return slice(start, stop)
+    first, second = zip(*(_unpack(packed, 2) for packed in sheet.columns), strict=True)
+    units = [unit for unit, cell in zip(first, second, strict=True) if to_number(cell) is not None]
+    # A cell such as <0.5 or 12 m is a value, however badly written, and no unit.
+    if count_words(units) > 1 and not any(re.match(r"\W*\d+(?![\d/^])", cell) for cell in first):
+        warn(f"Line {sheet.lines[0]} seems to hold units ({listing(units)}), so it is left out.")
+        start += 1
+    label = next((cell for packed in sheet.columns if (cell := packed.rpartition("\0")[2])), "")
+    # A label that recurs is a category, such as total against dissolved.
+    if _SUMMARY.fullmatch(label) and sum(packed.count(label) for packed in sheet.columns) == 1:
+        warn(f"Line {sheet.lines[-1]} is labelled {label!r}, so it is left out as a summary.")
+        stop -= 1
+    return slice(start, stop)
+
+
 def _refuse_ambiguous(name: str, cells: Cells, lines: NDArray[np.int64], trusted: str) -> None:
     """Stop at a number like 1,234 unless its mark is one of those `trusted` to be decimal."""
     for mark in sorted(set(".,") - set(trusted)):
-        for row in np.flatnonzero(has(cells, mark)):
-            if is_ambiguous(cells[row]):
+        for row, cell in enumerate(cells.tolist()):
+            if mark in cell and is_ambiguous(cell):
                 raise InputError(
-                    f"Line {lines[row]} has {cells[row]!r} in column {name!r}, and nothing shows "
+                    f"Line {lines[row]} has {cell!r} in column {name!r}, and nothing shows "
                     f"whether {mark!r} marks decimals or thousands. Set `decimal` to '.' or ','."
                 )

@@ -1,6 +1,7 @@
 """Read and write .xlsx workbooks."""
 
 import io
+import re
 import warnings
 import zipfile
 from collections.abc import Iterator
@@ -10,11 +11,12 @@ from typing import Any
 
 import pandas as pd
 
-from cokrige.errors import InputError, listing, unknown_name
+from cokrige.errors import InputError, listing, unknown_name, warn
 from cokrige.tables.cells import is_ambiguous, to_number
 from cokrige.tables.layout import HEAD, MAX_BYTES, Row, Sheet, find_header, gather, is_blank
 
 MAX_SHEET_ROWS = 1_048_575  # below the header
+_UNSAVED = re.compile(rb'(?<!t="str")><f>[^<]*</f>(<v ?/>|<v></v>)?</c>')
 
 
 def read_workbook(data: bytes, sheet: str | int | None) -> Sheet:
@@ -25,12 +27,17 @@ def read_workbook(data: bytes, sheet: str | int | None) -> Sheet:
         with zipfile.ZipFile(io.BytesIO(data)) as archive:
             if sum(member.file_size for member in archive.infolist()) > MAX_BYTES:
                 raise InputError(f"Unpacked, the workbook is over {MAX_BYTES:,} bytes, the limit.")
+            if _has_unsaved_results(archive):
+                warn(
+                    "Some of the workbook's formulas have no stored result, and count as missing. "
+                    "Open it in a spreadsheet and save it to calculate them."
+                )
         with warnings.catch_warnings():
             # openpyxl warns of styles and extensions that it drops, and we use none.
             warnings.filterwarnings("ignore", module="openpyxl")
             book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True)
             return _read_sheet(_choose_sheet(book.worksheets, sheet))
-    except (InputError, MemoryError):
+    except (InputError, MemoryError, Warning):
         raise
     except Exception as error:  # A damaged file can fail in the zip, the XML or openpyxl.
         raise InputError(
@@ -63,6 +70,17 @@ def _rows(sheet: Any) -> Iterator[Row]:
     sheet.reset_dimensions()  # Some programs record the wrong size.
     for line, values in enumerate(sheet.iter_rows(values_only=True), start=1):
         yield line, [_text(value) for value in values]
+
+
+def _has_unsaved_results(archive: zipfile.ZipFile) -> bool:
+    """Find formulas that were written by a program and never calculated: they read as empty."""
+    for name in archive.namelist():
+        if name.startswith("xl/worksheets/"):
+            with archive.open(name) as file:
+                while block := file.read(2**24):
+                    if b"</f>" in block and _UNSAVED.search(block):
+                        return True
+    return False
 
 
 def _text(value: object) -> str:
