@@ -1,0 +1,61 @@
+"""Multivariate spatial covariance models, and cokriging with them.
+
+The names below, and those that the API reference lists, are the supported interface.
+"""
+
+from cokrige import datasets, plots
+from cokrige.errors import CokrigeWarning, InputError
+from cokrige.fitted.comparison import compare
+from cokrige.fitted.fit import Fit, load
+from cokrige.fitted.simulation import simulate
+from cokrige.fitting import fit
+from cokrige.functions.interactions import (
+    Bisquare,
+    FunctionInteraction,
+    GaussianInteraction,
+    MaternInteraction,
+    MatrixInteraction,
+    Pointwise,
+)
+from cokrige.functions.kernels import Exponential, Gaussian, Matern, Spherical, WhiteNoise
+from cokrige.functions.mesh import Mesh
+from cokrige.functions.spectral import spectral_check
+from cokrige.models.anisotropy import Anisotropy
+from cokrige.models.conditional import Conditional
+from cokrige.models.lcm import LCM
+from cokrige.models.matern import BivariateMatern, ParsimoniousMatern
+from cokrige.observations import Observations
+from cokrige.tables import read_table, write_table
+
+__all__ = [
+    "LCM",
+    "Anisotropy",
+    "Bisquare",
+    "BivariateMatern",
+    "CokrigeWarning",
+    "Conditional",
+    "Exponential",
+    "Fit",
+    "FunctionInteraction",
+    "Gaussian",
+    "GaussianInteraction",
+    "InputError",
+    "Matern",
+    "MaternInteraction",
+    "MatrixInteraction",
+    "Mesh",
+    "Observations",
+    "ParsimoniousMatern",
+    "Pointwise",
+    "Spherical",
+    "WhiteNoise",
+    "compare",
+    "datasets",
+    "fit",
+    "load",
+    "plots",
+    "read_table",
+    "simulate",
+    "spectral_check",
+    "write_table",
+]

@@ -1,0 +1,47 @@
+title: cokrige
+author: The cokrige contributors
+copyright: "2026"
+only_build_toc_files: true
+
+# The one place for the repository's address, as https://github.com/OWNER/NAME.
+# Once it is set, each chapter links to Binder and each page to the repository.
+repository:
+  url: ""
+
+# Chapters arrive with their outputs: see cokrige.chapters.book.
+execute:
+  execute_notebooks: "off"
+
+parse:
+  myst_enable_extensions: [amsmath, colon_fence, deflist, dollarmath]
+
+bibtex_bibfiles: [references.bib]
+
+sphinx:
+  recursive_update: true
+  extra_extensions:
+    - sphinx.ext.autodoc
+    - sphinx.ext.napoleon
+    - sphinx-mathjax-offline
+    - cokrige.chapters.citations
+  config:
+    language: en_GB
+    # Numbers of our own would be mistaken for those of the papers' figures.
+    numfig: false
+    # Smart quotes would turn --out into a dash.
+    smartquotes_action: qe
+    myst_heading_anchors: 3
+    autodoc_member_order: bysource
+    autodoc_typehints: description
+    autodoc_typehints_description_target: documented_params
+    autodoc_preserve_defaults: true
+    napoleon_use_ivar: true
+    bibtex_default_style: plain
+    bibtex_reference_style: author_year_round
+    html_copy_source: false
+    html_show_copyright: false
+    html_favicon: _static/icon.svg
+    html_theme_options:
+      navbar_persistent: []
+      use_download_button: false
+      use_fullscreen_button: false

@@ -1,0 +1,88 @@
+"""The `cokrige` command."""
+
+import io
+import os
+import re
+import sys
+import warnings
+from collections.abc import Sequence
+
+from tqdm import tqdm
+
+from cokrige.cli import fit, predict, run
+from cokrige.cli.options import Parser, UsageError
+from cokrige.errors import CokrigeWarning, InputError
+
+__all__ = ["main"]
+
+_EXAMPLES = """\
+examples:
+  cokrige fit soil.csv --coords x y --vars zinc lead --log zinc lead --out fit.json
+  cokrige predict fit.json --grid 100 --out map.csv
+  cokrige run your_data -p file soil.csv -p coords x,y -p variables zinc,lead
+
+`cokrige COMMAND --help` lists a command's options.
+"""
+
+
+def _parser() -> Parser:
+    from importlib.metadata import version
+
+    parser = Parser(
+        prog="cokrige",
+        description="Fit a multivariate spatial model to a table, and predict from it.",
+        epilog=_EXAMPLES,
+    )
+    parser.add_argument("--version", action="version", version=f"cokrige {version('cokrige')}")
+    commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
+    for name, module in {"fit": fit, "predict": predict, "run": run}.items():
+        summary = str(module.__doc__)
+        command = commands.add_parser(
+            name, help=summary, description=summary, epilog=module.EXAMPLES
+        )
+        module.add_options(command)
+        command.set_defaults(command=module.execute)
+    return parser
+
+
+def _tell(kind: str, message: object) -> None:
+    # The library names the reader's keywords, which are options here.
+    text = re.sub(r"`(missing|decimal|encoding|sheet)`", r"--\1", str(message))
+    tqdm.write(f"cokrige: {kind}: {text}", file=sys.stderr)
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    """Run the command line. Return 0, 1 for bad input, 2 for bad options or 130 if interrupted."""
+    arguments = sys.argv[1:] if arguments is None else arguments
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="replace")  # A console may lack a name's letters.
+    parser, told = _parser(), set()
+
+    def show_warning(message: Warning | str, *_: object, **__: object) -> None:
+        if str(message) not in told:
+            told.add(str(message))
+            _tell("warning", message)
+
+    if not arguments:
+        parser.print_help(sys.stderr)
+        return 2
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("always", CokrigeWarning)
+            warnings.showwarning = show_warning
+            options = parser.parse_args(arguments)
+            options.command(options)
+            sys.stdout.flush()
+    except InputError as error:
+        _tell("error", error)
+        return 2 if isinstance(error, UsageError) else 1
+    except MemoryError:
+        _tell("error", "The memory ran out. Use fewer sites, or fit with --neighbours 30.")
+        return 1
+    except KeyboardInterrupt:
+        _tell("error", "Interrupted.")
+        return 130
+    except BrokenPipeError:
+        # The reader, such as `head`, has all it wants. Python would flush and fail again on exit.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+    return 0

@@ -1,0 +1,110 @@
+"""What the commands share: the parser, the kinds of value, and the reading of tables."""
+
+import argparse
+import difflib
+import math
+import os
+import re
+import sys
+from collections.abc import Callable
+from typing import Any, NoReturn
+
+import pandas as pd
+
+from cokrige.errors import InputError, unknown_name
+from cokrige.tables import read_table
+
+
+class UsageError(InputError):
+    """The options are wrong, whatever the files hold."""
+
+
+class Parser(argparse.ArgumentParser):
+    """Reports a mistake as one message, with the names nearest to a misspelt one."""
+
+    def __init__(self, **options: Any) -> None:
+        # An abbreviation that works today would break when an option is added.
+        super().__init__(
+            allow_abbrev=False, formatter_class=argparse.RawDescriptionHelpFormatter, **options
+        )
+        # Without this, argparse takes the values -1e30 and -0.3,0.1 for options.
+        self._negative_number_matcher = re.compile(r"-\.?\d")
+
+    def error(self, message: str) -> NoReturn:
+        raise UsageError(f"{message.rstrip('.')}. See `{self.prog} --help`.")
+
+    def parse_known_args(self, args: Any = None, namespace: Any = None) -> Any:
+        # A misspelt option comes first: argparse would only say that the right one is missing.
+        if self._subparsers is None:
+            for word in args[: args.index("--") if "--" in args else None]:
+                name, known = word.partition("=")[0], self._option_string_actions
+                if re.fullmatch(r"--[\w-]+", name) and name not in known:
+                    near = difflib.get_close_matches(name, known, n=1)
+                    hint = f" Did you mean {near[0]}?" if near else ""
+                    raise UsageError(f"There is no option {name}.{hint} See `{self.prog} --help`.")
+        return super().parse_known_args(args, namespace)
+
+    def _check_value(self, action: argparse.Action, value: Any) -> None:
+        if action.choices is not None and value not in action.choices:
+            kind = f"{action.option_strings[0]} choice" if action.option_strings else "command"
+            raise UsageError(str(unknown_name(kind, value, action.choices)))
+
+
+def number(text: str) -> float:
+    """Read a finite number."""
+    try:
+        if math.isfinite(value := float(text)):
+            return value
+    except ValueError:
+        pass
+    raise argparse.ArgumentTypeError(f"{text!r} is not a number")
+
+
+def whole(least: int) -> Callable[[str], int]:
+    """Return a reader of whole numbers from `least` up."""
+
+    def read(text: str) -> int:
+        if not re.fullmatch(r"\+?[0-9]{1,18}", text.strip()) or int(text) < least:
+            raise argparse.ArgumentTypeError(f"{text!r} is not a whole number of at least {least}")
+        return int(text)
+
+    return read
+
+
+def add_list(group: Any, name: str, metavar: str, help: str, **options: Any) -> None:
+    """Add an option that takes several values, and may be repeated."""
+    group.add_argument(
+        name, nargs="+", action="extend", default=[], metavar=metavar, help=help, **options
+    )
+
+
+def add_common(parser: Parser, table: str) -> None:
+    """Add `--quiet`, and the options for reading a table."""
+    parser.add_argument("--quiet", action="store_true", help="show warnings but no progress")
+    group = parser.add_argument_group(f"reading {table} (seldom needed)")
+    add_list(group, "--missing", "CODE", "codes for a missing value, such as -9999 or '<0.5'")
+    group.add_argument("--decimal", metavar="MARK", help="'.' or ',', where 1,234 could be either")
+    group.add_argument("--encoding", metavar="NAME", help="a code page, such as cp1251")
+    group.add_argument("--sheet", metavar="NAME", help="a workbook's sheet, by name or from 1")
+
+
+def read(path: str, options: argparse.Namespace) -> pd.DataFrame:
+    """Read a table with the options of `add_common`."""
+    settings = {
+        name: getattr(options, name) for name in ("missing", "decimal", "encoding", "sheet")
+    }
+    return read_table(path, **settings)
+
+
+def protect(out: str, *inputs: str | None) -> None:
+    """Refuse an output that is one of the inputs, under any of its names."""
+    target = os.path.expanduser(out)
+    for path in (os.path.expanduser(each) for each in inputs if each is not None):
+        if os.path.exists(target) and os.path.exists(path) and os.path.samefile(target, path):
+            raise InputError(f"Writing {out} would overwrite the input. Give --out another name.")
+
+
+def report(options: argparse.Namespace, text: str) -> None:
+    """Say on standard error what is being done."""
+    if not options.quiet:
+        print(text, file=sys.stderr)

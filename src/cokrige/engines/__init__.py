@@ -1,0 +1,1 @@
+"""Gaussian engines: likelihood, conditioning and sampling for any covariance."""

@@ -1,0 +1,42 @@
+"""Which engine serves a problem."""
+
+from typing import Literal, TypeAlias
+
+from cokrige.engines.base import Engine, Problem
+from cokrige.engines.dense import Dense
+from cokrige.engines.kronecker import Kronecker, separable
+from cokrige.engines.vecchia import Vecchia
+from cokrige.functions.covariance import Covariance
+from cokrige.limits import MOST_NEIGHBOURS, check_count, check_limit
+
+Neighbours: TypeAlias = int | Literal["auto"] | None
+
+DEFAULT_NEIGHBOURS = 30
+LARGE = 2_000
+"""Above this many values, or sites for the Kronecker engine, "auto" means neighbours."""
+
+
+def neighbours_for(
+    request: Neighbours, size: int, stationary: bool, large: int = LARGE
+) -> int | None:
+    """Return the number of neighbours for a matrix of some size, or None to be exact."""
+    if request == "auto":
+        return DEFAULT_NEIGHBOURS if stationary and size > large else None
+    if request is None:
+        return None
+    check_limit(count := check_count("neighbours", request), MOST_NEIGHBOURS, "neighbours")
+    return count
+
+
+def engine_neighbours(problem: Problem, guide: Covariance, request: Neighbours) -> int | None:
+    """Return the number of neighbours that `choose_engine` takes, or None if it is exact."""
+    points = problem.points
+    size = len(points.sites) if separable(points, guide) else len(points)
+    return neighbours_for(request, size, guide.stationary)
+
+
+def choose_engine(problem: Problem, guide: Covariance, request: Neighbours) -> Engine:
+    """Return the engine for covariances of the same form as `guide`."""
+    if (count := engine_neighbours(problem, guide, request)) is not None:
+        return Vecchia.arrange(problem, guide, count)
+    return Kronecker(problem) if separable(problem.points, guide) else Dense(problem)

@@ -1,0 +1,140 @@
+"""The exact engine: one Cholesky factorisation of the whole covariance matrix."""
+
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from autograd.extend import defvjp, primitive
+from autograd.tracer import getval
+from scipy import linalg
+from scipy.linalg import blas, lapack
+
+from cokrige.arrays import Array, Index, Traced
+from cokrige.engines.base import Engine, Factor, Problem, SingularError, regress
+from cokrige.functions.covariance import Covariance
+from cokrige.limits import MOST_DENSE, check_limit
+from cokrige.spaces import Points
+
+_LEAST_PIVOT = 1e-13
+_CHUNK_CELLS = 2_000_000
+
+
+def cholesky(matrix: Array) -> Array:
+    """Return the lower Cholesky factor. Nothing is added to a matrix that has none."""
+    factor, failed = lapack.dpotrf(matrix.T, lower=True)
+    if failed or not (np.diag(factor) ** 2 > _LEAST_PIVOT * np.diag(matrix)).all():
+        raise SingularError
+    return np.asarray(factor)
+
+
+def square_root(matrix: Array, variances: Array) -> Array:
+    """Return S with SS' = `matrix`, which may be singular. `variances` give its rows' sizes."""
+    size = np.sqrt(np.where(variances > 0, variances, 1))
+    scaled = matrix / np.outer(size, size)
+    factor, failed = lapack.dpotrf(scaled, lower=True)
+    if failed or np.diag(factor).min() < 1e-4:
+        # The symmetric root is unique, so a seed gives the same draws on every machine.
+        eigenvalues, vectors = np.linalg.eigh(scaled)
+        factor = (vectors * np.sqrt(np.where(eigenvalues > 1e-12, eigenvalues, 0))) @ vectors.T
+    return np.asarray(size[:, None] * factor)
+
+
+class ExactFactor(Factor):
+    """Conditioning on all the data, for any way of whitening them."""
+
+    @property
+    def chunk(self) -> int:
+        return max(256, _CHUNK_CELLS // max(1, len(self.problem.values)))
+
+    def _whitened_cross(self, targets: Points, covariance: Covariance) -> Array:
+        return self.whiten(covariance.between(self.problem.points, targets))
+
+    def krige(self, targets: Points, covariance: Covariance, size: int) -> tuple[Array, Array]:
+        cross = self._whitened_cross(targets, covariance)
+        if size == 1:
+            explained = np.einsum("it,it->t", cross, cross).reshape(-1, 1, 1)
+        else:
+            runs = np.ascontiguousarray(cross.T).reshape(-1, size, len(cross))
+            explained = runs @ runs.mT
+        return cross.T @ self.whitened, covariance.within_groups(targets, size) - explained
+
+    def draw(self, targets: Points, covariance: Covariance, normals: Array) -> tuple[Array, Array]:
+        check_limit(len(targets), MOST_DENSE, "values in an exact joint simulation")
+        cross = self._whitened_cross(targets, covariance)
+        prior = covariance.between(targets, targets)
+        root = square_root(prior - cross.T @ cross, np.diag(prior))
+        return cross.T @ self.whitened, root @ normals
+
+
+class CholeskyFactor(ExactFactor):
+    """U is the inverse of the Cholesky factor."""
+
+    def __init__(self, problem: Problem, matrix: Array) -> None:
+        self.problem = problem
+        self._lower = cholesky(matrix)
+        self.logdet = 2 * float(np.log(np.diag(self._lower)).sum())
+
+    @cached_property
+    def _inverse_factor(self) -> Array:
+        return np.asarray(lapack.dtrtri(self._lower, lower=True)[0])
+
+    def inverse(self) -> Array:
+        """Return C⁻¹."""
+        half = lapack.dlauum(self._inverse_factor, lower=True)[0]
+        whole = half + half.T
+        np.fill_diagonal(whole, np.diag(half))
+        return np.asarray(whole)
+
+    def whiten(self, matrix: Array, transpose: bool = False) -> Array:
+        solved = linalg.solve_triangular(
+            self._lower, matrix, lower=True, trans=int(transpose), check_finite=False
+        )
+        return np.asarray(solved)
+
+    def _whitened_cross(self, targets: Points, covariance: Covariance) -> Array:
+        # With many targets, a triangular product in place is faster than a triangular solve.
+        cross = covariance.between(self.problem.points, targets).T
+        options = {"side": 1, "lower": True, "trans_a": True, "overwrite_b": True}
+        return np.asarray(blas.dtrmm(1.0, self._inverse_factor, cross, **options).T)
+
+    def precision(self, groups: Index) -> Array:
+        columns = self._inverse_factor.T[groups]
+        return np.asarray(columns @ columns.mT)
+
+
+@primitive  # type: ignore[untyped-decorator]
+def _loglik(matrix: Array, factor: CholeskyFactor, restricted: bool) -> float:
+    return regress(factor.whitened, factor.logdet, factor.problem, restricted).loglik
+
+
+def _loglik_pullback(_: float, matrix: Array, factor: CholeskyFactor, restricted: bool) -> Any:
+    """The derivative with respect to C is ½(αα' - C⁻¹), where α is C⁻¹ times the residual."""
+    mixing = regress(factor.whitened, factor.logdet, factor.problem, restricted).mixing
+    alpha = factor.whiten(factor.whitened @ (mixing if restricted else mixing[:, :1]), True)
+
+    def pull(bar: float) -> Array:
+        out = np.dot(alpha, alpha.T.copy())
+        out -= factor.inverse()
+        out *= bar / 2
+        return np.asarray(out)
+
+    return pull
+
+
+defvjp(_loglik, _loglik_pullback)
+
+
+class Dense(Engine):
+    """Exact computation, in time n³ and memory n²."""
+
+    def _matrix(self, covariance: Covariance) -> Traced:
+        advice = "Use neighbours, which need a stationary model with no mesh."
+        check_limit(len(self.problem.values), MOST_DENSE, "values in an exact fit", advice)
+        return covariance.between(self.problem.points, self.problem.points)
+
+    def loglik(self, covariance: Covariance, restricted: bool = False) -> Traced:
+        matrix = self._matrix(covariance)
+        return _loglik(matrix, CholeskyFactor(self.problem, getval(matrix)), restricted)
+
+    def factorise(self, covariance: Covariance) -> CholeskyFactor:
+        return CholeskyFactor(self.problem, self._matrix(covariance))

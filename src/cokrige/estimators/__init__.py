@@ -1,0 +1,1 @@
+"""Estimators: each turns a model with free parameters into one with none."""

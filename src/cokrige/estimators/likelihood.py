@@ -1,0 +1,234 @@
+"""Maximum likelihood and REML, by BFGS with an exact gradient, from several starts."""
+
+import dataclasses
+import time
+from concurrent.futures import Executor
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from autograd import value_and_grad
+from scipy import optimize
+from scipy.stats import qmc
+
+from cokrige.arrays import Array, Traced
+from cokrige.engines.base import Engine, SingularError
+from cokrige.engines.vecchia import Vecchia
+from cokrige.errors import InputError
+from cokrige.estimators.free import Estimate, FreeParameters
+from cokrige.functions.domains import LENGTH
+from cokrige.functions.parts import slots
+from cokrige.models.base import Model
+from cokrige.parallel import progress_bar, run_jobs, serial_blas
+
+TOLERANCE = 1e-3
+"""A fit has converged when the gain that a Newton step predicts is below this."""
+
+_PILOT = 2_000
+_FOR_ERRORS = 10_000
+_SMALL_MATRIX = 700
+_INFEASIBLE = 1e20
+
+
+@dataclass(frozen=True, eq=False)
+class Objective:
+    """The negative log-likelihood as a function of the free vector."""
+
+    free: FreeParameters
+    engine: Engine
+    restricted: bool
+
+    def _value(self, vector: Traced) -> Traced:
+        covariance = self.free.build(vector)._evaluate(self.free.scale.space)
+        return -self.engine.loglik(covariance, self.restricted)
+
+    def __call__(self, vector: Array) -> tuple[float, Array]:
+        """Return the value and the gradient. An invalid model is a wall for the line search."""
+        small = len(self.engine.problem.values) < _SMALL_MATRIX
+        try:
+            with np.errstate(all="ignore"), serial_blas(small or isinstance(self.engine, Vecchia)):
+                value, gradient = value_and_grad(self._value)(vector)
+        except (InputError, np.linalg.LinAlgError, OverflowError):
+            return _INFEASIBLE, np.zeros_like(vector)
+        if not np.isfinite(gradient).all():
+            return _INFEASIBLE, np.zeros_like(vector)
+        return float(value), gradient
+
+    def hessian(self, vector: Array) -> Array:
+        """Return the observed information, by forward differences of the gradient."""
+        step, gradient = 1e-4, self(vector)[1]
+        rows = [(self(vector + each)[1] - gradient) / step for each in step * np.eye(len(vector))]
+        return (np.array(rows) + np.array(rows).T) / 2
+
+
+@dataclass(frozen=True)
+class _Climb:
+    vector: Array
+    loglik: float
+    converged: bool
+    trace: list[tuple[float, float]]
+
+
+def _climb(
+    objective: Objective, most: int, progress: bool, start: Array, inverse: Array | None = None
+) -> _Climb:
+    """Run BFGS from one start, with an optional first guess at the inverse Hessian."""
+    began = time.perf_counter()
+    seen = {start.tobytes(): objective(start)}
+    value, gradient = seen[start.tobytes()]
+    trace, vector, converged = [(-value, 0.0)], start, False
+    if value >= _INFEASIBLE:
+        return _Climb(start, -np.inf, False, trace)
+    # A good inverse Hessian makes each step nearly a Newton step, so one small gain is telling.
+    patience, enough = (4, 1e-6) if inverse is None else (1, TOLERANCE / 10)
+
+    def evaluate(point: Array) -> tuple[float, Array]:
+        return seen.pop(point.tobytes(), None) or objective(point)
+
+    def watch(intermediate_result: Any) -> None:
+        trace.append((-intermediate_result.fun, time.perf_counter() - began))
+        bar.set_postfix_str(f"log-likelihood {trace[-1][0]:.3f}", refresh=False)
+        bar.update()
+        if len(trace) > patience and trace[-1][0] - trace[-1 - patience][0] < enough:
+            raise StopIteration
+
+    with progress_bar(None, "Fitting", progress) as bar:
+        for _ in range(4):
+            first = np.eye(len(start)) * min(0.1, 20 / len(objective.engine.problem.values))
+            options = {"gtol": 3e-4, "maxiter": most + 1 - len(trace)}
+            options["hess_inv0"] = first if inverse is None else inverse  # type: ignore[assignment]
+            before = trace[-1][0]
+            result = optimize.minimize(
+                evaluate, vector, jac=True, method="BFGS", callback=watch, options=options
+            )
+            vector, value, gradient = result.x, result.fun, result.jac
+            gain = abs(gradient @ result.hess_inv @ gradient) / 2
+            converged = (
+                result.status != 1
+                and gain < TOLERANCE
+                and np.abs(gradient).max() < (0.01 * np.sqrt(len(objective.engine.problem.values)))
+            )
+            if converged or len(trace) > most or -value <= before:
+                break
+    return _Climb(vector, -float(value), bool(converged), trace)
+
+
+def _starts(free: FreeParameters, count: int) -> list[Array]:
+    """Return the suggested start, a rough field with almost no nugget, then scattered starts.
+
+    A smooth field with a nugget and a rough one without are the two modes met most often.
+    """
+    values, spread = free.build(free.start).parameters, np.empty(free.size)
+    rough = {}
+    for name, slot in free.slots.items():
+        spread[free.places[name]] = slot.domain.spread
+        if name.startswith(("nugget", "microscale")) and not name.endswith("correlation"):
+            rough[name] = values[name] / 30
+        elif "smoothness" in name and "cross" not in name:
+            rough[name] = 0.4
+    values = {name: None if "range" in name or "cross" in name else v for name, v in values.items()}
+    designed = [free.start, free.encode(values | rough)] if rough else [free.start]
+    scatter = qmc.Sobol(free.size, rng=0).random_base2(int(np.ceil(np.log2(count))))
+    scattered = [designed[i % len(designed)] + spread * (2 * u - 1) for i, u in enumerate(scatter)]
+    return (designed + scattered)[:count]
+
+
+def _upright(free: FreeParameters, vector: Array) -> Array | None:
+    """Describe an anisotropy whose main axis is the short one by its long axis, if need be."""
+    model = free.build(vector)
+    if not {"anisotropy.angle", "anisotropy.ratio"} <= set(free.slots):
+        return None
+    values, ratio = model.parameters, model.anisotropy.ratio
+    values["anisotropy.angle"] = (model.anisotropy.angle + 90 * (ratio > 1)) % 180
+    if ratio > 1:
+        values |= {slot.name: slot.value * ratio for slot in slots(model) if slot.domain is LENGTH}
+        values["anisotropy.ratio"] = 1 / ratio
+        if "anisotropy.vertical" in values:
+            values["anisotropy.vertical"] /= ratio
+    return free.encode(values)
+
+
+def _information(objective: Objective, engine: Vecchia, vector: Array, count: int) -> Array:
+    """Estimate the observed information from at most `count` of the conditional densities."""
+    thinned = engine.thinned(count)
+    hessian = dataclasses.replace(objective, engine=thinned).hessian(vector)
+    return hessian * (len(engine.own) / len(thinned.own))
+
+
+def _inverse(hessian: Array) -> Array:
+    eigenvalues, vectors = np.linalg.eigh(hessian)
+    inverse = (vectors / np.maximum(np.abs(eigenvalues), 1.0)) @ vectors.T
+    return np.asarray(inverse + inverse.T) / 2
+
+
+def maximise_likelihood(
+    objective: Objective,
+    *,
+    starts: int,
+    max_iterations: int,
+    executor: Executor | None = None,
+    progress: bool = False,
+) -> Estimate:
+    """Return the best of several local maxima.
+
+    With neighbours, the starts are tried on a thinned likelihood. Its best point and its
+    curvature then start a short climb on the whole, with neighbours chosen afresh.
+    """
+    free, engine = objective.free, objective.engine
+    searched = objective
+    if isinstance(engine, Vecchia) and len(engine.own) > 2 * _PILOT:
+        searched = dataclasses.replace(objective, engine=engine.thinned(_PILOT))
+    job = partial(_climb, searched, max_iterations, progress and executor is None)
+    jobs = _starts(free, starts)
+    climbs = list(run_jobs(job, jobs, executor=executor, label="Starts", progress=progress))
+    # Starts that tie go to the first, so that rounding does not choose among equal maxima.
+    highest = max(climb.loglik for climb in climbs)
+    best = max(climbs, key=lambda climb: (climb.loglik >= highest - 1e-4, climb.converged))
+    if best.loglik == -np.inf:
+        objective._value(free.start)
+        raise SingularError
+    if (turned := _upright(free, best.vector)) is not None:
+        again = job(turned)
+        if again.loglik > best.loglik - 0.01:
+            best = dataclasses.replace(again, trace=best.trace)
+    if isinstance(engine, Vecchia):
+        guide = free.build(best.vector)._evaluate(free.scale.space)
+        arranged = Vecchia.arrange(engine.problem, guide, engine.neighbours)
+        information = _information(objective, arranged, best.vector, 2 * _PILOT)
+        whole = dataclasses.replace(objective, engine=arranged)
+        best = _climb(whole, max_iterations, progress, best.vector, _inverse(information))
+    trace = pd.DataFrame(best.trace, columns=["loglik", "seconds"])
+    reached = tuple(climb.loglik for climb in climbs) if searched is objective else ()
+    return Estimate(free.build(best.vector, True), best.loglik, best.converged, trace, reached)
+
+
+def standard_errors(objective: Objective, model: Model) -> dict[str, Any]:
+    """Return standard errors from the observed information, by the delta method.
+
+    An entry is NaN if the likelihood is flat along a direction that changes it.
+    """
+    free = objective.free
+    vector = free.encode(model.parameters)
+    if isinstance(engine := objective.engine, Vecchia):
+        guide = model._evaluate(free.scale.space)
+        engine = Vecchia.arrange(engine.problem, guide, engine.neighbours)
+        information = _information(objective, engine, vector, _FOR_ERRORS)
+    else:
+        information = objective.hessian(vector)
+    eigenvalues, directions = np.linalg.eigh(information)
+    variances = dict.fromkeys(free.slots, 0.0)
+    flat: dict[str, Any] = dict.fromkeys(free.slots, False)
+    centre = free.build(vector).parameters
+    for eigenvalue, direction in zip(eigenvalues, directions.T, strict=True):
+        moved = free.build(vector + 1e-6 * direction).parameters
+        for name, place in free.places.items():
+            if eigenvalue > 1e-3:
+                variances[name] += ((moved[name] - centre[name]) / 1e-6) ** 2 / eigenvalue
+            else:
+                flat[name] |= np.abs(direction[place]).max() > 0.05
+    return {
+        name: np.sqrt(variance + 0 * centre[name]) * (np.nan if flat[name] else 1)
+        for name, variance in variances.items()
+    }

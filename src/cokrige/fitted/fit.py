@@ -1,0 +1,181 @@
+"""The fitted model that users hold."""
+
+from collections.abc import Mapping
+from concurrent.futures import Executor
+from os import PathLike
+
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from cokrige.engines.choice import Neighbours
+from cokrige.fitted import columns, storage, summary, validation
+from cokrige.fitted.predictor import Predictor, Question, chosen_variables
+from cokrige.fitted.record import Record
+from cokrige.fitted.simulation import simulate_given
+from cokrige.fitted.sites import Sites, block_offsets, read_places, regular_grid
+from cokrige.observations import Names
+
+
+class Fit:
+    """A model with its estimates and its data. `fit` and `load` make one; print it for a summary.
+
+    Attributes:
+        model: The model, with a value for every parameter.
+        data: The observations of the model's variables.
+        method: How it was estimated.
+        loglik: The log-likelihood, with the 2π constant and in the data's own units. For a
+            logged variable it is that of the logs. After REML it is the restricted one.
+        converged: Whether the estimator met its stopping rule.
+        neighbours: The number of neighbours, or None if computation is exact.
+        trace: The `loglik` (for least squares, the `squares`) and `seconds` at each iteration.
+        starts: The log-likelihood reached from each start.
+        profile: With a grid, its values and the `loglik` at each.
+    """
+
+    def __init__(self, predictor: Predictor, record: Record) -> None:
+        self._predictor, self._record = predictor, record
+        self.model, self.data = predictor.model, predictor.setting.data
+        self.neighbours = predictor.neighbours
+        self.method, self.loglik, self.converged = record.method, record.loglik, record.converged
+        self.trace, self.starts, self.profile = record.trace, record.starts, record.profile
+
+    @property
+    def parameters(self) -> pd.DataFrame:
+        """Each parameter's `estimate`, `standard_error` and `status`, a matrix entry by entry.
+
+        The status is `fixed`, `estimated`, `grid` or `boundary`. Standard errors come from the
+        observed information. There is none on a boundary, or where the likelihood is flat.
+        """
+        return summary.parameter_table(self.model, self._record)
+
+    @property
+    def coefficients(self) -> pd.DataFrame:
+        """The `estimate` and `standard_error` of each term of each unknown mean."""
+        return summary.coefficient_table(self._predictor)
+
+    @property
+    def _count(self) -> int:
+        estimated = int((self.parameters["status"] != "fixed").sum())
+        return estimated + len(self._predictor.setting.trend.labels)
+
+    @property
+    def aic(self) -> float:
+        """Akaike's criterion, counting the estimated parameters and the means' coefficients."""
+        return 2 * self._count - 2 * self.loglik
+
+    def grid(self, size: int) -> pd.DataFrame:
+        """Return a regular grid over the data, with `size` sites along each coordinate."""
+        return regular_grid(self.data, size)
+
+    def predict(
+        self,
+        sites: Sites,
+        variables: Names | None = None,
+        *,
+        target: str = "measurement",
+        component: str | None = None,
+        block: ArrayLike | None = None,
+        threshold: float | Mapping[str, float] | None = None,
+        interval: float | None = None,
+        back_transform: bool = True,
+        executor: Executor | None = None,
+        progress: bool = True,
+    ) -> pd.DataFrame:
+        """Cokrige. The variances include the error of any estimated mean.
+
+        This is equation (16) of Cressie & Zammit-Mangion (2016) and (21)-(25) of Zhang (2007).
+
+        Args:
+            sites: Coordinates, a row for each site; or a DataFrame, a GeoDataFrame or a file with
+                the data's coordinate columns and any covariates.
+            variables: Those to predict. By default, all that are not hidden.
+            target: `"measurement"` for a new sample, whose variance includes the nugget, or
+                `"field"` for the noise-free value.
+            component: Predict one zero-mean share alone: a structure of an LCM, such as
+                `"structure1"`, or a variable's own field in a conditional model, by that
+                variable's name. It is never transformed back.
+            block: Predict the average over a block centred on each site. Give its width, its
+                widths along each coordinate (either way it has four points along each), or a row
+                of offsets for each of its points. The nugget and micro-scale variation average
+                away. For a logged variable the mean and `sd` are exact, and the other columns
+                come from the lognormal distribution that has them.
+            threshold: Adds `A_exceedance`, the probability of a value above this one. Give one
+                number, or one for each of some variables, on the scale of the results.
+            interval: Adds `A_lower` and `A_upper`, a central interval of this probability.
+            back_transform: Whether a logged variable returns to its own units, with `A_median`
+                beside its mean.
+            executor: Spreads chunks of sites over its workers.
+            progress: Whether long work shows a progress bar.
+
+        Returns:
+            The coordinates, then `A_mean` and `A_sd` for each variable A, then any other columns.
+        """
+        names = chosen_variables(self.model, variables)
+        thresholds = columns.check_thresholds(threshold, names)
+        columns.check_interval(interval)
+        offsets = None if block is None else block_offsets(block, len(self.data.coords))
+        logged = self.data.log if back_transform and component is None else ()
+        places = read_places(sites, self._predictor.setting, names)
+        question = Question(names, target, component, offsets, logged)
+        means, variances = self._predictor.moments(places, question, executor, progress)
+        described = {
+            name: columns.describe(mean, variance, name in logged, interval, thresholds.get(name))
+            for name, mean, variance in zip(names, means, variances, strict=True)
+        }
+        return columns.prediction_table(places.coordinates, described)
+
+    def simulate(
+        self,
+        sites: Sites,
+        variables: Names | None = None,
+        *,
+        draws: int = 1,
+        seed: int = 0,
+        target: str = "measurement",
+        back_transform: bool = True,
+        neighbours: Neighbours = "auto",
+    ) -> pd.DataFrame:
+        """Draw all variables at all sites jointly, given the data.
+
+        The arguments are those of `predict` and of `cokrige.simulate`. By default a fit with
+        neighbours draws with as many.
+
+        Returns:
+            A row for each draw and site, with the columns `draw`, the coordinates and the
+            variables.
+        """
+        names = chosen_variables(self.model, variables)
+        places = read_places(sites, self._predictor.setting, names)
+        logged = self.data.log if back_transform else ()
+        options = (draws, seed, target, neighbours)
+        return simulate_given(self._predictor, places, names, logged, *options)
+
+    def cross_validate(self, by: str = "site", *, blocks: int = 5) -> validation.CrossValidation:
+        """Predict each part of the data from the rest, from one factorisation in all.
+
+        The means are estimated afresh each time, but the covariance parameters are not.
+
+        Args:
+            by: Leave out every value at a `"site"`, a single `"value"`, or a spatial `"block"`.
+            blocks: The number of blocks along each coordinate.
+        """
+        return validation.cross_validate(self._predictor, by, blocks)
+
+    def save(self, path: str | PathLike[str]) -> None:
+        """Write the fit, with its data, as JSON. `cokrige.load` reads it."""
+        storage.write(self._predictor, self._record, path)
+
+    def _summary(self) -> tuple[dict[str, str], list[pd.DataFrame], tuple[str, ...]]:
+        head = summary.facts(self._predictor, self._record, self.aic)
+        return head, [self.parameters, self.coefficients], self._record.remarks
+
+    def __repr__(self) -> str:
+        return summary.as_text(*self._summary())
+
+    def _repr_html_(self) -> str:
+        return summary.as_html(*self._summary())
+
+
+def load(path: str | PathLike[str]) -> Fit:
+    """Read a fit that `Fit.save` or `cokrige fit` wrote."""
+    return Fit(*storage.read(path))

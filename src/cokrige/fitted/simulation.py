@@ -1,0 +1,136 @@
+"""Joint draws from a model, alone or given data."""
+
+import dataclasses
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from cokrige.arrays import Array
+from cokrige.engines.choice import Neighbours, neighbours_for
+from cokrige.engines.dense import square_root
+from cokrige.engines.vecchia import draw_in_turn
+from cokrige.errors import InputError, warn
+from cokrige.fitted.columns import joined
+from cokrige.fitted.predictor import Predictor, chosen_variables, target_covariance
+from cokrige.fitted.sites import Places
+from cokrige.functions.covariance import Covariance
+from cokrige.limits import MOST_DENSE, MOST_RESULTS, check_count, check_limit
+from cokrige.models.base import Model
+from cokrige.observations import Names, coordinate_names
+from cokrige.spaces import Points, Space, as_sites
+
+_MOST_EXACT = 4_000
+
+
+def _generator(size: int, draws: int, seed: int) -> np.random.Generator:
+    count = size * check_count("draws", draws)
+    check_limit(count, MOST_RESULTS, "sites × variables × draws", "Make fewer draws at a time.")
+    return np.random.default_rng(check_count("seed", seed, 0))
+
+
+def _neighbours(request: Neighbours, size: int, covariance: Covariance) -> int | None:
+    count = neighbours_for(request, size, covariance.stationary, _MOST_EXACT)
+    if count is None:
+        check_limit(size, MOST_DENSE, "values in an exact joint simulation", "Use neighbours.")
+    elif request == "auto":
+        warn(
+            f"Each of the {size:,} values is drawn given {count} neighbours, which approximates "
+            "the joint distribution. Set `neighbours` to choose another number."
+        )
+    return count
+
+
+def _long(coordinates: pd.DataFrame, variables: Sequence[str], values: Array) -> pd.DataFrame:
+    """Tabulate values that are indexed by variable, site and draw."""
+    draws = values.shape[2]
+    return joined(
+        [
+            ("draw", np.repeat(np.arange(draws), len(coordinates))),
+            *((str(name), np.tile(column, draws)) for name, column in coordinates.items()),
+            *((name, own.T.ravel()) for name, own in zip(variables, values, strict=True)),
+        ]
+    )
+
+
+def simulate_given(
+    predictor: Predictor,
+    places: Places,
+    variables: Sequence[str],
+    exponentiated: Sequence[str],
+    draws: int,
+    seed: int,
+    target: str,
+    neighbours: Neighbours,
+) -> pd.DataFrame:
+    """Return conditional draws: see `Fit.simulate`."""
+    size = len(places.sites) * len(variables)
+    rng = _generator(size, draws, seed)
+    if neighbours != "auto" or predictor.neighbours is None:
+        count = _neighbours(neighbours, size, predictor.covariance)
+        if count != predictor.neighbours:
+            predictor = dataclasses.replace(predictor, neighbours=count)
+    points, design, offset = predictor.targets(places.sites, places.covariates, variables)
+    wanted = target_covariance(predictor.covariance, target)
+    drawn = predictor.posterior.simulate(points, design, wanted, draws, rng) + offset[:, None]
+    values = np.full((len(variables), len(places.usable), draws), np.nan)
+    values[:, places.usable] = drawn.reshape(len(variables), -1, draws)
+    logged = [name in exponentiated for name in variables]
+    values[logged] = np.exp(values[logged])
+    return _long(places.coordinates, variables, values)
+
+
+def simulate(
+    model: Model,
+    sites: ArrayLike,
+    variables: Names | None = None,
+    *,
+    draws: int = 1,
+    seed: int = 0,
+    target: str = "measurement",
+    lonlat: bool = False,
+    neighbours: Neighbours = "auto",
+) -> pd.DataFrame:
+    """Draw from a model with no data and a mean of zero. `Fit.simulate` draws given data.
+
+    Args:
+        model: A model with a value for every parameter.
+        sites: Coordinates, a row for each site.
+        variables: Those to draw. By default, all that are not hidden.
+        draws: How many independent draws.
+        seed: The same seed gives the same draws.
+        target: `"measurement"` adds the nugget, and `"field"` does not.
+        lonlat: Whether the sites are longitudes and latitudes in degrees.
+        neighbours: Draw each value given this many others. None is exact. `"auto"` is exact up to
+            4,000 values.
+
+    Returns:
+        A row for each draw and site, with the columns `draw`, the coordinates (x, y and z, or
+        lon and lat, or those of a DataFrame) and the variables.
+
+    Examples:
+        >>> from cokrige import LCM, Exponential
+        >>> model = LCM(["a"], [Exponential(sill=1.0, range=2.0)], nugget=0)
+        >>> list(simulate(model, [0, 1, 2], draws=2).columns)
+        ['draw', 'x', 'a']
+    """
+    if not isinstance(model, Model):
+        raise InputError(f"The model must be a model such as LCM(...), not {model!r}.")
+    names, positions = chosen_variables(model, variables), as_sites(sites)
+    space = Space(positions.shape[1], lonlat)
+    rng = _generator(check_count("The number of sites", len(positions)) * len(names), draws, seed)
+    points = Points.product(space.check(positions), model._numbers(names))
+    whole = model._complete(space)
+    wanted = target_covariance(whole, target)
+    count = _neighbours(neighbours, len(points), whole)
+    normals = rng.standard_normal((draws, len(points))).T
+    if count is None:
+        matrix = wanted.between(points, points)
+        values = square_root(matrix, np.diag(matrix)) @ normals
+    else:
+        nothing, columns = points.take(slice(0)), np.zeros((0, 0))
+        values = draw_in_turn(nothing, points, (whole, wanted), count, columns, normals)[1]
+    labels = sites.columns if isinstance(sites, pd.DataFrame) else coordinate_names(space)
+    coordinates = pd.DataFrame(positions, columns=list(labels))
+    return _long(coordinates, names, values.reshape(len(names), -1, draws))

@@ -1,0 +1,92 @@
+"""A fit's tables, and its summary as text and as HTML."""
+
+from collections.abc import Iterator
+from html import escape
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from cokrige.fitted.predictor import Predictor
+from cokrige.fitted.record import METHODS, Record
+from cokrige.functions.domains import Correlation
+from cokrige.functions.parts import slots
+from cokrige.models.base import Model
+from cokrige.models.conditional import Conditional
+from cokrige.models.lcm import LCM
+
+
+def _entries(model: Model, record: Record) -> Iterator[tuple[str, float, float, str]]:
+    for slot in slots(model):
+        status = record.status.get(slot.name, "fixed")
+        error = np.broadcast_to(record.errors.get(slot.name, np.nan), np.shape(slot.value))
+        if np.ndim(slot.value) == 0:
+            yield slot.name, slot.value, float(error), status
+            continue
+        names, beside = model._observed, isinstance(slot.domain, Correlation)
+        for i, j in zip(*np.triu_indices(len(names), int(beside)), strict=True):
+            yield f"{slot.name}[{names[i]},{names[j]}]", slot.value[i, j], error[i, j], status
+
+
+def parameter_table(model: Model, record: Record) -> pd.DataFrame:
+    """Return a row for each number in a model."""
+    columns = ["parameter", "estimate", "standard_error", "status"]
+    return pd.DataFrame(list(_entries(model, record)), columns=columns).set_index("parameter")
+
+
+def coefficient_table(predictor: Predictor) -> pd.DataFrame:
+    """Return the generalised least-squares estimates of the means, in the covariates' units."""
+    setting, regression = predictor.setting, predictor.posterior.regression
+    unscale = setting.trend.unscale()
+    columns = {
+        "estimate": unscale @ (setting.baseline + regression.coefficients),
+        "standard_error": np.linalg.norm(unscale @ regression.spread, axis=1),
+    }
+    index = pd.MultiIndex.from_tuples(setting.trend.labels, names=["variable", "term"])
+    return pd.DataFrame(columns, index=index)
+
+
+def _description(model: Model) -> str:
+    details = []
+    if isinstance(model, LCM):
+        details = [type(kernel).__name__ for kernel in model.kernels]
+    if isinstance(model, Conditional):
+        details = [f"{p} -> {c}: {type(b).__name__}" for (p, c), b in model.interactions.items()]
+    return type(model).__name__ + (f" ({', '.join(details)})" if details else "")
+
+
+def facts(predictor: Predictor, record: Record, aic: float) -> dict[str, str]:
+    """Return the lines at the head of a summary."""
+    data = predictor.setting.data
+    how = METHODS[record.method] + (", converged" if record.converged else ", NOT converged")
+    how = how if record.status else "none: every parameter is given"
+    counts = (f"{'log ' * (v in data.log)}{v} {data.frame[v].count():,}" for v in data.variables)
+    distance = f"Euclidean, in the units of {', '.join(data.coords)}"
+    if data.lonlat:
+        distance = "chords on the Earth: ranges in km, apertures and shifts in degrees"
+    return {
+        "Model": _description(predictor.model),
+        "Values": ", ".join(counts),
+        "Distances": distance,
+        "Estimation": how + (f"; {predictor.neighbours} neighbours" * bool(predictor.neighbours)),
+        "Log-likelihood": f"{record.loglik:.3f}" + " (restricted)" * predictor.restricted,
+        "AIC": f"{aic:.2f}",
+    }
+
+
+_STYLE: dict[str, Any] = {"float_format": "{:.4g}".format, "na_rep": "", "index_names": False}
+
+
+def as_text(head: dict[str, str], tables: list[pd.DataFrame], remarks: tuple[str, ...]) -> str:
+    """Lay a summary out for a terminal."""
+    parts = ["\n".join(f"{name:<16}{value}" for name, value in head.items())]
+    parts += [table.to_string(**_STYLE) for table in tables if len(table)]
+    return "\n\n".join([*parts, "\n".join(f"Note: {each}" for each in remarks)]).rstrip()
+
+
+def as_html(head: dict[str, str], tables: list[pd.DataFrame], remarks: tuple[str, ...]) -> str:
+    """Lay a summary out for Jupyter. The classes keep MathJax off users' names."""
+    lines = "<br>".join(f"<b>{name}:</b> {escape(value)}" for name, value in head.items())
+    parts = [f"<p>{lines}</p>", *(table.to_html(**_STYLE) for table in tables if len(table))]
+    parts += [f"<p><b>Note:</b> {escape(each)}</p>" for each in remarks]
+    return f'<div class="tex2jax_ignore mathjax_ignore">{"".join(parts)}</div>'

@@ -1,0 +1,1 @@
+"""Functions of a lag, and the parameters that they are built from."""

@@ -1,0 +1,1 @@
+"""Models: each gives the covariance between two lists of (variable, site) pairs."""

@@ -1,0 +1,238 @@
+"""The conditional approach, for any directed acyclic network of variables."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+from graphlib import CycleError, TopologicalSorter
+from itertools import combinations_with_replacement
+from typing import Any
+
+import autograd.numpy as anp
+import numpy as np
+from autograd.tracer import getval
+
+from cokrige.arrays import Array, Traced
+from cokrige.errors import InputError, choose
+from cokrige.functions.covariance import RadialTerm, Term
+from cokrige.functions.interactions import Interaction, Pointwise, RadialInteraction, shift_vector
+from cokrige.functions.kernels import Kernel, RangeKernel, WhiteNoise
+from cokrige.functions.mesh import Mesh
+from cokrige.functions.parts import Scale
+from cokrige.functions.spectral import convolve
+from cokrige.limits import check_limit
+from cokrige.models.base import NUGGET_SHARE, Model, as_variables
+from cokrige.models.quadrature import MeshTerm, Route
+from cokrige.spaces import Geometry
+
+Edge = tuple[str, str]
+Path = tuple[Edge, ...]
+"""The edges that shift or smooth, from a variable back to a source. Other edges only scale."""
+
+_MOST_PATHS = 200
+
+
+class _Frozen(dict[Any, Any]):
+    """A dictionary that refuses changes, and unlike a mapping proxy can be pickled."""
+
+    def _refuse(self, *args: Any, **kwargs: Any) -> Any:
+        raise TypeError("A model is immutable: build a new one, or use its fix method.")
+
+    __setitem__ = __delitem__ = __ior__ = clear = pop = popitem = setdefault = update = _refuse
+
+    def __reduce__(self) -> Any:
+        return _Frozen, (dict(self),)
+
+
+@dataclass(frozen=True, eq=False)
+class Conditional(Model):
+    r"""The conditional model of Cressie & Zammit-Mangion (2016), equations (2)-(7), (22)-(25).
+
+    Each variable is an integral of its parents plus a field of its own:
+
+    .. math:: Y_q(s) = \sum_r \int b_{qr}(s, v) Y_r(v)\,dv + \xi_q(s)
+
+    Any kernels and any interactions give a valid model.
+
+    Args:
+        kernels: For each variable the covariance of ξ, which is its covariance given its parents.
+            None makes a variable depend on its parents alone.
+        interactions: For each `(parent, child)` the function b. Its parameters are named like
+            `"parent->child.amplitude"`.
+        mesh: Where and how to integrate: one mesh, or a mesh for each parent by name. With none
+            the integrals run over all space and are exact, which needs stationary interactions.
+        hidden: The variables for which there are no data. They can still be predicted.
+
+    Examples:
+        >>> from cokrige import Bisquare, Matern
+        >>> model = Conditional({"a": Matern(), "b": Matern()}, {("a", "b"): Bisquare()})
+        >>> list(model.parameters)[-2:]
+        ['a->b.aperture', 'a->b.amplitude']
+    """
+
+    kernels: Mapping[str, Kernel | None]
+    interactions: Mapping[Edge, Interaction] = field(default_factory=dict)
+    mesh: Mesh | Mapping[str, Mesh] | None = field(default=None, kw_only=True)
+    hidden: Sequence[str] = field(default=(), kw_only=True)
+
+    def __post_init__(self) -> None:
+        if not isinstance(self.kernels, Mapping) or not isinstance(self.interactions, Mapping):
+            raise InputError("Give kernels by variable, and interactions by (parent, child).")
+        self._set("kernels", _Frozen(self.kernels))
+        self._set("interactions", _Frozen(self.interactions))
+        variables = as_variables(self.kernels)
+        hidden = (self.hidden,) if isinstance(self.hidden, str) else self.hidden
+        self._set("hidden", tuple(choose("variable", name, variables) for name in hidden))
+        if not self._observed:
+            raise InputError("At least one variable must not be hidden.")
+        if isinstance(self.mesh, Mapping):
+            meshes = {choose("variable", k, variables): v for k, v in self.mesh.items()}
+            self._set("mesh", _Frozen(meshes))
+        for name, kernel in self.kernels.items():
+            if not isinstance(kernel, Kernel | None) or (kernel and np.ndim(kernel.sill)):
+                raise InputError(
+                    f"{name!r} needs a kernel such as Matern() whose sill is one number, "
+                    f"not {kernel!r}."
+                )
+            if not isinstance(self._mesh(name), Mesh | None):
+                raise InputError(f"A mesh must be a Mesh, not {self._mesh(name)!r}.")
+        for edge, interaction in self.interactions.items():
+            self._check_edge(edge, interaction)
+        self._paths(scaled=False)
+        super().__post_init__()
+
+    def _check_edge(self, edge: Any, interaction: Any) -> None:
+        if not isinstance(edge, tuple) or len(edge) != 2:
+            raise InputError(f"An interaction's key must be (parent, child), not {edge!r}.")
+        parent, child = (choose("variable", name, self.variables) for name in edge)
+        if not isinstance(interaction, Interaction):
+            raise InputError(
+                f"{parent} -> {child} needs an interaction such as Bisquare(), not {interaction!r}."
+            )
+        if self._mesh(parent) is None and not isinstance(interaction, Pointwise):
+            if self.mesh is not None or not isinstance(interaction, RadialInteraction):
+                raise InputError(f"The integral {parent} -> {child} needs a mesh for {parent!r}.")
+
+    @property
+    def variables(self) -> tuple[str, ...]:
+        """The names of all variables, hidden ones included."""
+        return tuple(self.kernels)
+
+    @property
+    def _observed(self) -> tuple[str, ...]:
+        return tuple(name for name in self.kernels if name not in self.hidden)
+
+    def _mesh(self, variable: str) -> Mesh | None:
+        return self.mesh.get(variable) if isinstance(self.mesh, Mapping) else self.mesh
+
+    def _order(self) -> list[str]:
+        parents = {name: [p for p, c in self.interactions if c == name] for name in self.kernels}
+        try:
+            return list(TopologicalSorter(parents).static_order())
+        except CycleError as error:
+            raise InputError(f"The network has a cycle: {' -> '.join(error.args[1])}.") from None
+
+    def _paths(self, scaled: bool = True) -> dict[str, dict[Path, dict[int, Traced]]]:
+        """Unroll the recursion (22): each variable is a sum, over paths, of the sources ξ.
+
+        Returns:
+            For each source and each path from it, the product of the amplitudes on the way
+            to each variable, or 1 if not `scaled`.
+        """
+        reached: dict[str, dict[tuple[str, Path], Traced]] = {}
+        for child in self._order():
+            own = reached[child] = {(child, ()): 1.0} if self.kernels[child] else {}
+            for edge, interaction in self.interactions.items():
+                if edge[1] != child:
+                    continue
+                plain = isinstance(interaction, Pointwise) and interaction.shift is False
+                for (source, path), gain in reached[edge[0]].items():
+                    key = (source, path if plain else (edge, *path))
+                    own[key] = own.get(key, 0) + gain * interaction.amplitude if scaled else 1.0
+            if not own:
+                raise InputError(f"{child!r} has neither a kernel nor a parent.")
+            check_limit(len(own), _MOST_PATHS, "paths into a variable", "Use fewer edges.")
+        paths: dict[str, dict[Path, dict[int, Traced]]] = {}
+        for number, name in enumerate(self.variables):
+            for (source, path), gain in reached[name].items():
+                paths.setdefault(source, {}).setdefault(path, {})[number] = gain
+        return paths
+
+    def _filters(self, path: Path) -> list[Any]:
+        steps = (self.interactions[edge] for edge in path)
+        return [step for step in steps if not isinstance(step, Pointwise)]
+
+    def _pointless(self, source: str, path: Path) -> bool:
+        """Whether a path carries white noise unsmoothed, so that it has no value at a point."""
+        white = isinstance(self.kernels[source], WhiteNoise)
+        return white and self._mesh(source) is None and not self._filters(path)
+
+    def _numbers(self, names: Sequence[str]) -> list[int]:
+        numbers = super()._numbers(names)
+        for source, paths in self._paths(scaled=False).items():
+            for path, gains in paths.items():
+                if self._pointless(source, path) and (found := set(gains) & set(numbers)):
+                    raise InputError(
+                        f"{self.variables[min(found)]!r} holds the white noise of {source!r}, "
+                        "which has no value at a point. Make it hidden, or give a mesh."
+                    )
+        return numbers
+
+    def _shift(self, path: Path, dimension: int) -> Traced:
+        steps = (getattr(self.interactions[edge], "shift", False) for edge in path)
+        shifts = [shift_vector(step, dimension) for step in steps if step is not False]
+        return sum(shifts[1:], shifts[0]) if shifts else None
+
+    def _terms(self, geometry: Geometry) -> Iterator[Term]:
+        for source, paths in self._paths().items():
+            kernel = self.kernels[source]
+            assert kernel is not None
+            live = [path for path in paths if not self._pointless(source, path)]
+            shifts = {path: self._shift(path, geometry.space.dimension) for path in live}
+            routes = {
+                path: Route(tuple((self.interactions[edge], self._mesh(edge[0])) for edge in path))
+                for path in live
+            }
+            gains = {path: anp.array(list(paths[path].values())) for path in live}
+            for a, b in combinations_with_replacement(live, 2):
+                filters = self._filters(a) + self._filters(b)
+                coefficient = kernel.sill * anp.outer(gains[a], gains[b])
+                head = (source, tuple(paths[a]), tuple(paths[b]))
+                if isinstance(kernel, RangeKernel) and not filters:
+                    profile = kernel._profile()
+                elif self.mesh is None:
+                    profile = convolve(kernel, filters, geometry.space)
+                    power = len(filters) - isinstance(kernel, WhiteNoise)
+                    coefficient = coefficient * geometry.volume**power
+                else:
+                    mesh = self._mesh(source)
+                    yield MeshTerm(*head, coefficient, a != b, kernel, mesh, routes[a], routes[b])
+                    continue
+                yield RadialTerm(*head, coefficient, a != b, profile, shifts[a], shifts[b])
+
+    def _offsets(self, dimension: int) -> Array:
+        offsets = {name: np.zeros(dimension) for name in self.variables}
+        for child in self._order():
+            if edge := next((each for each in self.interactions if each[1] == child), None):
+                shift = self._shift((edge,), dimension)
+                offsets[child] = offsets[edge[0]] + (0 if shift is None else getval(shift))
+        return np.array(list(offsets.values()))
+
+    def _share(self, key: Any, scale: Scale) -> Scale:
+        if isinstance(key, str) and key in self.kernels:
+            own = self.variables.index(key)
+            return scale.but(covariance=(1 - NUGGET_SHARE) * scale.covariance[own, own])
+        if not isinstance(key, tuple):
+            return super()._share(key, scale)
+        pair = [self.variables.index(name) for name in key]
+        covariance = scale.covariance[np.ix_(pair, pair)]
+        shift, correlation = None, covariance[0, 1] / np.sqrt(np.diag(covariance).prod())
+        if set(key) & set(self.hidden):
+            correlation = 0.5
+        elif getattr(self.interactions[key], "shift", False) is not False:
+            shift, correlation = scale.lag(*pair)
+        mesh = self._mesh(key[0])
+        return scale.but(
+            covariance=covariance,
+            shift=shift,
+            correlation=correlation / sum(edge[1] == key[1] for edge in self.interactions),
+            resolution=mesh.resolution if mesh else 0.0,
+        )

@@ -1,0 +1,74 @@
+"""What all figures share: their panels, their colours and their labels."""
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from cokrige.errors import InputError, choose, listing, warn
+from cokrige.observations import Names, as_names
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+WIDTH = 7.5
+COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9")
+"""Those of Okabe and Ito, which readers with colour blindness can tell apart."""
+DASHES = ("-", "--", ":", "-.")
+MOST_SHOWN = len(COLOURS)
+
+_LONGEST_LABEL = 28
+
+
+def require(value: object, kind: type | tuple[type, ...], what: str) -> None:
+    """Refuse an argument of the wrong kind."""
+    if not isinstance(value, kind):
+        raise InputError(f"This figure needs {what}, not {type(value).__name__}.")
+
+
+def shown(variables: Names | None, known: Sequence[str]) -> list[str]:
+    """Return the variables that were asked for, or else as many as stay legible."""
+    if variables is None:
+        if len(known) > MOST_SHOWN:
+            warn(
+                f"The figure leaves out {listing(known[MOST_SHOWN:])}. "
+                "Choose what to show with `variables`."
+            )
+        return list(known[:MOST_SHOWN])
+    if not (names := list(dict.fromkeys(as_names(variables)))):
+        raise InputError("Name at least one variable.")
+    return [choose("variable", name, known) for name in names]
+
+
+def panels(
+    rows: int, columns: int, height: float, *, width: float = WIDTH, **options: Any
+) -> tuple["Figure", Any]:
+    """Return a new figure and its two-dimensional array of axes, each row `height` inches high."""
+    import matplotlib.pyplot as plt  # Slow to import, and most runs draw nothing.
+
+    size = (width, rows * height + 0.4)
+    return plt.subplots(rows, columns, figsize=size, squeeze=False, layout="constrained", **options)
+
+
+def short(name: str) -> str:
+    """Cut a name that would squeeze its panel out of the figure."""
+    name = " ".join(name.split())
+    return name if len(name) <= _LONGEST_LABEL else name[: _LONGEST_LABEL - 1] + "…"
+
+
+def label(axes: Any, **texts: str) -> None:
+    """Set the `title`, `xlabel` and so on as plain text: a `$` in a name starts no maths."""
+    for what, text in texts.items():
+        getattr(axes, f"set_{what}")(text, parse_math=False, fontsize="medium")
+
+
+def legend(owner: Any, handles: Sequence[Any], texts: Sequence[str], **options: Any) -> None:
+    """Add a legend of plain text. Matplotlib would drop a label that starts with `_`."""
+    made = owner.legend(handles, ["?"] * len(texts), frameon=False, fontsize="small", **options)
+    for entry, text in zip(made.get_texts(), texts, strict=True):
+        entry.set(text=text, parse_math=False)
+
+
+def dot_size(count: int) -> float:
+    """Return the area of a marker, in points², at which this many do not hide each other."""
+    return float(np.clip(3000 / max(count, 1), 0.5, 18))

@@ -1,0 +1,220 @@
+"""Values where they lie: on a line, a plane, the Earth or in a volume."""
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from cokrige.arrays import Array
+from cokrige.errors import InputError
+from cokrige.observations import Names, Observations
+from cokrige.plots.panels import COLOURS, WIDTH, dot_size, label, panels, require, short, shown
+from cokrige.spaces import Space
+from cokrige.tables.rasters import to_raster
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_MOST_MARKED = 2_000
+
+
+def data(data: Observations, variables: Names | None = None) -> "Figure":
+    """Draw each variable at its sites, in its own units. A logged variable gets a log scale.
+
+    Args:
+        data: The observations.
+        variables: Those to show. By default, the first six.
+    """
+    require(data, Observations, "Observations")
+    names, space = shown(variables, data.variables), data._space
+    sites = space.unwrap(data.sites, data.sites)
+    columns = 1 if space.dimension == 1 else min(len(names), 2 if len(names) <= 4 else 3)
+    figure, grid = _panels(-(-len(names) // columns), columns, sites, space)
+    for axes, name in zip(grid.flat, names, strict=False):
+        values = data.frame[name].to_numpy()
+        known, scale = np.isfinite(values), "log" if name in data.log else "linear"
+        if space.dimension == 1:
+            axes.scatter(sites[known, 0], values[known], dot_size(known.sum()), COLOURS[0])
+            axes.set_yscale(scale)
+            _plain_ticks(axes.yaxis, scale)
+        else:
+            _paint(axes, sites[known], values[known], space, "viridis", scale)
+        label(axes, title=f"{short(name)} ({known.sum():,} values)")
+    _finish(grid, len(names), data.coords)
+    return figure
+
+
+def maps(
+    prediction: pd.DataFrame,
+    variables: Names | None = None,
+    *,
+    data: Observations | None = None,
+    level: float | None = None,
+) -> "Figure":
+    """Draw the mean and the standard error of a prediction, a row for each variable.
+
+    Sites on a regular grid, which may have holes, make an image. Others are drawn as dots.
+
+    Args:
+        prediction: What `Fit.predict` returns.
+        variables: Those to show. By default, the first six.
+        data: The observations, to mark their sites and to draw longitude and latitude to scale.
+        level: With three coordinates, show the horizontal layer nearest to this. By default,
+            the middle layer of a grid, or all sites if they are scattered.
+    """
+    require(prediction, pd.DataFrame, "the table that `predict` returns")
+    require(data, (Observations, type(None)), "Observations as its `data`")
+    coords, predicted = _layout(prediction)
+    names, note = shown(variables, predicted), ""
+    if data is not None and len(data.coords) != len(coords):
+        raise InputError(f"The data have {len(data.coords)} coordinates, not {len(coords)}.")
+    if level is not None and len(coords) != 3:
+        raise InputError("A level chooses a layer of a volume, so it needs three coordinates.")
+    if len(coords) == 3:
+        heights = prediction[coords[2]].to_numpy()
+        layers = np.unique(heights)
+        if level is not None or len(layers) ** 2 <= len(heights):
+            nearest = len(layers) // 2 if level is None else np.abs(layers - level).argmin()
+            note = f"\n{short(coords[2])} = {layers[nearest]:.6g}"
+            prediction, coords = prediction[heights == layers[nearest]], coords[:2]
+    space = Space(len(coords), data is not None and data.lonlat)
+    sites = prediction[coords].to_numpy(float)
+    if data is not None:
+        sites = space.unwrap(sites, data.sites)
+    figure, grid = _panels(len(names), 2, sites, space)
+    for (left, right), name in zip(grid, names, strict=True):
+        mean, sd = (prediction[f"{name}_{what}"].to_numpy(float) for what in ("mean", "sd"))
+        if space.dimension == 1:
+            order = np.argsort(sites[:, 0])
+            left.plot(sites[order, 0], mean[order], color=COLOURS[0])
+            right.plot(sites[order, 0], sd[order], color=COLOURS[1])
+            right.set_ylim(bottom=0)
+        else:
+            _paint(left, sites, mean, space, "viridis")
+            _paint(right, sites, sd, space, "cividis")
+        if data is not None and name in data.variables:
+            _mark(left, right, data, name, space)
+        label(left, title=f"{short(name)}: mean{note}")
+        label(right, title=f"{short(name)}: standard error{note}")
+    _finish(grid, grid.size, tuple(coords))
+    return figure
+
+
+def _layout(prediction: pd.DataFrame) -> tuple[list[str], list[str]]:
+    """Return the names of a prediction's coordinates, which come first, and of its variables."""
+    columns = [str(name) for name in prediction.columns]
+    stems = [name.removesuffix("_mean") for name in columns if name.endswith("_mean")]
+    variables = [name for name in stems if f"{name}_sd" in columns]
+    coords = columns[: columns.index(f"{variables[0]}_mean")] if variables else []
+    if prediction.empty or not 1 <= len(coords) <= 3:
+        raise InputError(
+            "A map needs rows with one to three coordinates, then A_mean and A_sd for each "
+            "variable A, as `predict` returns them."
+        )
+    return coords, variables
+
+
+def _stretch(sites: Array, space: Space) -> float:
+    """Return the length of a unit northwards over that of a unit eastwards."""
+    return 1 / max(np.cos(np.radians(sites[:, 1].mean())), 0.1) if space.lonlat else 1.0
+
+
+def _shape(sites: Array, space: Space) -> float | None:
+    """Return a map's height over its width, or None for a sliver that is better not to scale."""
+    width, height = np.ptp(sites[:, :2], axis=0) * [1, _stretch(sites, space)]
+    return float(height / width) if 0.15 * width < height < 4 * width else None
+
+
+def _panels(rows: int, columns: int, sites: Array, space: Space) -> tuple["Figure", Any]:
+    if space.dimension == 1:
+        return panels(rows, columns, 1.8, sharex=True)
+    width = min(WIDTH, 4.8 * columns)
+    if space.dimension == 3:
+        height = 0.75 * width / columns
+        return panels(rows, columns, height, width=width, subplot_kw={"projection": "3d"})
+    shape = _shape(sites, space)
+    height = float(np.clip((width / columns - 1.2) * (shape or 0.7) + 0.4, 1.4, 3.6))
+    figure, grid = panels(rows, columns, height, width=width, sharex=True, sharey=True)
+    for axes in grid.flat:
+        axes.set_aspect(_stretch(sites, space) if shape else "auto")
+    return figure, grid
+
+
+def _paint(
+    axes: Any, sites: Array, values: Array, space: Space, colours: str, scale: str = "linear"
+) -> None:
+    style = {"cmap": colours, "norm": scale}
+    if space.dimension == 3:
+        size = dot_size(len(sites))
+        drawn = axes.scatter(*sites.T, c=values, s=size, depthshade=False, **style)
+    elif (image := _image(sites, values)) is not None:
+        style |= {"origin": "lower", "interpolation": "nearest", "aspect": axes.get_aspect()}
+        drawn = axes.imshow(image[0], extent=image[1], **style)
+    else:
+        drawn = axes.scatter(*sites.T, c=values, s=dot_size(len(sites)), linewidths=0, **style)
+    place = [1.04, 0, 0.05, 1] if space.dimension == 2 else [1.22, 0.15, 0.04, 0.7]
+    bar = axes.figure.colorbar(drawn, cax=axes.inset_axes(place))
+    bar.ax.tick_params(labelsize="small", which="both")
+    _plain_ticks(bar.ax.yaxis, scale)
+
+
+def _image(sites: Array, values: Array) -> tuple[Array, list[float]] | None:
+    """Return values on their grid and its extent, or None if they fill no grid."""
+    frame = pd.DataFrame({"x": sites[:, 0], "y": sites[:, 1], "value": values})
+    try:
+        raster = to_raster(frame, ["x", "y"])
+    except InputError:
+        return None
+    x, y = raster.axes
+    if min(x.size, y.size) < 2 or x.size * y.size > 10 * len(frame):
+        return None
+    extent = [axis.start + axis.step * edge for axis in (x, y) for edge in (-0.5, axis.size - 0.5)]
+    return raster.band("value"), extent
+
+
+def _plain_ticks(axis: Any, scale: str) -> None:
+    """Write 200 and 500 on a log scale, where matplotlib writes powers of ten."""
+    from matplotlib import ticker
+
+    if scale == "log":
+        decades = np.log10(np.divide(*axis.get_view_interval()[::-1]))
+        steps = ticker.LogLocator(subs=(1, 2, 5) if decades < 3 else (1,))
+        axis.set_major_locator(steps if decades > 0.8 else ticker.MaxNLocator(5))
+        axis.set_major_formatter("{x:g}")
+        axis.set_minor_locator(ticker.NullLocator())
+
+
+def _mark(left: Any, right: Any, data: Observations, name: str, space: Space) -> None:
+    """Show where a variable was measured, which explains its standard error."""
+    values = data.frame[name].to_numpy()
+    known = np.isfinite(values)
+    sites = space.unwrap(data.sites, data.sites)[known]
+    if len(sites) > _MOST_MARKED or data._space.dimension == 3:
+        return
+    if space.dimension == 1:
+        left.scatter(sites[:, 0], values[known], dot_size(len(sites)) / 3, "black", zorder=3)
+    else:
+        # The view stays that of the prediction, however far the data reach.
+        right.autoscale_view()
+        style = {"markersize": 2.5, "mfc": "white", "mec": "black", "mew": 0.3}
+        right.plot(*sites.T, "o", scalex=False, scaley=False, **style)
+        right.set_autoscale_on(False)
+
+
+def _finish(grid: Any, used: int, coords: tuple[str, ...]) -> None:
+    columns = grid.shape[1]
+    for number, axes in enumerate(grid.flat):
+        axes.set_visible(number < used)
+        axes.tick_params(labelsize="small")
+        axes.locator_params(axis="x" if len(coords) == 1 else "both", nbins=4)
+        axes.ticklabel_format(axis="x", useOffset=False, scilimits=(-4, 8))
+        if len(coords) > 1:
+            axes.ticklabel_format(axis="y", useOffset=False, scilimits=(-4, 8))
+        if len(coords) == 3:
+            label(axes, **{f"{k}label": short(name) for k, name in zip("xyz", coords, strict=True)})
+            continue
+        if number + columns >= used:
+            label(axes, xlabel=short(coords[0]))
+            axes.tick_params(labelbottom=True)
+        if len(coords) == 2 and number % columns == 0:
+            label(axes, ylabel=short(coords[1]))

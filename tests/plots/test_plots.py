@@ -1,0 +1,148 @@
+import io
+import subprocess
+import sys
+
+import matplotlib.pyplot as plt
+import numpy as np
+import pandas as pd
+import pytest
+from matplotlib.text import Text
+
+import cokrige
+from cokrige import plots
+
+SILL = np.array([[2.0, -0.8], [-0.8, 1.0]])
+NUGGET = np.array([[0.3, 0.1], [0.1, 0.2]])
+
+
+@pytest.fixture(autouse=True)
+def close_figures():
+    yield
+    plt.close("all")
+
+
+def make_fit(dimension=2, names=("a", "b"), coords=("x", "y", "z"), origin=0.0, **options):
+    rng = np.random.default_rng(0)
+    coords = list(coords[:dimension])
+    table = pd.DataFrame(origin + rng.uniform(0, 10, (40, dimension)), columns=coords)
+    table[list(names)] = rng.lognormal(size=(40, 2))
+    range_ = 200.0 if options.get("lonlat") else 2.0
+    model = cokrige.LCM(names, [cokrige.Exponential(SILL, range_)], nugget=NUGGET)
+    return cokrige.fit(model, cokrige.Observations(table, coords, **options))
+
+
+def every_figure(fit):
+    return [
+        plots.data(fit.data),
+        plots.variograms(fit),
+        plots.cross_covariances(fit),
+        plots.maps(fit.predict(fit.grid(5)), data=fit.data),
+        plots.calibration(fit.cross_validate()),
+    ]
+
+
+def panel(figure, title):
+    (found,) = [axes for axes in figure.axes if axes.get_visible() and axes.get_title() == title]
+    return found
+
+
+def test_importing_the_library_leaves_matplotlib_alone():
+    code = "import sys, cokrige; cokrige.plots.maps; sys.exit('matplotlib' in sys.modules)"
+    subprocess.run([sys.executable, "-c", code], check=True)
+
+
+@pytest.mark.parametrize("dimension", [1, 2, 3])
+def test_names_stay_text_in_every_figure_and_space(dimension):
+    names = ("$a_^$", "_<b>x</b>")
+    fit = make_fit(dimension, names, (r"$\no$", "$y_^$", "$z_^$"), log=names[0])
+    for figure in every_figure(fit):
+        figure.savefig(io.BytesIO(), dpi=20)  # Read as maths, these names would raise here.
+        texts = " ".join(text.get_text() for text in figure.findobj(Text))
+        assert all(name in texts for name in names)
+
+
+@pytest.mark.parametrize(("dimension", "lonlat"), [(1, False), (2, False), (3, False), (2, True)])
+def test_variograms_show_the_estimates_and_the_closed_form(dimension, lonlat):
+    fit = make_fit(dimension, origin=40.0, lonlat=lonlat)
+    axes = panel(plots.variograms(fit, bins=6), "a, b")
+    table = cokrige.variogram(fit.data, bins=6).query("first == 'a' and second == 'b'")
+    np.testing.assert_allclose(
+        axes.collections[0].get_offsets(), table[["distance", "semivariance"]]
+    )
+    h, drawn = axes.lines[0].get_data()
+    expected = NUGGET[0, 1] + SILL[0, 1] * (1 - np.exp(-h / (200 if lonlat else 2)))
+    # Steps are taken on a sphere, and measured on the ellipsoid.
+    np.testing.assert_allclose(drawn, expected, atol=2e-3 if lonlat else 1e-10)
+
+
+def test_variables_with_no_shared_site_have_an_empty_cross_variogram():
+    frame = make_fit().data.frame
+    frame.loc[::2, "a"] = frame.loc[1::2, "b"] = np.nan
+    axes = panel(plots.variograms(cokrige.Observations(frame, ["x", "y"])), "a, b")
+    assert [text.get_text() for text in axes.texts] == ["No shared pairs"]
+
+
+def test_a_shifted_cross_covariance_peaks_where_the_child_repeats_the_parent():
+    kernels = dict.fromkeys("ab", cokrige.Exponential(1.0, 2.0))
+    edge = {("a", "b"): cokrige.Pointwise(1.0, shift=(1.5, 0.0))}
+    fit = cokrige.fit(cokrige.Conditional(kernels, edge, nugget=[0.1, 0.1]), make_fit().data)
+    along_x, along_y = panel(plots.cross_covariances(fit, cutoff=4), "a, b").lines[:2]
+    h = along_x.get_xdata()
+    np.testing.assert_allclose(along_x.get_ydata(), np.exp(-np.abs(h + 1.5) / 2))
+    np.testing.assert_allclose(along_y.get_ydata(), np.exp(-np.hypot(h, 1.5) / 2))
+
+
+def test_a_grid_with_holes_is_an_image_with_north_up():
+    x, y = (each.ravel() for each in np.meshgrid([0.0, 2, 4], [10.0, 11]))
+    table = pd.DataFrame({"x": x, "y": y, "a_mean": x + y, "a_sd": 1.0}).iloc[:0:-1]
+    (image,) = panel(plots.maps(table), "a: mean").images
+    np.testing.assert_equal(image.get_array().filled(np.nan), [[np.nan, 12, 14], [11, 13, 15]])
+    assert (image.origin, list(image.get_extent())) == ("lower", [-1, 5, 9.5, 11.5])
+
+
+def test_scattered_sites_are_dots_and_a_volume_shows_one_layer():
+    fit = make_fit()
+    prediction = fit.predict(fit.data.sites)
+    dots = panel(plots.maps(prediction), "b: standard error").collections[0]
+    np.testing.assert_array_equal(dots.get_array(), prediction["b_sd"])
+    fit = make_fit(3)
+    prediction = fit.predict(fit.grid(3))
+    (image,) = plots.maps(prediction, "a", level=-100).axes[0].images
+    np.testing.assert_array_equal(image.get_array().ravel(), prediction["a_mean"][:9])
+
+
+def test_sites_across_the_date_line_are_drawn_in_one_piece():
+    table = pd.DataFrame({"lon": [178, -179, 179], "lat": [1, 2, 3], "a": [1.0, 2, 3]})
+    figure = plots.data(cokrige.Observations(table, ["lon", "lat"], lonlat=True))
+    assert np.ptp(figure.axes[0].collections[0].get_offsets()[:, 0]) == 3
+
+
+def test_the_coverage_curve_passes_through_the_score():
+    validation = make_fit().cross_validate()
+    stated, actual = (
+        panel(plots.calibration(validation), "Coverage of intervals").lines[1].get_data()
+    )
+    assert actual[stated == 95] == pytest.approx(100 * validation.scores.loc["b", "coverage"])
+
+
+def test_many_variables_are_cut_to_a_legible_number_with_a_warning():
+    table = pd.DataFrame(np.random.default_rng(0).normal(size=(9, 8)), columns=list("xabcdefg"))
+    with pytest.warns(cokrige.CokrigeWarning, match="leaves out g"):
+        assert len(plots.data(cokrige.Observations(table, "x")).axes) == 6
+
+
+@pytest.mark.parametrize(
+    ("draw", "message"),
+    [
+        (lambda fit: plots.data(fit), "needs Observations, not Fit"),
+        (lambda fit: plots.data(fit.data, "A"), "Did you mean 'a'"),
+        (lambda fit: plots.variograms(fit, []), "at least one variable"),
+        (lambda fit: plots.cross_covariances(fit, cutoff=-1), "cutoff"),
+        (lambda fit: plots.maps(fit.data.frame), "A_mean and A_sd"),
+        (lambda fit: plots.maps(fit.predict(fit.grid(2)), level=1), "three coordinates"),
+        (lambda fit: plots.calibration(fit), "cross_validate"),
+    ],
+)
+def test_a_wrong_argument_is_named(draw, message):
+    with pytest.raises(cokrige.InputError, match=message):
+        draw(make_fit())
