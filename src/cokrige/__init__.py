@@ -5,6 +5,7 @@ The names below, and those that the API reference lists, are the supported inter
 
 from cokrige import datasets, plots
 from cokrige.errors import CokrigeWarning, InputError
+from cokrige.estimators.variogram import variogram
 from cokrige.fitted.comparison import compare
 from cokrige.fitted.fit import Fit, load
 from cokrige.fitted.simulation import simulate
@@ -57,5 +58,6 @@ __all__ = [
     "read_table",
     "simulate",
     "spectral_check",
+    "variogram",
     "write_table",
 ]

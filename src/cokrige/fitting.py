@@ -15,6 +15,7 @@ from cokrige.engines.setting import Setting
 from cokrige.errors import InputError, choose, warn
 from cokrige.estimators import likelihood
 from cokrige.estimators.free import Estimate, FreeParameters
+from cokrige.estimators.least_squares import least_squares
 from cokrige.estimators.scales import measure
 from cokrige.fitted.fit import Fit
 from cokrige.fitted.predictor import Predictor
@@ -74,8 +75,6 @@ class _Search:
     def _estimate(self, objective: likelihood.Objective) -> Estimate:
         most = self.max_iterations
         if self.method == "least-squares":
-            from cokrige.estimators.least_squares import least_squares
-
             return least_squares(self.setting, objective.free, max_iterations=most)
         if self.method.endswith("em"):
             from cokrige.estimators.em import expectation_maximisation

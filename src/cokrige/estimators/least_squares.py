@@ -52,7 +52,8 @@ def _goulard_voltz(
 
     Each V_k in turn is fitted to what the others leave, and its negative eigenvalues are dropped.
     If variables are measured at different sites, the entries of V_k have different weights. The
-    step then uses the largest, so the sum still never rises.
+    step then uses the largest, so the sum still never rises. Structures of like shape make these
+    sweeps crawl, so each starts a little further along the last move, where that does no harm.
 
     Returns:
         The matrices, the trace of the sweeps, and whether the sum settled.
@@ -61,15 +62,23 @@ def _goulard_voltz(
     def squares(sills: Array) -> float:
         return total + float(np.vdot((gram * sills).sum(axis=1) - 2 * moments, sills))
 
+    def sweep(sills: Array) -> Array:
+        sills = sills.copy()
+        for k in range(len(sills)):
+            left = moments[k] - (gram[k] * sills).sum(axis=0)
+            sills[k] = _nearest_valid(sills[k] + left / max(gram[k, k].max(), 1e-300))
+        return sills
+
     unconstrained = (np.linalg.pinv(gram.T, rtol=1e-6) @ moments.T[..., None])[..., 0].T
     sills = np.reshape([_nearest_valid(each) for each in unconstrained], moments.shape)
     sills = min(sills, np.zeros_like(sills), key=squares)
-    largest = [max(gram[k, k].max(), 1e-300) for k in range(len(sills))]
     trace = [(squares(sills), time.perf_counter())]
+    before, run = sills, 0
     for _ in range(most):
-        for k, weight in enumerate(largest):
-            left = moments[k] - (gram[k] * sills).sum(axis=0)
-            sills[k] = _nearest_valid(sills[k] + left / weight)
+        swept = sweep(sills + run / (run + 3) * (sills - before))
+        if run and squares(swept) > trace[-1][0]:
+            swept, run = sweep(sills), 0
+        before, sills, run = sills, swept, run + 1
         trace.append((squares(sills), time.perf_counter()))
         if trace[-2][0] - trace[-1][0] <= tolerance * max(trace[-1][0], _EXACT):
             return sills, trace, True
