@@ -146,3 +146,14 @@ def test_many_variables_are_cut_to_a_legible_number_with_a_warning():
 def test_a_wrong_argument_is_named(draw, message):
     with pytest.raises(cokrige.InputError, match=message):
         draw(make_fit())
+
+
+def test_a_logged_variable_is_shown_as_one():
+    fit = make_fit(log="a")
+    assert [axes.get_title() for axes in plots.calibration(fit.cross_validate()).axes[:2]] == [
+        "log a",
+        "b",
+    ]
+    figure = plots.maps(fit.predict(fit.grid(3)))
+    assert type(panel(figure, "a: mean").images[0].norm).__name__ == "LogNorm"
+    assert type(panel(figure, "b: mean").images[0].norm).__name__ == "Normalize"

@@ -47,6 +47,7 @@ class CrossValidation:
 
     scores: pd.DataFrame
     predictions: pd.DataFrame
+    _log: tuple[str, ...] = ()
 
     def __repr__(self) -> str:
         return self.scores.to_string(float_format="{:.4g}".format)
@@ -93,4 +94,4 @@ def cross_validate(predictor: Predictor, by: str, blocks: int) -> CrossValidatio
     # Coordinates may well be called "row", and the scores should not fail for that.
     places = [(name + "_" * (name in {"row", *ours}), values) for name, values in coordinates]
     predictions = joined([("row", list(data.frame.index[sample])), *places, *ours.items()])
-    return CrossValidation(pd.DataFrame(table).T.rename_axis("variable"), predictions)
+    return CrossValidation(pd.DataFrame(table).T.rename_axis("variable"), predictions, data.log)

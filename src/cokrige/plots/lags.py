@@ -169,7 +169,7 @@ def _triangle(names: list[str], data: Observations, across: str) -> tuple["Figur
     for (i, j), axes in np.ndenumerate(grid):
         axes.set_visible(i >= j)
         axes.tick_params(labelsize="small" if count < 5 else "x-small")
-        axes.locator_params(nbins=4 if count < 4 else 3)
+        axes.locator_params(nbins=5 if count < 3 else 3, min_n_ticks=3 if count < 4 else 2)
         joint = ",\n" if len(titles[i] + titles[j]) * count > 70 else ", "
         label(axes, title=titles[i] if i == j else titles[j] + joint + titles[i])
         axes.title.set_fontsize("medium" if count < 4 else "small")

@@ -53,7 +53,8 @@ def maps(
 ) -> "Figure":
     """Draw the mean and the standard error of a prediction, a row for each variable.
 
-    Sites on a regular grid, which may have holes, make an image. Others are drawn as dots.
+    Sites on a regular grid, which may have holes, make an image. Others are drawn as dots. A
+    variable that was transformed back from its logarithm gets log scales of colour.
 
     Args:
         prediction: What `Fit.predict` returns.
@@ -78,6 +79,7 @@ def maps(
             note = f"\n{short(coords[2])} = {layers[nearest]:.6g}"
             prediction, coords = prediction[heights == layers[nearest]], coords[:2]
     space = Space(len(coords), data is not None and data.lonlat)
+    prediction = prediction.dropna(subset=coords)
     sites = prediction[coords].to_numpy(float)
     if data is not None:
         sites = space.unwrap(sites, data.sites)
@@ -90,8 +92,10 @@ def maps(
             right.plot(sites[order, 0], sd[order], color=COLOURS[1])
             right.set_ylim(bottom=0)
         else:
-            _paint(left, sites, mean, space, "viridis")
-            _paint(right, sites, sd, space, "cividis")
+            logged = f"{name}_median" in prediction.columns
+            for axes, values, colours in ((left, mean, "viridis"), (right, sd, "cividis")):
+                scale = "log" if logged and not (values <= 0).any() else "linear"
+                _paint(axes, sites, values, space, colours, scale)
         if data is not None and name in data.variables:
             _mark(left, right, data, name, space)
         label(left, title=f"{short(name)}: mean{note}")
@@ -206,9 +210,10 @@ def _finish(grid: Any, used: int, coords: tuple[str, ...]) -> None:
     for number, axes in enumerate(grid.flat):
         axes.set_visible(number < used)
         axes.tick_params(labelsize="small")
-        axes.locator_params(axis="x" if len(coords) == 1 else "both", nbins=4)
+        axes.locator_params(axis="x", nbins=4, min_n_ticks=2 if columns > 2 else 3)
         axes.ticklabel_format(axis="x", useOffset=False, scilimits=(-4, 8))
         if len(coords) > 1:
+            axes.locator_params(axis="y", nbins=5, min_n_ticks=3)
             axes.ticklabel_format(axis="y", useOffset=False, scilimits=(-4, 8))
         if len(coords) == 3:
             label(axes, **{f"{k}label": short(name) for k, name in zip("xyz", coords, strict=True)})

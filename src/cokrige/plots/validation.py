@@ -46,13 +46,14 @@ def calibration(validation: CrossValidation, variables: Names | None = None) -> 
     for axes, name, colour, dashes in zip(grid.flat, names, cycle(COLOURS), cycle(DASHES)):
         own = table[table["variable"] == name].dropna(subset=["mean", "sd"])
         axes.scatter(own["mean"], own["observed"], dot_size(len(own)) / 2, colour, linewidths=0)
-        label(axes, title=short(name), xlabel="Predicted", ylabel="Observed")
+        title = short("log " * (name in validation._log) + name)
+        label(axes, title=title, xlabel="Predicted", ylabel="Observed")
         # The narrowest central interval that holds each value.
         needed = 100 * special.erf((own["observed"] - own["mean"]).abs() / own["sd"] / np.sqrt(2))
         actual = 100 * np.searchsorted(np.sort(needed), stated, side="right") / max(len(own), 1)
         lines += coverage.plot(stated, actual, color=colour, linestyle=dashes)
     label(coverage, title="Coverage of intervals", xlabel="Stated (%)", ylabel="Actual (%)")
-    legend(coverage, lines, [short(name) for name in names], loc="upper left")
+    legend(coverage, lines, [short(name) for name in names], loc="best")
     for number, axes in enumerate(grid.flat):
         axes.set_visible(number < used)
         ends = (*axes.get_xlim(), *axes.get_ylim())
