@@ -47,7 +47,8 @@ def main() -> None:
         sources = [source_file(name) for name in arguments.chapters or chapter_names()]
         if arguments.task == "book":
             notebooks = run_all(sources, BUILD, reuse=arguments.reuse)
-            book.build(notebooks, Path("book"), BUILD, draft=bool(arguments.chapters))
+            out = BUILD / "draft" / arguments.chapters[0] if arguments.chapters else BUILD
+            book.build(notebooks, Path("book"), out, draft=bool(arguments.chapters))
         else:
             preview(sources, store=arguments.task == "refresh", reuse=arguments.reuse)
     except (ChapterError, InputError) as error:

@@ -97,6 +97,8 @@ def _ledger_tables(made: Mapping[str, list[ledger.Claim]]) -> str:
 
 def _draft_contents(stage: Path) -> None:
     """Keep only the pages that exist in the table of contents."""
+    if not (stage / "index.md").exists():
+        (stage / "index.md").write_text("# A draft\n", "utf-8")
     contents: dict[str, Any] = yaml.safe_load((stage / "_toc.yml").read_text("utf-8"))
     for part in contents["parts"]:
         part["chapters"] = [e for e in part["chapters"] if (stage / f"{e['file']}.md").exists()]
@@ -117,7 +119,7 @@ def build(
     """
     made = {name: claims(notebook) for name, notebook in notebooks.items()}
     every_claim = [claim for each in made.values() for claim in each]
-    out.mkdir(exist_ok=True)
+    out.mkdir(parents=True, exist_ok=True)
     ledger.write(every_claim, out / "ledger.csv")
     if found := faults(notebooks, complete=not draft):
         raise ChapterError("\n".join(found))

@@ -31,7 +31,8 @@ def _digest(parts: Iterable[str | Path]) -> str:
 
 
 def _shared_inputs() -> str:
-    library = sorted(path for path in _LIBRARY.rglob("*") if path.suffix in (".py", ".mplstyle"))
+    files = (path for path in _LIBRARY.rglob("*.*") if "__pycache__" not in path.parts)
+    library = sorted(path for path in files if not path.name.startswith("."))
     versions = [sys.version, *map(version, ("matplotlib", "numpy", "pandas", "scipy"))]
     return _digest([*library, *sorted(resources.data_folder().glob("*.csv")), *versions])
 
