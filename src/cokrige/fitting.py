@@ -14,6 +14,7 @@ from cokrige.engines.choice import Neighbours, choose_engine, engine_neighbours
 from cokrige.engines.setting import Setting
 from cokrige.errors import InputError, choose, warn
 from cokrige.estimators import likelihood
+from cokrige.estimators.em import expectation_maximisation
 from cokrige.estimators.free import Estimate, FreeParameters
 from cokrige.estimators.least_squares import least_squares
 from cokrige.estimators.scales import measure
@@ -77,8 +78,6 @@ class _Search:
         if self.method == "least-squares":
             return least_squares(self.setting, objective.free, max_iterations=most)
         if self.method.endswith("em"):
-            from cokrige.estimators.em import expectation_maximisation
-
             return expectation_maximisation(
                 objective,
                 accelerated=self.method == "em",

@@ -3,8 +3,8 @@
 Let Γ be the inverse covariance matrix of the data, α = Γ(z - Xβ) as in (15), and G = αα' - Γ.
 Cut G into a block G_ij for each pair of variables, with zeros where a value is missing. Every
 conditional expectation is then a contraction S(W), the matrix of tr(W G_ij), whichever sites
-the variables share. β is the generalised least-squares estimate, which is the fixed point of
-(17) and makes the last term of (18) vanish.
+the variables share. The paper's constant means follow (17). Otherwise β is the generalised
+least-squares estimate, which is the fixed point of (17) and makes the last term of (18) vanish.
 
 Each V is held as a root L with V = LL', so it is symmetric and positive semi-definite always.
 """
@@ -57,7 +57,8 @@ class Sill:
         part = getattr(free.model, name, None)
         diagonal = isinstance(part, DiagonalNugget)
         names = [f"{name}[{each}]" for each in free.model._names] if diagonal else [name]
-        likely = [slot.guess.start if (slot := free.slots.get(n)) and slot.guess else None for n in names]
+        slots = map(free.slots.get, names)
+        likely = [slot.guess.start if slot and slot.guess else None for slot in slots]
         if all(each is None for each in likely):
             root, fixed = square_root(value, np.diag(value)), np.zeros(value.shape, dtype=bool)
             return cls(names, diagonal, root, np.eye(len(value)), fixed, count)
@@ -85,6 +86,8 @@ class Unknowns:
         sills: The nugget, each structure, and the micro-scale variation if there is any.
         shapes: The free parameters ψ of the correlations: ranges, smoothness and anisotropy.
         distinct: A sample at each distinct site. Replicates share their structures' values.
+        first_mean: μ at the start, less the sample means. It is None unless (17) applies: each
+            variable has an unknown constant mean, and a free nugget through which it can move.
     """
 
     def __init__(self, objective: Objective) -> None:
@@ -102,6 +105,10 @@ class Unknowns:
         self.shapes = FreeParameters(model.fix(dict.fromkeys(others)), free.scale)
         shape = [free.start[free.places[name]] for name in self.shapes.slots]
         self.start = self.join([sill.start for sill in self.sills], np.ravel(shape))
+        constants = np.eye(len(model._names))[self.points.variable]
+        movable = self.sills[0].free.diagonal().all()
+        applies = movable and np.array_equal(objective.engine.problem.design, constants)
+        self.first_mean = np.zeros(len(model._names)) if applies else None
 
     def join(self, factors: Sequence[Array], shape: Array) -> Array:
         """Return the vector for each F and ψ."""
@@ -121,7 +128,9 @@ class Unknowns:
 
         def matrices(shape: Traced) -> Traced:
             covariance, sites = self.shapes.build(shape)._evaluate(self.space), self.points.sites
-            return anp.array([t.between(covariance.geometry, sites, sites) for t in covariance.terms])
+            return anp.array(
+                [t.between(covariance.geometry, sites, sites) for t in covariance.terms]
+            )
 
         if not len(shape):
             return matrices(shape), lambda _: shape
@@ -164,21 +173,25 @@ class Expectation:
         factors: Each F.
         shape: ψ.
         roots: Each L.
+        mean: μ less the sample means, or None for the best β at these parameters.
         loglik: The log-likelihood of the data.
     """
 
-    def __init__(self, unknowns: Unknowns, vector: Array) -> None:
-        self.unknowns, self.vector = unknowns, vector
+    def __init__(self, unknowns: Unknowns, vector: Array, mean: Array | None = None) -> None:
+        self.unknowns, self.vector, self.mean = unknowns, vector, mean
         self.factors, self.shape = unknowns.split(vector)
         self.roots = [v.unit @ f for v, f in zip(unknowns.sills, self.factors, strict=True)]
         self._matrices = nugget, *sills = [root @ root.T for root in self.roots]
         covariance = unknowns.shapes.build(self.shape)._evaluate(unknowns.space)
         pairs = zip(covariance.terms, sills, strict=True)
         terms = tuple(dataclasses.replace(term, coefficient=sill) for term, sill in pairs)
-        engine, restricted = unknowns.objective.engine, unknowns.objective.restricted
+        engine = unknowns.objective.engine
         factor = engine.factorise(dataclasses.replace(covariance, terms=terms, nugget=nugget))
-        self.loglik, mixing = regress(factor.whitened, factor.logdet, engine.problem, restricted)
-        residual = factor.whitened @ (mixing if restricted else mixing[:, :1])
+        self.loglik, mixing = regress(factor.whitened, factor.logdet, engine.problem, False)
+        residual = factor.whitened @ mixing[:, :1]
+        if mean is not None:
+            best, residual = residual, factor.whitened @ np.append(1, -mean)[:, None]
+            self.loglik -= float(np.sum((residual - best) ** 2)) / 2
         self._factor, self._alpha = factor, factor.whiten(residual, transpose=True)
 
     @property
@@ -216,6 +229,19 @@ class Expectation:
             shape = self._correlations[1](halves)
         return self.unknowns.join(factors, shape)
 
+    @cached_property
+    def _mean_noise(self) -> Array:
+        """The η of equation (14), the mean of the expected nugget, in units of its root L."""
+        if self.mean is None:
+            return np.zeros(len(self.roots[0]))
+        totals = np.bincount(self.unknowns.points.variable, self._alpha.ravel())
+        return np.asarray(self.roots[0].T @ totals / self.unknowns.sills[0].count)
+
+    @property
+    def next_mean(self) -> Array | None:
+        """Equation (17)."""
+        return None if self.mean is None else self.mean + self.roots[0] @ self._mean_noise
+
     def update(self, shape: Array | None = None) -> Array:
         """Return the next vector, by (18) and (20), for a new ψ or else the present one.
 
@@ -226,6 +252,7 @@ class Expectation:
             np.eye(len(root)) + root.T @ slope @ root / sill.count
             for sill, slope, root in zip(sills, self.slopes, self.roots, strict=True)
         ]
+        moments[0] -= np.outer(self._mean_noise, self._mean_noise)
         if shape is not None:
             for k, correlation in enumerate(self.unknowns.correlations(shape)[0], start=1):
                 moments[k] = self._moments(k, correlation)[0]
@@ -267,9 +294,9 @@ class Expectation:
         return total, pull(list(slopes))
 
 
-def expect(unknowns: Unknowns, vector: Array) -> Expectation | None:
+def expect(unknowns: Unknowns, vector: Array, mean: Array | None = None) -> Expectation | None:
     """Return the E-step at a vector, or None if the covariance matrix is singular there."""
     try:
-        return Expectation(unknowns, vector)
+        return Expectation(unknowns, vector, mean)
     except (InputError, np.linalg.LinAlgError, OverflowError):
         return None
