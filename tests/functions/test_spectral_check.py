@@ -41,7 +41,7 @@ def transform(function, frequency, dimension):
     [
         (Exponential(2, 0.5), Matern(3, 0.4, 1.7), Bisquare(-2, 0.8)),
         (Matern(1, 0.3, 2.5), Gaussian(0.5, 0.7), GaussianInteraction(3, 0.6)),
-        (Spherical(1, 1.2), Exponential(1, 0.2), MaternInteraction(1.5, 0.3, smoothness=1.2)),
+        (Gaussian(1, 0.5), Exponential(1, 0.2), MaternInteraction(1.5, 0.3, smoothness=1.2)),
     ],
 )
 def test_both_sides_equal_numerical_fourier_transforms(parent, child, interaction, dimension):
@@ -71,6 +71,7 @@ def test_the_largest_matern_interaction_is_that_of_appendix_1(nu1, nu_b, log_ran
         (Matern(1, 1, 0.5), Matern(1, 1, 0.6), Pointwise(1e-3)),
         (Exponential(1, 1), Gaussian(1, 0.1), Bisquare(1e-9, 1)),
         (Gaussian(1, 1), Gaussian(1, 1.001), Pointwise(0.1)),
+        (Matern(1, 1, 0.5), Matern(1, 1, 4.1), Bisquare(1e-6, 1)),
         (Matern(1, 1, 60), Matern(1, 1, 61), Pointwise(1e-3)),
     ],
 )
@@ -95,6 +96,17 @@ def test_the_verdict_agrees_with_the_eigenvalues_of_the_joint_matrix(amplitude, 
     assert (np.linalg.eigvalsh(joint)[0] > 0) == expected
 
 
+def test_a_bisquare_adds_up_to_three_and_a_half_to_the_smoothness_on_the_plane():
+    assert valid(Matern(1, 1, 0.5), Matern(1, 1, 4), Bisquare(1e-3, 1))
+    # The asymptote that takes over far out passes through the peaks before it.
+    parts = Exponential(1, 1), Exponential(1, 1), Bisquare(1, 1)
+    near, far = (
+        spectral_check(*parts, frequencies=np.linspace(start, start + 4, 200))["squared_transfer"]
+        for start in (9_996, 10_000)
+    )
+    assert near.max() / far.max() == pytest.approx(1, abs=0.01)
+
+
 def test_no_interaction_or_no_parent_is_always_valid():
     assert valid(Exponential(1, 1), Gaussian(1, 1), Pointwise(0))
     assert valid(Exponential(0, 1), Gaussian(1, 1), Pointwise(5))
@@ -109,6 +121,7 @@ def test_no_interaction_or_no_parent_is_always_valid():
         ({"parent": "matern"}, "kernel"),
         ({"child": Exponential(np.eye(2), 1)}, "one number"),
         ({"interaction": FunctionInteraction(np.multiply)}, "stationary"),
+        ({"child": Spherical(1, 1)}, "no spectrum for a Spherical"),
         ({"dimension": 4}, "coordinates"),
         ({"frequencies": [1, np.nan]}, "frequencies"),
         ({"frequencies": [-1]}, "frequencies"),

@@ -31,7 +31,12 @@ from cokrige import (
 
 def matern(x, smoothness):
     x = np.maximum(x, 1e-30)
-    return 2 ** (1 - smoothness) / special.gamma(smoothness) * x**smoothness * special.kv(smoothness, x)
+    return (
+        2 ** (1 - smoothness)
+        / special.gamma(smoothness)
+        * x**smoothness
+        * special.kv(smoothness, x)
+    )
 
 
 def distances(first, second):
@@ -146,7 +151,9 @@ def shifts_of(entries, dimension):
 def wave(seed):
     """A function b(s, v) that changes sign, jumps, and is neither stationary nor symmetric."""
     a, b, c = np.random.default_rng(seed).normal(0, 3, 3)
-    return lambda s, v: np.cos(a * s.sum(-1) + b * v[..., 0] ** 2) * (v[..., -1] > c * s[..., 0] - 0.07)
+    return lambda s, v: (
+        np.cos(a * s.sum(-1) + b * v[..., 0] ** 2) * (v[..., -1] > c * s[..., 0] - 0.07)
+    )
 
 
 @st.composite
@@ -216,7 +223,9 @@ def test_any_network_on_a_mesh_is_valid_and_equals_brute_force(case, seed):
     assert_close(ours, pick(joint, model, dict.fromkeys(model.variables, inner)))
     rows, columns = some(case, rng), some(case, rng, model.variables[:2])
     block = model.covariance(at(sites, rows), at(sites, columns))
-    assert_allclose(block, pick(joint, model, rows, columns), rtol=0, atol=1e-7 * ours.max() + 1e-14)
+    assert_allclose(
+        block, pick(joint, model, rows, columns), rtol=0, atol=1e-7 * ours.max() + 1e-14
+    )
 
 
 @settings(max_examples=40)
@@ -225,7 +234,11 @@ def test_cokriging_any_network_with_a_hidden_node_equals_brute_force(case, seed)
     rng, sites = np.random.default_rng(seed), case.sites
     hidden, *observed = case.model.variables
     model = Conditional(
-        case.model.kernels, case.model.interactions, mesh=case.model.mesh, hidden=[hidden], nugget=0.5
+        case.model.kernels,
+        case.model.interactions,
+        mesh=case.model.mesh,
+        hidden=[hidden],
+        nugget=0.5,
     )
     seen, wanted = some(case, rng, observed), dict.fromkeys(model.variables, case.inner)
     values = {name: rng.normal(size=len(each)) for name, each in seen.items()}
@@ -238,7 +251,8 @@ def test_cokriging_any_network_with_a_hidden_node_equals_brute_force(case, seed)
     cross, prior = pick(joint, model, wanted, seen), np.diag(pick(joint, model, wanted))
     gain = np.linalg.solve(total, cross.T).T
     mean, sd = (
-        np.concatenate([ours[f"{name}_{what}"] for name in model.variables]) for what in ("mean", "sd")
+        np.concatenate([ours[f"{name}_{what}"] for name in model.variables])
+        for what in ("mean", "sd")
     )
     assert fit.loglik == pytest.approx(stats.multivariate_normal(cov=total).logpdf(z), abs=1e-5)
     assert_close(mean, gain @ z, 1e-5)
@@ -258,7 +272,9 @@ def stationary_networks(draw):
 def test_any_network_is_valid_at_scattered_sites(network, seed, on_mesh):
     dimension, kernels, edges = network
     rng = np.random.default_rng(seed)
-    mesh = Mesh(rng.uniform(-1, 1, (30, dimension)), rng.uniform(0.01, 0.2, 30)) if on_mesh else None
+    mesh = (
+        Mesh(rng.uniform(-1, 1, (30, dimension)), rng.uniform(0.01, 0.2, 30)) if on_mesh else None
+    )
     sites = {name: rng.uniform(-1, 1, (25, dimension)) for name in kernels}
     assert_valid(Conditional(kernels, edges, mesh=mesh).covariance(sites), 1e-8)
 

@@ -1,10 +1,12 @@
 """Starting values come from the data: their variances, their spacing, and their best lags."""
 
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 import pandas as pd
+from scipy.linalg import solve_triangular
 from scipy.spatial import KDTree
+from scipy.spatial.distance import cdist
 
 from cokrige.arrays import Array
 from cokrige.engines.setting import Setting
@@ -42,11 +44,15 @@ def _covariance(setting: Setting, model: Model) -> Array:
 
 
 class _Lags:
-    """Finds the lag at which one variable best matches another."""
+    """Finds the lags at which one variable best matches another.
+
+    Two smooth fields match by chance at many lags. As in the analysis of time series, both are
+    therefore whitened before they are correlated, so that fine detail counts as much as broad.
+    """
 
     def __init__(self, setting: Setting, length: float) -> None:
         self._problem, self._length = setting.problem, length
-        self._found: dict[tuple[int, int], tuple[Array, float]] = {}
+        self._found: dict[tuple[int, int], list[tuple[Array, float]]] = {}
 
     @cached_property
     def _candidates(self) -> Array:
@@ -55,30 +61,47 @@ class _Lags:
         axis = 4 * self._length / space.unit * np.sinh(2 * steps) / np.sinh(2)
         return np.stack(np.meshgrid(*[axis] * space.dimension), -1).reshape(-1, space.dimension)
 
-    def __call__(self, parent: int, child: int) -> tuple[Array, float]:
+    def __call__(self, parent: int, child: int, rank: int = 0) -> tuple[Array, float]:
         if (parent, child) not in self._found:
-            self._found[parent, child] = self._search(parent, child)
-        return self._found[parent, child]
+            self._found[parent, child] = self._peaks(self._correlations(parent, child))
+        peaks = self._found[parent, child]
+        return peaks[rank % len(peaks)]
 
-    def _search(self, parent: int, child: int) -> tuple[Array, float]:
+    def _correlations(self, parent: int, child: int) -> Array:
         space, points, values = self._problem.space, self._problem.points, self._problem.values
         known, asked = (np.flatnonzero(points.variable == each) for each in (parent, child))
         asked = asked[_spread_out(len(asked))]
         tree = KDTree(space.embed(points.sites[points.sample[known]]))
-        best = (-1.0, np.zeros(space.dimension), 0.0)
+        sites, columns = points.sites[points.sample[asked]], [values[asked]]
         for lag in self._candidates:
-            moved = space.embed(points.sites[points.sample[asked]] + lag)
-            distance, index = tree.query(moved, k=list(range(1, min(4, len(known)) + 1)))
+            distance, index = tree.query(
+                space.embed(sites + lag), k=list(range(1, min(4, len(known)) + 1))
+            )
             weight = np.exp(-(np.minimum(distance / (0.25 * self._length), 30) ** 2)) + 1e-200
             guess = (weight * values[known][index]).sum(axis=1) / weight.sum(axis=1)
             # Sites that the lag moves far from any data say little.
-            trust = np.exp(-np.minimum(distance[:, 0] / self._length, 30))
-            moments = (trust * (pair := np.stack([guess, values[asked]]))) @ pair.T
-            correlation = moments[0, 1] / max(np.sqrt(moments[0, 0] * moments[1, 1]), 1e-300)
-            evidence = abs(correlation) * np.sqrt(trust.sum())
-            if evidence > best[0]:
-                best = (evidence, lag, float(np.clip(correlation, -0.95, 0.95)))
-        return best[1:]
+            columns.append(guess * np.exp(-np.minimum(distance[:, 0] / self._length, 30)))
+        positions = space.embed(sites) / self._length
+        generic = np.exp(-cdist(positions, positions)) + 0.1 * np.eye(len(sites))
+        white = solve_triangular(np.linalg.cholesky(generic), np.transpose(columns), lower=True)
+        white /= np.maximum(np.linalg.norm(white, axis=0), 1e-300)
+        return np.asarray(np.clip(white[:, 0] @ white[:, 1:], -0.95, 0.95))
+
+    def _peaks(self, correlations: Array) -> list[tuple[Array, float]]:
+        """Return the lags by strength, without those that lie close to a stronger one."""
+        apart = self._length / self._problem.space.unit
+        peaks: list[tuple[Array, float]] = []
+        for best in np.argsort(-np.abs(correlations), kind="stable"):
+            lag = self._candidates[best]
+            if all(np.linalg.norm(lag - other) > apart for other, _ in peaks):
+                peaks.append((lag, float(correlations[best])))
+        return peaks
+
+
+def lesser_lags(scale: Scale, rank: int) -> Scale:
+    """Return the scale that suggests the lags which are next best, after `rank` better ones."""
+    assert isinstance(scale.lag, _Lags)
+    return scale.but(lag=partial(scale.lag, rank=rank))
 
 
 def measure(setting: Setting, model: Model) -> Scale:
@@ -92,4 +115,7 @@ def measure(setting: Setting, model: Model) -> Scale:
     extent = float(np.linalg.norm(np.ptp(positions, axis=0)))
     length = 0.5 * np.sqrt(spacing * extent)
     covariance = _covariance(setting, model)
-    return Scale(space, spacing, extent, length, covariance, _Lags(setting, length))
+    points = setting.problem.points
+    samples = (points.sample[points.variable == number] for number in range(len(covariance)))
+    sites = [points.sites[each[:: len(each) // 8 + 1]] for each in samples]
+    return Scale(space, spacing, extent, length, covariance, _Lags(setting, length), sites)

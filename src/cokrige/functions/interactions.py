@@ -41,6 +41,13 @@ def shift_vector(shift: Any, size: int) -> Traced:
     return anp.array(shift)
 
 
+def _as_numbers(values: Any, demand: str) -> Array:
+    try:
+        return np.array(values, dtype=float)
+    except (TypeError, ValueError) as error:
+        raise InputError(f"{demand}: {error}") from None
+
+
 @dataclass(frozen=True, eq=False)
 class Interaction(Part):
     """An interaction function: an amplitude times a shape."""
@@ -220,13 +227,17 @@ class FunctionInteraction(Interaction):
 
     def _weights(self, sites: Array, vertices: Array, areas: Array) -> Array:
         assert self.function is not None
-        values = np.asarray(self.function(sites[:, None, :], vertices[None, :, :]), dtype=float)
+        returned = self.function(sites[:, None, :], vertices[None, :, :])
+        values = _as_numbers(returned, "b(s, v) must return numbers")
         shape = (len(sites), len(vertices))
-        if values.shape not in (shape, (*shape, 1)):
+        if values.shape[2:] == (1,):
+            values = values[..., 0]
+        # A function that ignores s or v returns one row or one column.
+        if values.shape not in (shape, (1, shape[1]), (shape[0], 1), ()):
             raise InputError(f"b(s, v) must return the shape {shape}, not {values.shape}.")
         if not np.isfinite(values).all():
             raise InputError("b(s, v) returned values that are missing or infinite.")
-        return np.asarray(values.reshape(shape) * areas)
+        return np.asarray(np.broadcast_to(values, shape) * areas)
 
 
 @dataclass(frozen=True, eq=False, init=False)
@@ -244,12 +255,15 @@ class MatrixInteraction(Interaction):
     sites: Any = None
 
     def __init__(self, matrix: ArrayLike, sites: ArrayLike, amplitude: float | None = 1.0) -> None:
-        weights, places = np.array(matrix, dtype=float), as_sites(sites)
+        weights, places = _as_numbers(matrix, "The matrix must hold numbers"), as_sites(sites)
         if weights.ndim != 2 or len(weights) != len(places) or not np.isfinite(weights).all():
             raise InputError(
                 f"The matrix needs a row of finite numbers for each of its {len(places)} sites, "
                 f"but its shape is {weights.shape}."
             )
+        distinct, counts = np.unique(places, axis=0, return_counts=True)
+        if len(twice := distinct[counts > 1]):
+            raise InputError(f"The matrix has more than one row for the site {twice[0].tolist()}.")
         weights.flags.writeable = places.flags.writeable = False
         self._set("matrix", weights)
         self._set("sites", places)

@@ -32,6 +32,7 @@ class Scale:
         covariance: The variance, or covariance matrix, that a part has to explain.
         lag: Given two variables' numbers, the lag at which they are most strongly
             correlated, and that correlation.
+        sites: A few sites of each variable, by its number. A hidden one has none.
         shift: A likely shift, for a part that has one.
         correlation: The correlation at that shift.
         resolution: The least aperture that can be integrated.
@@ -43,6 +44,7 @@ class Scale:
     length: float
     covariance: Array
     lag: Callable[[int, int], tuple[Array, float]]
+    sites: Sequence[Array] = ()
     shift: Array | None = None
     correlation: float = 0.0
     resolution: float = 0.0

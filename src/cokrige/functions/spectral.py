@@ -4,18 +4,31 @@ from collections.abc import Sequence
 from functools import cache
 from typing import Any
 
-import autograd.numpy as anp
 import numpy as np
 import pandas as pd
 from autograd.extend import defvjp, primitive
 from autograd.tracer import getval
 from numpy.typing import ArrayLike
-from scipy import fft
+from scipy import fft, special
 
 from cokrige.arrays import Array
 from cokrige.errors import InputError
-from cokrige.functions.interactions import Pointwise, RadialInteraction
-from cokrige.functions.kernels import Kernel, RangeKernel
+from cokrige.functions.interactions import (
+    Bisquare,
+    GaussianInteraction,
+    MaternInteraction,
+    Pointwise,
+    RadialInteraction,
+)
+from cokrige.functions.kernels import (
+    Exponential,
+    Gaussian,
+    Kernel,
+    Matern,
+    RangeKernel,
+    WhiteNoise,
+    matern_log_spectrum,
+)
 from cokrige.functions.profiles import Profile, tabulate
 from cokrige.spaces import Space
 
@@ -76,6 +89,41 @@ def convolve(kernel: Kernel, filters: Sequence[RadialInteraction], space: Space)
     return tabulate(values, values[2], _LOG[_KEPT.start] + offset, _STEP, centre**-2.0)
 
 
+def _frequencies(given: ArrayLike | None, parts: Sequence[Any]) -> Array:
+    if given is None:
+        lengths = [getattr(part, "range", getattr(part, "aperture", None)) for part in parts]
+        low, high = (pick(filter(None, lengths), default=1.0) for pick in (min, max))
+        tail = np.geomspace(1e5, 1e100, 96) / low
+        return np.concatenate([[0], np.geomspace(1e-4 / high, 1e4 / low, 2000), tail])
+    try:
+        omega = np.ravel(np.asarray(given, dtype=float))
+    except (TypeError, ValueError):
+        omega = np.empty(0)
+    if not len(omega) or not (np.isfinite(omega) & (omega >= 0)).all():
+        raise InputError("The frequencies must be finite numbers, and none can be negative.")
+    return omega
+
+
+def _log_transform(part: Any, omega: Array, d: int) -> Array:
+    """Return the log of the modulus of the Fourier transform of a correlation or a shape."""
+    length: Any = getattr(part, "range", getattr(part, "aperture", None))
+    match part:
+        case Pointwise() | WhiteNoise():
+            return np.zeros_like(omega)
+        case Matern() | Exponential() | MaternInteraction():
+            smoothness = getattr(part, "smoothness", 0.5)
+            return np.asarray(matern_log_spectrum(omega, length, smoothness, d))
+        case Gaussian() | GaussianInteraction():
+            return np.asarray(d * np.log(np.sqrt(np.pi) * length) - (omega * length) ** 2 / 4)
+        case Bisquare():
+            # Far out, the peaks of the Bessel function stand for its oscillation.
+            x, order = np.maximum(omega * length, 1e4), d / 2 + 2
+            peaks = special.gammaln(order + 1) + (order + 0.5) * np.log(2 / x) - np.log(np.pi) / 2
+            near = np.abs(part._transfer(np.minimum(omega, 1e4 / length), d))
+            return np.where(x > 1e4, np.log(part._volume(d)) + peaks, np.log(near))
+    raise InputError(f"The spectral check has no spectrum for a {type(part).__name__} kernel.")
+
+
 def spectral_check(
     parent: Kernel,
     child: Kernel,
@@ -91,12 +139,12 @@ def spectral_check(
     .. math:: |B_o(\omega)|^2 \le \Gamma_{22}(\omega) / \Gamma_{11}(\omega)
 
     Args:
-        parent: C₁₁.
+        parent: C₁₁. Both marginals can be any kernel but `Spherical`.
         child: The marginal covariance C₂₂, not the conditional one.
         interaction: b. Its shift makes no difference.
         dimension: The dimension of the space.
-        frequencies: Values of ‖ω‖. By default zero, and 2,000 that span four decades beyond
-            the model's lengths each way.
+        frequencies: Values of ‖ω‖. By default zero, 2,000 that span four decades beyond
+            the model's lengths each way, and a sparse tail of 96 decades more.
 
     Returns:
         A row for each `frequency`, with the `squared_transfer` on the left of the inequality,
@@ -105,21 +153,18 @@ def spectral_check(
     """
     Space(dimension)
     parts = (parent, child, interaction)
+    if not all(isinstance(each, Kernel) and not np.ndim(each.sill) for each in (parent, child)):
+        raise InputError("Each marginal must be a kernel such as Matern whose sill is one number.")
     if not isinstance(interaction, Pointwise | RadialInteraction):
         raise InputError("The spectral check needs a stationary interaction function.")
     if any(value is None for part in parts for value in part.parameters.values()):
         raise InputError("The spectral check needs a value for every parameter.")
-    if frequencies is None:
-        lengths = [getattr(part, "range", getattr(part, "aperture", 1.0)) for part in parts]
-        frequencies = np.r_[0, np.geomspace(1e-4 / max(lengths), 1e4 / min(lengths), 2000)]
-    omega = np.atleast_1d(np.asarray(frequencies, dtype=float))
-    spectra = [kernel._spectrum(omega, dimension) for kernel in (parent, child)]
-    if any(each is None for each in spectra):
-        raise InputError("The spectral check needs kernels whose spectra have closed forms.")
-    below, above = parent.sill * spectra[0], child.sill * spectra[1]
-    shape = 1.0 if isinstance(interaction, Pointwise) else interaction._transfer(omega, dimension)
-    squared = (interaction.amplitude * shape) ** 2 * anp.ones_like(omega)
-    with np.errstate(over="ignore"):
-        envelope = np.divide(above, below, out=np.full_like(omega, np.inf), where=below > 0)
-    columns = {"frequency": omega, "squared_transfer": squared, "envelope": envelope}
-    return pd.DataFrame(columns | {"valid": squared <= envelope * (1 + 1e-9)})
+    omega = _frequencies(frequencies, parts)
+    below, above, shape = (_log_transform(part, omega, dimension) for part in parts)
+    # In logarithms, because the verdict often falls where every transform underflows.
+    with np.errstate(divide="ignore", over="ignore"):
+        left = 2 * (np.log(abs(interaction.amplitude)) + shape)
+        right = above - below + (np.log(child.sill / parent.sill) if parent.sill else np.inf)
+        rounding = 1e-9 + 1e-14 * (np.abs(below) + np.abs(above))
+        columns = {"frequency": omega, "squared_transfer": np.exp(left), "envelope": np.exp(right)}
+    return pd.DataFrame(columns | {"valid": left <= right + rounding})

@@ -13,7 +13,14 @@ from autograd.tracer import getval
 from cokrige.arrays import Array, Traced
 from cokrige.errors import InputError, choose
 from cokrige.functions.covariance import RadialTerm, Term
-from cokrige.functions.interactions import Interaction, Pointwise, RadialInteraction, shift_vector
+from cokrige.functions.interactions import (
+    FunctionInteraction,
+    Interaction,
+    MatrixInteraction,
+    Pointwise,
+    RadialInteraction,
+    shift_vector,
+)
 from cokrige.functions.kernels import Kernel, RangeKernel, WhiteNoise
 from cokrige.functions.mesh import Mesh
 from cokrige.functions.parts import Scale
@@ -94,6 +101,8 @@ class Conditional(Model):
                 )
             if not isinstance(self._mesh(name), Mesh | None):
                 raise InputError(f"A mesh must be a Mesh, not {self._mesh(name)!r}.")
+            if isinstance(kernel, WhiteNoise) and self.mesh and not self._mesh(name):
+                raise InputError(f"The white noise of {name!r} needs a mesh, as others have one.")
         for edge, interaction in self.interactions.items():
             self._check_edge(edge, interaction)
         self._paths(scaled=False)
@@ -107,9 +116,9 @@ class Conditional(Model):
             raise InputError(
                 f"{parent} -> {child} needs an interaction such as Bisquare(), not {interaction!r}."
             )
-        if self._mesh(parent) is None and not isinstance(interaction, Pointwise):
-            if self.mesh is not None or not isinstance(interaction, RadialInteraction):
-                raise InputError(f"The integral {parent} -> {child} needs a mesh for {parent!r}.")
+        exact = self.mesh is None and isinstance(interaction, RadialInteraction)
+        if self._mesh(parent) is None and not (exact or isinstance(interaction, Pointwise)):
+            raise InputError(f"The integral {parent} -> {child} needs a mesh for {parent!r}.")
 
     @property
     def variables(self) -> tuple[str, ...]:
@@ -216,10 +225,27 @@ class Conditional(Model):
                 offsets[child] = offsets[edge[0]] + (0 if shift is None else getval(shift))
         return np.array(list(offsets.values()))
 
+    def _gain(self, edge: Edge, scale: Scale) -> float:
+        """Return the usual integral of |b| for a user's b, which may be in any unit, or else 1."""
+        interaction, mesh = self.interactions[edge], self._mesh(edge[0])
+        if not isinstance(interaction, FunctionInteraction | MatrixInteraction) or not mesh:
+            return 1.0
+        sites = getattr(interaction, "sites", scale.sites[self.variables.index(edge[1])])
+        if not len(sites) or sites.shape[1] != mesh.vertices.shape[1]:
+            return 1.0
+        weights = interaction._weights(sites[:: len(sites) // 8 + 1], mesh.vertices, mesh.areas)
+        return float(np.abs(weights).sum(axis=1).mean()) or 1.0
+
+    def _variance(self, name: str, scale: Scale) -> float:
+        """Return a variable's likely variance. For a hidden one, a known b tells it."""
+        edge = next((each for each in self.interactions if each[0] == name), None)
+        if name in self.hidden and edge and self.interactions[edge].amplitude is not None:
+            return self._variance(edge[1], scale) / self._gain(edge, scale) ** 2
+        return float(np.diag(scale.covariance)[self.variables.index(name)])
+
     def _share(self, key: Any, scale: Scale) -> Scale:
         if isinstance(key, str) and key in self.kernels:
-            own = self.variables.index(key)
-            return scale.but(covariance=(1 - NUGGET_SHARE) * scale.covariance[own, own])
+            return scale.but(covariance=(1 - NUGGET_SHARE) * self._variance(key, scale))
         if not isinstance(key, tuple):
             return super()._share(key, scale)
         pair = [self.variables.index(name) for name in key]
@@ -230,8 +256,9 @@ class Conditional(Model):
         elif getattr(self.interactions[key], "shift", False) is not False:
             shift, correlation = scale.lag(*pair)
         mesh = self._mesh(key[0])
+        parent, child = (self._variance(name, scale) for name in key)
         return scale.but(
-            covariance=covariance,
+            covariance=np.diag([parent * self._gain(key, scale) ** 2, child]),
             shift=shift,
             correlation=correlation / sum(edge[1] == key[1] for edge in self.interactions),
             resolution=mesh.resolution if mesh else 0.0,
