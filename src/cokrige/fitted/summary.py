@@ -68,6 +68,7 @@ def facts(predictor: Predictor, record: Record, aic: float) -> dict[str, str]:
         "Model": _description(predictor.model),
         "Values": ", ".join(counts),
         "Distances": distance,
+        "Ranges": "kernels are functions of distance / range, as in gstat",
         "Estimation": how + (f"; {predictor.neighbours} neighbours" * bool(predictor.neighbours)),
         "Log-likelihood": f"{record.loglik:.3f}" + " (restricted)" * predictor.restricted,
         "AIC": f"{aic:.2f}",
