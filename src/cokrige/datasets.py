@@ -29,7 +29,7 @@ def table(name: str) -> pd.DataFrame:
             `"walker"` or `"colorado_1997"`; or `"outlines"`, the coasts and borders for maps.
     """
     choose("data set", name, sorted(path.stem for path in data_folder().glob("*.csv")))
-    return pd.read_csv(data_folder() / f"{name}.csv", float_precision="round_trip")
+    return pd.read_csv(data_folder() / f"{name}.csv")
 
 
 def weather() -> Observations:
