@@ -18,6 +18,7 @@ from cokrige.engines.base import Engine, SingularError
 from cokrige.engines.vecchia import Vecchia
 from cokrige.errors import InputError
 from cokrige.estimators.free import Estimate, FreeParameters
+from cokrige.estimators.scales import lesser_lags
 from cokrige.functions.domains import LENGTH
 from cokrige.functions.parts import slots
 from cokrige.models.base import Model
@@ -28,6 +29,7 @@ TOLERANCE = 1e-3
 
 _PILOT = 2_000
 _FOR_ERRORS = 10_000
+_LAGS_TRIED = 3
 _SMALL_MATRIX = 700
 _INFEASIBLE = 1e20
 
@@ -116,9 +118,10 @@ def _climb(
 
 
 def _starts(free: FreeParameters, count: int) -> list[Array]:
-    """Return the suggested start, a rough field with almost no nugget, then scattered starts.
+    """Return the suggested start, then designed ones, then starts scattered about these.
 
-    A smooth field with a nugget and a rough one without are the two modes met most often.
+    A smooth field with a nugget and a rough one without are the two modes met most often. A shift
+    has a mode at each lag where two variables match, so both are tried at the best few lags.
     """
     values, spread = free.build(free.start).parameters, np.empty(free.size)
     rough = {}
@@ -130,6 +133,11 @@ def _starts(free: FreeParameters, count: int) -> list[Array]:
             rough[name] = 0.4
     values = {name: None if "range" in name or "cross" in name else v for name, v in values.items()}
     designed = [free.start, free.encode(values | rough)] if rough else [free.start]
+    usual, kinds = free.encode({}), designed[:]
+    for rank in range(1, _LAGS_TRIED):
+        lagged = FreeParameters(free.model, lesser_lags(free.scale, rank)).start
+        if (moved := lagged != usual).any():
+            designed += [np.where(moved, lagged, kind) for kind in kinds]
     scatter = qmc.Sobol(free.size, rng=0).random_base2(int(np.ceil(np.log2(count))))
     scattered = [designed[i % len(designed)] + spread * (2 * u - 1) for i, u in enumerate(scatter)]
     return (designed + scattered)[:count]
