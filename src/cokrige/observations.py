@@ -15,6 +15,7 @@ from cokrige.arrays import Array
 from cokrige.errors import CokrigeWarning, InputError, choose, listing, warn
 from cokrige.limits import MOST_LEVELS, MOST_OBSERVATIONS, MOST_VARIABLES, check_limit
 from cokrige.spaces import Space, as_sites
+from cokrige.tables.cells import to_number
 
 Names = str | Sequence[str]
 
@@ -36,7 +37,8 @@ def _is_categorical(column: "pd.Series[Any]") -> bool:
     if pd.api.types.is_numeric_dtype(column):
         return False
     present = tables.categories(column.to_frame("column"), "column").dropna().astype(str)
-    return bool(pd.to_numeric(present.str.replace(",", "."), errors="coerce").isna().mean() > 0.5)
+    counts = present.value_counts()
+    return 2 * sum(n for cell, n in counts.items() if to_number(str(cell)) is None) > len(present)
 
 
 class Observations:
@@ -55,7 +57,8 @@ class Observations:
         lonlat: Whether the coordinates are longitude and latitude in degrees. Distances and
             ranges are then chords in km.
         missing: Codes, such as -9999, that mean "not measured".
-        crs: The coordinate reference system, which is kept for maps written later.
+        crs: The coordinate reference system, which is kept for maps written later. A
+            GeoDataFrame brings its own, and is reprojected if another is given.
 
     Attributes:
         frame: The cleaned table, before any logarithm.
@@ -86,15 +89,20 @@ class Observations:
             raise InputError(
                 f"Observations need a DataFrame or a path, not {type(table).__name__}."
             )
-        table, own_coords, own_crs, geographic = tables.plain_frame(table)
+        table, own_coords, own_crs, geographic = tables.plain_frame(table, crs=crs)
         if coords is None:
             if own_coords is None:
                 raise InputError("Name the coordinate columns, as in coords=['x', 'y'].")
-            coords, lonlat, crs = own_coords, lonlat or geographic, crs or own_crs
+            # Many files give every point a height, which is no axis if level or beside degrees.
+            flat = geographic or table[own_coords[-1]].nunique() < 2
+            coords = own_coords[:2] if flat else own_coords
         self.coords = as_names(coords)
+        if own_coords is not None and self.coords[:2] == own_coords[:2]:
+            lonlat, crs = lonlat or geographic, own_crs
         self.covariates = tuple(dict.fromkeys(as_names(covariates) + as_names(factors)))
         if variables is None:
-            used = {tables.find_column(table, name) for name in self.coords + self.covariates}
+            placed = self.coords + (own_coords or ()) + self.covariates
+            used = {tables.find_column(table, name) for name in placed}
             variables = [str(name) for name in table.columns if name not in used]
         self.variables = as_names(variables)
         self.lonlat, self.crs = bool(lonlat), crs

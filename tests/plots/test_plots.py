@@ -155,5 +155,6 @@ def test_a_logged_variable_is_shown_as_one():
         "b",
     ]
     figure = plots.maps(fit.predict(fit.grid(3)))
-    assert type(panel(figure, "a: mean").images[0].norm).__name__ == "LogNorm"
-    assert type(panel(figure, "b: mean").images[0].norm).__name__ == "Normalize"
+    for title, middle in (("a: mean", np.geomspace), ("b: mean", np.linspace)):
+        norm = panel(figure, title).images[0].norm
+        assert norm(middle(norm.vmin, norm.vmax, 3)[1]) == pytest.approx(0.5)

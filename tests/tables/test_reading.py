@@ -119,10 +119,20 @@ def test_tables_that_resemble_something_else(read, content, expected):
 
 def test_an_ambiguous_number_needs_the_option(read):
     content = "x;y\n1;2\n1.234;3\n"
-    with pytest.raises(InputError, match=r"Line 3 has '1\.234'.*`decimal`"):
-        read(content)
+    assert numbers(read(content), "y").tolist() == [2, 3]
+    with pytest.raises(InputError, match=r"'1\.234' on line 3.*`decimal`"):
+        numbers(read(content), "x")
+    with pytest.raises(InputError, match=r"'1,234' on line 3.*`decimal`"):
+        numbers(read('x,y\n1,2\n"1,234",3\n'), "x")
     assert read(content, decimal=".")["x"].tolist() == [1, 1.234]
     assert read(content, decimal=",")["x"].tolist() == [1, 1234]
+
+
+def test_a_repeated_name_matters_only_if_it_is_used(read):
+    frame = read("x,flag,y,flag\n1,0,2,1\n3,1,4,1\n")
+    assert numbers(frame, "y").tolist() == [2, 4]
+    with pytest.raises(InputError, match="More than one column is named 'flag'"):
+        numbers(frame, "flag")
 
 
 def test_a_column_kept_as_text_remembers_the_decimal_mark(read):
@@ -151,7 +161,6 @@ def test_another_code_page_needs_the_option(read):
         (CLEAN + "1,2\n", "Line 5 has 2 cells"),
         (CLEAN + "1,2,3,4,5\n", "Line 5 has 5 cells"),
         ("x,y,z\n1,2,3,5\n2,3,4,5\n", "Line 2 has 4 cells"),
-        ("x,y,x\n1,2,3\n", "named 'x'"),
         ('x,y,note\n1,2,"open\n3,4,b\n', "Line 2 .* quotation mark"),
         (bytes(range(256)), "not a text table"),
         (b"PK\x03\x04broken", "not a readable .xlsx"),

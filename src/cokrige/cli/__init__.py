@@ -46,8 +46,8 @@ def _parser() -> Parser:
 
 
 def _tell(kind: str, message: object) -> None:
-    # The library names the reader's keywords, which are options here.
-    text = re.sub(r"`(missing|decimal|encoding|sheet)`", r"--\1", str(message))
+    # The library names its keywords, which are options here.
+    text = re.sub(r"`(missing|decimal|encoding|sheet|neighbours)`", r"--\1", str(message))
     tqdm.write(f"cokrige: {kind}: {text}", file=sys.stderr)
 
 

@@ -12,6 +12,7 @@ from cokrige.cli.options import (
     UsageError,
     add_common,
     add_list,
+    neighbours,
     protect,
     read,
     report,
@@ -40,10 +41,6 @@ _KERNELS = {
 }
 _INTERACTIONS = {"bisquare": cokrige.Bisquare, "pointwise": cokrige.Pointwise}
 _MOST_KERNELS = 50
-
-
-def _neighbours(text: str) -> int | str | None:
-    return None if text == "all" else text if text == "auto" else whole(1)(text)
 
 
 def add_options(parser: Parser) -> None:
@@ -103,7 +100,7 @@ def add_options(parser: Parser) -> None:
     )
     method.add_argument(
         "--neighbours",
-        type=_neighbours,
+        type=neighbours,
         default="auto",
         metavar="M",
         help="approximate with M neighbours, or be exact with 'all' (default: by the data's size)",

@@ -31,7 +31,11 @@ class Parser(argparse.ArgumentParser):
         self._negative_number_matcher = re.compile(r"-\.?\d")
 
     def error(self, message: str) -> NoReturn:
-        raise UsageError(f"{message.rstrip('.')}. See `{self.prog} --help`.")
+        if re.search(r"required: (FILE|FIT)", message):
+            message += ". Put the file first, before the options"
+        raise UsageError(
+            f"{message[0].upper()}{message[1:].rstrip('.')}. See `{self.prog} --help`."
+        )
 
     def parse_known_args(self, args: Any = None, namespace: Any = None) -> Any:
         # A misspelt option comes first: argparse would only say that the right one is missing.
@@ -69,6 +73,11 @@ def whole(least: int) -> Callable[[str], int]:
         return int(text)
 
     return read
+
+
+def neighbours(text: str) -> int | str | None:
+    """Read a number of neighbours, `auto`, or `all` for exact computation."""
+    return None if text == "all" else text if text == "auto" else whole(1)(text)
 
 
 def add_list(group: Any, name: str, metavar: str, help: str, **options: Any) -> None:

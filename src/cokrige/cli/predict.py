@@ -13,13 +13,14 @@ from cokrige.cli.options import (
     UsageError,
     add_common,
     add_list,
+    neighbours,
     number,
     protect,
     read,
     report,
     whole,
 )
-from cokrige.errors import InputError
+from cokrige.errors import InputError, unknown_name, warn
 from cokrige.limits import check_limit
 from cokrige.tables.rasters import to_raster
 from cokrige.tables.workbook import MAX_SHEET_ROWS
@@ -88,6 +89,13 @@ def add_options(parser: Parser) -> None:
         "--draws", type=whole(1), metavar="N", help="write N conditional simulations instead"
     )
     draws.add_argument("--seed", type=whole(0), metavar="S", help="for the draws (default: 0)")
+    draws.add_argument(
+        "--neighbours",
+        type=neighbours,
+        default="auto",
+        metavar="M",
+        help="draw each value given M others, or exactly with 'all' (default: by the size)",
+    )
     add_common(parser, "SITES")
 
 
@@ -97,6 +105,8 @@ def _check(options: argparse.Namespace) -> dict[str, float]:
         raise UsageError("--draws cannot be combined with --block, --interval or --threshold.")
     if options.seed is not None and not options.draws:
         raise UsageError("--seed needs --draws: a prediction is not random.")
+    if options.neighbours != "auto" and not options.draws:
+        raise UsageError("--neighbours needs --draws: a prediction uses those of the fit.")
     if options.interval is not None and not 0 < options.interval < 1:
         raise UsageError("--interval is a probability between 0 and 1, such as 0.95.")
     try:
@@ -106,6 +116,15 @@ def _check(options: argparse.Namespace) -> dict[str, float]:
     if len(thresholds) < len(options.threshold):
         raise UsageError("--threshold takes one value for each variable.")
     return thresholds
+
+
+def _variable(fit: cokrige.Fit, name: str) -> str:
+    """Match a variable's name as loosely as `cokrige fit` matched its column."""
+    known = list(fit.model._names)
+    try:
+        return str(tables.find_column(pd.DataFrame(columns=known), name))
+    except InputError:
+        raise unknown_name("variable", name, known) from None
 
 
 def _sites(fit: cokrige.Fit, options: argparse.Namespace, suffix: str) -> pd.DataFrame:
@@ -151,18 +170,20 @@ def execute(options: argparse.Namespace) -> None:
     protect(options.out, options.fit, options.at)
     tables.check_writable(options.out)
     fit = cokrige.load(options.fit)
+    names = [_variable(fit, name) for name in options.vars] or None
+    thresholds = {_variable(fit, name): value for name, value in thresholds.items()}
     sites, coords = _sites(fit, options, suffix), fit.data.coords
     shared: dict[str, Any] = {"back_transform": not options.log_scale, "target": options.target}
     if options.draws:
         report(options, f"Simulating {options.draws:,} draws at {len(sites):,} sites.")
-        seed = options.seed or 0
-        table = fit.simulate(sites, options.vars or None, draws=options.draws, seed=seed, **shared)
+        shared |= {"seed": options.seed or 0, "neighbours": options.neighbours}
+        table = fit.simulate(sites, names, draws=options.draws, **shared)
         table = _bands(table, len(coords), options.draws) if suffix in _RASTERS else table
     else:
         report(options, f"Predicting at {len(sites):,} sites.")
         table = fit.predict(
             sites,
-            options.vars or None,
+            names,
             block=options.block or None,
             threshold=thresholds or None,
             interval=options.interval,
@@ -170,5 +191,7 @@ def execute(options: argparse.Namespace) -> None:
             **shared,
         )
     crs = fit.data.crs or ("EPSG:4326" if fit.data.lonlat else None)
+    if crs is None and suffix in _RASTERS:
+        warn("The raster has no reference system. To give it one, fit with --crs.")
     tables.write_table(table, options.out, coords=coords, crs=crs)
     report(options, f"Wrote {len(table):,} rows to {options.out}.")

@@ -170,7 +170,7 @@ def _image(sites: Array, values: Array) -> tuple[Array, list[float]] | None:
     except InputError:
         return None
     x, y = raster.axes
-    if min(x.size, y.size) < 2 or x.size * y.size > 10 * len(frame):
+    if len(frame) <= max(x.size, y.size) or x.size * y.size > 10 * len(frame):
         return None
     extent = [axis.start + axis.step * edge for axis in (x, y) for edge in (-0.5, axis.size - 0.5)]
     return raster.band("value"), extent

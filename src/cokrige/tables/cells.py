@@ -51,6 +51,12 @@ def is_ambiguous(cell: str) -> bool:
     return bool(_EITHER.fullmatch(cell.translate(_PLAIN)))
 
 
+def find_ambiguous(cells: Cells, marks: str) -> NDArray[np.bool_]:
+    """Mark the ambiguous cells whose mark is one of `marks`."""
+    found = (any(mark in cell for mark in marks) and is_ambiguous(cell) for cell in cells.tolist())
+    return np.fromiter(found, bool, len(cells))
+
+
 def decimal_mark(cells: Cells) -> str | None:
     """Find the decimal mark that a column gives away near its top, if it does."""
     for cell in cells[:5000].tolist():

@@ -11,8 +11,8 @@ from cokrige.errors import InputError, listing, unknown_name, warn
 from cokrige.tables.cells import (
     Codes,
     decimal_mark,
+    find_ambiguous,
     find_gaps,
-    is_ambiguous,
     split_codes,
     tidy,
     to_number,
@@ -34,6 +34,8 @@ def find_column(frame: pd.DataFrame, name: Hashable) -> Hashable:
     matches = matches or [label for label in labels if _fold(label) == _fold(name)]
     if not matches:
         raise unknown_name("column", name, labels)
+    if len(matches) > len(set(matches)):
+        raise InputError(f"More than one column is named {name!r}. Rename or drop one.")
     if len(matches) > 1:
         raise InputError(
             f"More than one column matches {name!r}: {listing(map(repr, matches))}. "
@@ -102,12 +104,12 @@ def _parse(frame: pd.DataFrame, label: Hashable, words: frozenset[str]) -> NDArr
             f"{way_out}; or, to leave such cells out, declare them with `missing`."
         )
     if mark is None:
-        unsure = written & np.array(["," in cell and is_ambiguous(cell) for cell in cells.tolist()])
+        unsure = written & find_ambiguous(cells, frame.attrs.get("doubtful", ","))
         if unsure.any():
             raise InputError(
                 f"Column {label!r} has {cells[unsure][0]!r} on {name_rows(frame, unsure)}, and "
-                "nothing shows whether ',' marks decimals or thousands. "
-                "Read the file with `decimal` set, or convert the column to numbers."
+                "nothing shows whether that mark parts decimals or thousands. "
+                "Read the file with `decimal` set to the decimal mark, '.' or ','."
             )
     values[written] = parsed
     return values

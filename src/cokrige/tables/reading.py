@@ -2,7 +2,6 @@
 
 import os
 import re
-from collections import Counter
 from pathlib import Path
 from typing import Any
 
@@ -15,8 +14,8 @@ from cokrige.tables.cells import (
     Cells,
     Codes,
     decimal_mark,
+    find_ambiguous,
     find_gaps,
-    is_ambiguous,
     split_codes,
     tidy,
     to_number,
@@ -48,10 +47,10 @@ def read_table(
 
     Returns:
         The table, indexed by each row's line in the file. A column is numeric if every cell is
-        a number or missing, and is text otherwise.
+        a number or missing, and is text otherwise, or where a number such as 1,234 is in doubt.
 
     Raises:
-        InputError: The file is unreadable, ambiguous or too large.
+        InputError: The file is unreadable or too large.
     """
     if decimal is not None:
         choose("decimal mark", decimal, [".", ","])
@@ -85,8 +84,6 @@ def _read_bytes(path: Path) -> bytes:
 
 def _to_frame(sheet: Sheet, missing: Codes, decimal: str | None) -> pd.DataFrame:
     names = [tidy(name) for name in sheet.names]
-    if repeats := [repr(name) for name, count in Counter(names).items() if name and count > 1]:
-        raise InputError(f"More than one column is named {listing(repeats)}. Rename or drop one.")
     words, codes = split_codes(missing)
     marks = [decimal or decimal_mark(_unpack(packed, 5000)) for packed in sheet.columns]
     seen = set(marks) - {None}
@@ -94,7 +91,8 @@ def _to_frame(sheet: Sheet, missing: Codes, decimal: str | None) -> pd.DataFrame
     keep = _data_rows(sheet)
     lines = sheet.lines[keep]
     occupied = np.zeros(len(lines), dtype=bool)
-    columns: dict[str, NDArray[Any]] = {}
+    doubtful = "".join(mark for mark in ".," if mark not in sheet.marks)
+    columns: list[tuple[str, NDArray[Any]]] = []
     for position, (name, packed, own) in enumerate(zip(names, sheet.columns, marks, strict=True)):
         cells = _unpack(packed)[keep]
         filled = ~find_gaps(cells, words)
@@ -106,26 +104,28 @@ def _to_frame(sheet: Sheet, missing: Codes, decimal: str | None) -> pd.DataFrame
             label += "_"
         mark = own or shared
         values = to_numbers(cells[filled], mark or ".")
-        if values is None:
-            columns[label] = np.where(filled, cells, np.array(None))
+        in_doubt = mark is None and any(each in packed for each in doubtful)
+        # What cannot be read stays text, so that it is an error only if the column is used.
+        if values is None or (in_doubt and find_ambiguous(cells[filled], doubtful).any()):
+            columns.append((label, np.where(filled, cells, np.array(None))))
             continue
-        if mark is None and ("." in packed or "," in packed):
-            _refuse_ambiguous(label, cells, lines, sheet.marks)
         column = np.full(len(cells), np.nan)
         column[filled] = np.where(np.isin(values, codes), np.nan, values)
         row_numbers = (
             position == 0 and not name and _is_whole(values) and pd.Index(values).is_unique
         )
         if not row_numbers:
-            columns[label] = column
+            columns.append((label, column))
     if not occupied.any():
         raise InputError("There are no rows of data below the header.")
-    for label, column in columns.items():
+    for position, (label, column) in enumerate(columns):
         column = column[occupied]
-        columns[label] = column.astype(np.int64) if _is_whole(column) else column
-    frame = pd.DataFrame(columns, index=pd.Index(lines[occupied], name="line"), copy=False)
-    # A column that a stray word kept as text may yet be read as numbers.
-    frame.attrs["decimal"] = shared
+        columns[position] = label, column.astype(np.int64) if _is_whole(column) else column
+    index = pd.Index(lines[occupied], name="line")
+    frame = pd.DataFrame(dict(enumerate(each for _, each in columns)), index=index, copy=False)
+    frame.columns = pd.Index([label for label, _ in columns])  # Names may repeat.
+    # A column that was kept as text may yet be read as numbers.
+    frame.attrs.update(decimal=shared, doubtful=doubtful)
     return frame
 
 
@@ -157,14 +157,3 @@ def _data_rows(sheet: Sheet) -> slice:
         warn(f"Line {sheet.lines[-1]} is labelled {label!r}, so it is left out as a summary.")
         stop -= 1
     return slice(start, stop)
-
-
-def _refuse_ambiguous(name: str, cells: Cells, lines: NDArray[np.int64], trusted: str) -> None:
-    """Stop at a number like 1,234 unless its mark is one of those `trusted` to be decimal."""
-    for mark in sorted(set(".,") - set(trusted)):
-        for row, cell in enumerate(cells.tolist()):
-            if mark in cell and is_ambiguous(cell):
-                raise InputError(
-                    f"Line {lines[row]} has {cell!r} in column {name!r}, and nothing shows "
-                    f"whether {mark!r} marks decimals or thousands. Set `decimal` to '.' or ','."
-                )
