@@ -27,6 +27,12 @@ def _covariance(setting: Setting, model: Model) -> Array:
     residuals, data = setting.residuals, setting.data
     size = np.sqrt(np.nanmean(residuals**2, axis=0))
     for name, deviation, values in zip(data.variables, size, data.values.T, strict=True):
+        terms = sum(label[0] == name for label in setting.trend.labels)
+        if (count := int(np.isfinite(values).sum())) < terms + 2:
+            raise InputError(
+                f"{name!r} has {count} value{'s' * (count > 1)}, too few to estimate its mean "
+                f"and its covariance: that takes at least {terms + 2}."
+            )
         if np.nanmin(values) == np.nanmax(values):
             raise InputError(f"The column {name!r} is constant, so it has no covariance to fit.")
         if deviation <= 1e-9 * np.nanstd(values):
