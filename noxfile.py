@@ -70,6 +70,11 @@ def run(session: nox.Session, *command: str, env: dict[str, str] = ONE_THREAD) -
     session.run(PYTHON, *command, env={"PATH": path, "PYTHONDONTWRITEBYTECODE": "", **env})
 
 
+def warm_up(session: nox.Session) -> None:
+    """Compile the library once, or each worker would."""
+    run(session, "-m", "cokrige.chapters.warm_up")
+
+
 @nox.session
 def lint(session: nox.Session) -> None:
     """Check the style of all code, and the workflows and citation file against their schemas."""
@@ -90,6 +95,7 @@ def types(session: nox.Session) -> None:
 @nox.session
 def tests(session: nox.Session) -> None:
     """Run the tests. Arguments after -- go to pytest."""
+    warm_up(session)
     run(session, *PYTEST, "--dist=worksteal", *session.posargs)
 
 
@@ -104,6 +110,7 @@ def nbval(session: nox.Session) -> None:
     folder = Path("notebooks")
     sources = sorted(folder.glob("*.py"), key=seconds, reverse=True)
     names = session.posargs or [source.stem for source in sources]
+    warm_up(session)
     with tempfile.TemporaryDirectory() as scratch:
         # The stored outputs are those without the Colorado file, so its folder is an empty one.
         env = {"COKRIGE_DATA": scratch, "COKRIGE_OUTPUT": scratch, "IPYTHONDIR": scratch}
@@ -112,6 +119,7 @@ def nbval(session: nox.Session) -> None:
             session,
             *(*PYTEST, "--dist=loadscope", "--no-loadscope-reorder"),
             *("--nbval", "--nbval-current-env", "--nbval-sanitize-with=tests/chapters/timings.cfg"),
+            *("--nbval-kernel-startup-timeout=300", "--nbval-cell-timeout=3600"),
             *(str(folder / f"{name}.ipynb") for name in names),
             env=ONE_THREAD | env,
         )
@@ -137,7 +145,7 @@ def browser(session: nox.Session) -> None:
 
 @nox.session
 def install(session: nox.Session) -> None:
-    """Install from a wheel and from the last commit, and use each outside the checkout."""
+    """Install from a wheel and from a git URL, and use each outside the checkout."""
     run(session, *PYTEST, "-m", "install", "tests/project", *session.posargs)
 
 

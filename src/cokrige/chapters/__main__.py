@@ -10,6 +10,7 @@ from cokrige.chapters.cache import run_all
 from cokrige.chapters.execute import ChapterError
 from cokrige.chapters.report import report
 from cokrige.chapters.sources import chapter_names, source_file
+from cokrige.chapters.warm_up import warm_up
 from cokrige.errors import InputError
 
 BUILD = Path("_build")
@@ -45,6 +46,9 @@ def main() -> None:
     arguments = parser.parse_args()
     try:
         sources = [source_file(name) for name in arguments.chapters or chapter_names()]
+        if len(sources) > 1 and not arguments.reuse:
+            print("Compiling the library, if it has changed", file=sys.stderr)
+            warm_up()
         if arguments.task == "book":
             notebooks = run_all(sources, BUILD, reuse=arguments.reuse)
             out = BUILD / "draft" / arguments.chapters[0] if arguments.chapters else BUILD

@@ -13,10 +13,13 @@ import pandas as pd
 import yaml
 from nbformat import NotebookNode
 
+from cokrige import resources
 from cokrige.chapters import ledger, page
 from cokrige.chapters.execute import ChapterError, claims
 from cokrige.chapters.markdown import plain, table
 from cokrige.chapters.sources import read_parameters, source_file
+
+_BADGES = dict(zip(ledger.STATUSES, ("success", "info", "warning", "secondary"), strict=True))
 
 
 def faults(notebooks: Mapping[str, NotebookNode], *, complete: bool) -> list[str]:
@@ -27,9 +30,11 @@ def faults(notebooks: Mapping[str, NotebookNode], *, complete: bool) -> list[str
 
 
 def _chapter_page(name: str, notebook: NotebookNode, stage: Path, repository: str) -> str:
-    (stage / f"{name}.ipynb").write_text(page.for_jupyter(notebook), "utf-8")
+    # Beside the page, Sphinx would take the notebook for its source.
+    (stage / "notebooks").mkdir(exist_ok=True)
+    (stage / "notebooks" / f"{name}.ipynb").write_text(page.for_jupyter(notebook), "utf-8")
     links = [
-        f"{{download}}`Download the notebook <{name}.ipynb>`",
+        f"{{download}}`Download the notebook <notebooks/{name}.ipynb>`",
         f"[Re-run with other parameters](#parameters-{name.replace('_', '-')})",
     ]
     if repository:
@@ -82,14 +87,15 @@ def _ledger_tables(made: Mapping[str, list[ledger.Claim]]) -> str:
                 "Published": row["published"].replace("-", "−"),
                 "Ours": row["recomputed"].replace("-", "−"),
                 "Tolerance": row["tolerance"],
-                "Status": row["status"],
+                "Status": f"{{bdg-{_BADGES[row['status']]}-line}}`{row['status']}`",
                 "Note": notes.index(row["note"]) + 1 if row["note"] else "",
             }
             for row in section
         ]
+        columns = [name for name in cells[0] if any(row[name] for row in cells)]
         sections += [
             f"## {plain(source)}",
-            table(pd.DataFrame(cells), markdown=True),
+            table(pd.DataFrame(cells)[columns], markdown=True),
             "\n".join(f"{number}. {plain(note)}" for number, note in enumerate(notes, 1)),
         ]
     return "\n\n".join(sections) + "\n"
@@ -104,6 +110,24 @@ def _draft_contents(stage: Path) -> None:
         part["chapters"] = [e for e in part["chapters"] if (stage / f"{e['file']}.md").exists()]
     contents["parts"] = [part for part in contents["parts"] if part["chapters"]]
     (stage / "_toc.yml").write_text(yaml.safe_dump(contents), "utf-8")
+
+
+def _configure(path: Path) -> str:
+    """Return the repository's address. If there is one, give every page a button for it."""
+    settings = yaml.safe_load(path.read_text("utf-8"))
+    if repository := str(settings["repository"]["url"] or ""):
+        settings.setdefault("html", {})["use_repository_button"] = True
+        path.write_text(yaml.safe_dump(settings), "utf-8")
+    return repository
+
+
+def _render(stage: Path, strict: bool) -> None:
+    print("Rendering the pages", file=sys.stderr)
+    command = [sys.executable, "-c", "from jupyter_book.cli.main import main; main()"]
+    command += ["build", "-q", *(["--warningiserror", "--keep-going"] * strict), str(stage)]
+    # Jupyter Book's own messages name the staging folder, which is not where the book ends up.
+    if subprocess.run(command, stdout=subprocess.DEVNULL, check=False).returncode:
+        raise ChapterError("The pages could not be rendered. Sphinx's first messages say why.")
 
 
 def build(
@@ -128,8 +152,9 @@ def build(
     shutil.rmtree(stage, ignore_errors=True)
     shutil.copytree(pages, stage)
     shutil.copy(out / "ledger.csv", stage)
-    repository = yaml.safe_load((stage / "_config.yml").read_text("utf-8"))["repository"]["url"]
+    repository = _configure(stage / "_config.yml")
     generated = {
+        "data_sets": (resources.data_folder() / "README.md").read_text("utf-8"),
         "ledger_counts": _ledger_counts(every_claim),
         "ledger_tables": _ledger_tables(made),
         "parameter_tables": _parameter_tables(sorted(notebooks)),
@@ -140,12 +165,7 @@ def build(
         (stage / f"{name}.md").write_text(_chapter_page(name, notebook, stage, repository), "utf-8")
     if draft:
         _draft_contents(stage)
-
-    jupyter_book = [sys.executable, "-c", "from jupyter_book.cli.main import main; main()"]
-    strict = [] if draft else ["--warningiserror", "--keep-going"]
-    print("Rendering the pages", file=sys.stderr)
-    if subprocess.run([*jupyter_book, "build", "-qq", *strict, str(stage)], check=False).returncode:
-        raise ChapterError("Sphinx could not build the book.")
+    _render(stage, strict=not draft)
     shutil.rmtree(out / "html", ignore_errors=True)
     (stage / "_build" / "html").rename(out / "html")
     print(f"The book is at {out / 'html' / 'index.html'}", file=sys.stderr)

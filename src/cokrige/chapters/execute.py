@@ -2,6 +2,7 @@
 
 import json
 import logging
+import os
 import sys
 import tempfile
 from collections.abc import Mapping
@@ -12,6 +13,7 @@ import jupytext
 import papermill
 from jupyter_client.kernelspec import KernelSpec
 from jupyter_client.manager import AsyncKernelManager
+from nbclient.exceptions import DeadKernelError
 from nbformat import NotebookNode
 
 from cokrige.chapters.ledger import Claim
@@ -79,6 +81,13 @@ def execute(
         class ThisInterpreter(AsyncKernelManager):
             """Ignores the installed kernelspecs, which may name another environment."""
 
+            def __init__(self, **options: Any) -> None:
+                # Kernels that start together may pick the same port. A socket file is their own,
+                # but its path cannot be long.
+                if os.name == "posix" and len(os.fsencode(scratch)) < 90:
+                    options |= {"transport": "ipc", "ip": str(Path(scratch, "kernel"))}
+                super().__init__(**options)
+
             @property
             def kernel_spec(self) -> KernelSpec:
                 launch = ["-P", "-m", "ipykernel_launcher", "-f", "{connection_file}"]
@@ -102,6 +111,9 @@ def execute(
             if error.ename == InputError.__name__:
                 raise InputError(error.evalue) from None
             raise ChapterError(f"The chapter {source.stem} failed.{error}") from None
+        except DeadKernelError:
+            message = f"Python stopped during {source.stem}. The memory may have run out."
+            raise ChapterError(message) from None
         notebook.metadata = {**read(source).metadata, "claims": json.loads(recorded.read_text())}
     for cell in notebook.cells:
         cell.metadata = {"tags": cell.metadata.tags} if cell.metadata.get("tags") else {}

@@ -33,7 +33,7 @@ def report(notebook: NotebookNode, name: str) -> tuple[str, str]:
     with tempfile.TemporaryDirectory() as scratch:
         folder = Path(scratch)
         text = page.without_book_links(page.myst(notebook, name, folder))
-        if "{cite" in text:
+        if re.search(r"\{cite(:\w+)?\}`", text):
             text += "\n## References\n\n```{bibliography}\n```\n"
         (folder / "index.md").write_text(text, "utf-8")
         settings = "".join(f"{key} = {value!r}\n" for key, value in _SETTINGS.items())

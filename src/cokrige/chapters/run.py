@@ -1,6 +1,5 @@
 """Run one chapter with new parameters."""
 
-import os
 import sys
 from collections.abc import Mapping
 from importlib.util import find_spec
@@ -8,6 +7,7 @@ from pathlib import Path
 
 from cokrige.chapters.sources import read_parameters, source_file
 from cokrige.errors import InputError, choose
+from cokrige.tables.atomic import check_destination, replace_file
 
 _BOOK_MODULES = (
     "ipykernel",
@@ -18,7 +18,7 @@ _BOOK_MODULES = (
 )
 
 
-def run_chapter(name: str, parameters: Mapping[str, str], out: Path) -> Path:
+def run_chapter(name: str, parameters: Mapping[str, str], out: str | Path) -> Path:
     """Run a chapter, and write `NAME.ipynb` and a self-contained `NAME.html`.
 
     Args:
@@ -50,18 +50,13 @@ def run_chapter(name: str, parameters: Mapping[str, str], out: Path) -> Path:
         out.mkdir(parents=True, exist_ok=True)
     except OSError as error:
         raise InputError(f"The folder {str(out)!r} cannot be made: {error.strerror}.") from None
+    notebook_file, page_file = out / f"{name}.ipynb", out / f"{name}.html"
+    for path in (notebook_file, page_file):
+        check_destination(path)
     notebook = execute(source, values, out, {}, progress=sys.stderr.isatty())
-    _replace(out / f"{name}.ipynb", for_jupyter(notebook))
-    return _replace(out / f"{name}.html", report(notebook, name)[0])
-
-
-def _replace(path: Path, text: str) -> Path:
-    """Write beside the file and then rename, so that an interruption keeps the earlier one."""
-    partial = path.with_name(f".{path.name}.{os.getpid()}")
-    try:
-        partial.write_text(text, "utf-8")
-        return partial.replace(path)
-    except OSError as error:
-        raise InputError(f"{str(path)!r} cannot be written: {error.strerror}.") from None
-    finally:
-        partial.unlink(missing_ok=True)
+    with replace_file(notebook_file) as partial:
+        partial.write_text(for_jupyter(notebook), "utf-8")
+    document, _ = report(notebook, name)
+    with replace_file(page_file) as partial:
+        partial.write_text(document, "utf-8")
+    return page_file

@@ -1,7 +1,9 @@
 """A chapter's source file: its name, its header and its parameters. Needs no Jupyter."""
 
 import ast
+import math
 import re
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -11,8 +13,14 @@ from cokrige.errors import InputError, choose
 
 _PARAMETERS_CELL = re.compile(r'^# %% [^\n]*"parameters"[^\n]*\n(.*?)(?=^# %%|\Z)', re.M | re.S)
 _TRUTH = {"true": True, "yes": True, "1": True, "false": False, "no": False, "0": False}
-_KINDS = {"str": str, "float": float, "int": int, "bool": bool}
-_WANTED = {bool: "true or false", int: "a whole number", float: "a number", dict: "a mapping"}
+_KINDS = {kind.__name__: kind for kind in (str, float, int, bool, list, dict)}
+_WANTED = {
+    bool: "true or false",
+    int: "a whole number",
+    float: "a number",
+    list: "a list",
+    dict: "a mapping",
+}
 
 
 def chapter_names() -> list[str]:
@@ -44,27 +52,18 @@ class Parameter:
     description: str
 
     def convert(self, text: str) -> Any:
-        """Read a command-line value as the type of the default, or else of the annotation."""
+        """Read a command-line value as the annotated type, or else as that of the default."""
         optional = self.default is None or "None" in self.annotation
         if optional and text.strip().casefold() in ("none", "null"):
             return None
-        words = re.findall(r"\w+", self.annotation)
-        annotated = next((_KINDS[word] for word in words if word in _KINDS), None)
-        if isinstance(self.default, list) or "list" in words:
-            kind = annotated or (type(self.default[0]) if self.default else str)
-            return [self._as(kind, item) for item in self._items(text)]
-        if isinstance(self.default, dict) or "dict" in words:
-            return self._as(dict, text)
-        return self._as(annotated or (None if self.default is None else type(self.default)), text)
-
-    def _items(self, text: str) -> list[Any]:
+        kinds = [_KINDS[word] for word in re.findall(r"\w+", self.annotation) if word in _KINDS]
+        kinds = kinds or _kinds(self.default)
+        if kinds[0] is not list:
+            return self._as(kinds, text)
         if not text.lstrip().startswith("["):
-            return [item.strip() for item in text.split(",") if item.strip()]
+            return self._as(kinds, [item.strip() for item in text.split(",") if item.strip()])
         # Items are read as text, so that a column named NO or 1e3 keeps its name.
-        items = self._parse(text, as_text=True)
-        if not isinstance(items, list):
-            raise InputError(f"The parameter {self.name!r} needs a list, not {text!r}.")
-        return items
+        return self._as(kinds, self._parse(text, as_text=dict not in kinds))
 
     def _parse(self, text: str, as_text: bool = False) -> Any:
         import yaml
@@ -75,25 +74,29 @@ class Parameter:
             message = f"The parameter {self.name!r} is not valid JSON or YAML: {text!r}."
             raise InputError(message) from None
 
-    def _as(self, kind: type | None, item: Any) -> Any:
-        if kind is None:
-            try:
-                return float(item) if re.search(r"[.eE]", item) else int(item)
-            except ValueError:
-                return item
+    def _as(self, kinds: list[type], item: Any) -> Any:
+        """Convert to the first kind, and the items of a list to the kinds after it."""
+        kind, *inner = kinds
         if kind is list:
-            return self._parse(str(item).replace("'", ""))
-        if kind is dict:
-            value = self._parse(item) if isinstance(item, str) else item
-            if isinstance(value, dict):
+            if isinstance(item, list):
+                return [self._as(inner or [str], each) for each in item]
+        elif kind is dict:
+            if isinstance(value := self._parse(item) if isinstance(item, str) else item, dict):
                 return value
         elif isinstance(item, str):
-            try:
-                return _TRUTH[item.strip().casefold()] if kind is bool else kind(item)
-            except (KeyError, ValueError):
-                pass
+            with suppress(KeyError, ValueError):
+                value = _TRUTH[item.strip().casefold()] if kind is bool else kind(item)
+                if kind is not float or math.isfinite(value):
+                    return value
         wanted = _WANTED.get(kind, "text")
         raise InputError(f"The parameter {self.name!r} needs {wanted}, not {item!r}.")
+
+
+def _kinds(value: Any) -> list[type]:
+    """Return the type of a value, then of its first item, and so on. Text stands in for None."""
+    if isinstance(value, list):
+        return [list, *_kinds(value[0] if value else "")]
+    return [str if value is None else type(value)]
 
 
 def read_parameters(source: Path) -> dict[str, Parameter]:
