@@ -39,7 +39,7 @@ class Anisotropy(Part):
             main axis. None estimates it.
         dip: With three coordinates, the degrees by which the main axis rises. None estimates it.
         roll: With three coordinates, the degrees by which the other axes turn about the main
-            one. None estimates it.
+            one, in the same sense as in gstat. None estimates it.
     """
 
     angle: Any = parameter(ANGLE)
@@ -64,7 +64,7 @@ class Anisotropy(Part):
         axes = _rotation(self.angle, 0, 1)
         if dimension == 2:
             return axes[:2, :2] / anp.array([self.ratio, 1.0])
-        axes = anp.dot(axes, anp.dot(_rotation(self.dip, 2, 1), _rotation(self.roll, 2, 0)))
+        axes = anp.dot(axes, anp.dot(_rotation(self.dip, 2, 1), _rotation(self.roll, 0, 2)))
         return axes / anp.array([self.ratio, 1.0, self.vertical])
 
     def _guess(self, name: str, index: int, scale: Scale) -> Guess:
