@@ -1,0 +1,479 @@
+# ---
+# jupyter:
+#   cokrige:
+#     seconds: 6
+#     variant:
+#       parameters: {shift: 0.2, trials: 20}
+#       expect: "peaks at the lag h = −0.20"
+# ---
+
+# %% [markdown]
+# # One field, then the next
+#
+# Chimneys stand along a valley, and the wind blows down it. Soot settles some way downwind of
+# where it was released, spread out by the journey.
+#
+# So a map of soot tells you something about emissions, and a map of emissions something about
+# soot. To use one map to improve the other, which is *cokriging*, you need the covariance between
+# either variable at any place and either variable at any other.
+#
+# Such covariances are surprisingly easy to get wrong. {cite:t}`cressie2016` give a way to build
+# them that cannot go wrong: **describe the first field, then say how the second responds to it.**
+#
+# This chapter follows their Sections 2 and 3.1. You need to know what a covariance matrix is, and
+# little else. The valley is imaginary, and all its data are simulated.
+#
+# ## Parameters
+
+# %% tags=["parameters"]
+# The height A of the interaction function. A negative one makes the child fall as the parent rises.
+amplitude = 6.0
+# Its half-width r, in km.
+aperture = 0.15
+# Its shift Δ, in km: the child at s responds most to the parent at s + Δ.
+shift = -0.3
+# The number of random interaction functions with which we try to break the model.
+trials = 200
+# The seed of every random draw.
+seed = 0
+
+# %%
+import matplotlib.pyplot as plt
+import numpy as np
+import pandas as pd
+
+import cokrige
+from cokrige import Bisquare, Conditional, FunctionInteraction, Matern, Mesh
+from cokrige.chapters import Chapter
+
+chapter = Chapter("conditioning", globals())
+if trials < 1 or seed < 0:
+    raise cokrige.InputError("There must be at least one trial, and the seed cannot be negative.")
+rng = np.random.default_rng(seed)
+
+# %% [markdown]
+# ## A recipe in three parts
+#
+# Call the emissions $Y_1$, the *parent*, and the soot $Y_2$, the *child*. Both are random fields
+# on a domain $D$. Any joint distribution splits into the parent's, and the child's given the
+# parent:
+#
+# $$
+# [Y_1, Y_2] = [Y_2 \mid Y_1]\,[Y_1]. \tag{1}
+# $$
+#
+# **First**, give the parent a covariance function $C_{11}$, as you would for kriging it alone.
+#
+# **Second**, say what you expect of the child at a site $s$ once you know the whole parent:
+#
+# $$
+# E\{Y_2(s) \mid Y_1\} = \int_D b(s, v)\, Y_1(v)\, dv. \tag{2}
+# $$
+#
+# The *interaction function* $b(s, v)$ is the weight that the child at $s$ gives to the parent at
+# $v$. This is where the science goes: here, the wind.
+#
+# **Third**, give a covariance function to what is left over, the child's own field $\xi_2$:
+#
+# $$
+# \operatorname{cov}\{Y_2(s), Y_2(u) \mid Y_1\} = C_{2|1}(s, u). \tag{3}
+# $$
+#
+# In code the three parts are three lines. Our $b$ is a *bisquare*, a smooth bump of height $A$
+# and half-width $r$, centred at $v = s + \Delta$.
+
+# %%
+parent = Matern(sill=1.0, range=0.04, smoothness=1.5)
+b = Bisquare(amplitude, aperture, shift)
+own = Matern(sill=0.05, range=0.02, smoothness=1.5)
+
+kernels = {"emissions": parent, "soot": own}
+edge = ("emissions", "soot")
+valley = Mesh.regular(-1, 1, spacing=0.01)  # 2 km, in cells of 10 m
+model = Conditional(kernels, {edge: b}, mesh=valley, nugget=0)
+
+# %% [markdown]
+# That is a complete model. Let us draw a valley from it.
+#
+# On the cells the integral (2) becomes a matrix $B$, with $b(s, v)$ times the cell's width in
+# row $s$ and column $v$. So $Y_2 = B Y_1 + \xi_2$.
+
+# %%
+sites = valley.vertices.ravel()
+n = len(sites)
+lags = sites - sites[:, None]
+B = b(lags.ravel()).reshape(n, n) * valley.areas
+
+draw = cokrige.simulate(model, sites, seed=seed)
+expected_soot = B @ draw["emissions"]
+
+# %% tags=["hide-input"]
+here = np.searchsorted(sites, 0.25)
+figure, (top, bottom) = plt.subplots(2, sharex=True, figsize=(7.5, 4.4))
+window = np.abs(lags[here] - shift) <= aperture
+for axes in (top, bottom):
+    axes.axhline(0, color="0.85", linewidth=0.8)
+top.plot(sites, draw["emissions"], color="C0")
+bump = 3 * np.abs(B[here]) / (np.abs(B[here]).max() or 1)
+top.fill_between(sites, bump, where=window, color="C4", alpha=0.4, label="the weights $b(s, v)$")
+top.set(ylabel="Emissions $Y_1$", title="The parent, seen through a window")
+top.legend(loc="upper left")
+bottom.plot(sites, expected_soot, color="0.2", linestyle="--", label="the weighted parent")
+bottom.plot(sites, draw["soot"], color="C1", label="plus the child's own field")
+bottom.plot(sites[here], expected_soot[here], "o", color="C4", markeredgecolor="black", zorder=3)
+bottom.annotate(
+    "",
+    (sites[here], expected_soot[here]),
+    (np.clip(sites[here] + shift, -1, 1), 0),
+    textcoords=top.transData,
+    arrowprops={"arrowstyle": "->", "color": "0.2", "shrinkB": 5},
+).set_in_layout(False)
+bottom.set(xlabel="Distance along the valley (km)", ylabel="Soot $Y_2$", xlim=(-1, 1))
+bottom.margins(y=0.3)
+bottom.legend(loc="upper left", ncols=2)
+chapter.figure(
+    figure,
+    "One simulated valley, as departures from the mean. The soot expected at the dot is a "
+    "weighted sum of the emissions under the shaded window. Sliding the window along gives the "
+    "dashed line.",
+    alt="A rough curve of emissions with a shaded window, and below it a smoother curve of soot. "
+    "An arrow leads from the window to one point of the soot.",
+)
+
+# %%
+chapter.finding(
+    np.corrcoef(draw["emissions"][:-30], draw["soot"][30:])[0, 1] > 0.6,
+    "Find a peak of the emissions, and look 300 m to its right in the lower panel. There it is "
+    "again, rounder. The child is a blurred and displaced copy of its parent, with some "
+    "variation of its own.",
+)
+
+# %% [markdown]
+# ## The covariances follow
+#
+# We never chose a covariance between emissions and soot, nor one for the soot itself. The recipe
+# has settled both. Write $C_{qr}(s, u) = \operatorname{cov}\{Y_q(s), Y_r(u)\}$, so that $C_{11}$
+# is the paper's (7). Then
+#
+# $$
+# C_{22}(s, u) = \int_D \int_D b(s, v)\, C_{11}(v, w)\, b(u, w)\, dv\, dw + C_{2|1}(s, u), \tag{4}
+# $$
+#
+# $$
+# C_{12}(s, u) = \int_D C_{11}(s, w)\, b(u, w)\, dw, \tag{5}
+# $$
+#
+# $$
+# C_{21}(s, u) = C_{12}(u, s). \tag{6}
+# $$
+#
+# On the cells these are the matrix products (10)–(13), which fit together as
+#
+# $$
+# \Sigma = \begin{pmatrix} \Sigma_{11} & \Sigma_{11} B' \\
+# B \Sigma_{11} & B \Sigma_{11} B' + \Sigma_{2|1} \end{pmatrix}. \tag{14}
+# $$
+#
+# We build that matrix by hand, and ask the library for it.
+
+# %%
+S11 = parent.sill * parent.correlation(np.abs(lags))
+S2_1 = own.sill * own.correlation(np.abs(lags))
+by_hand = np.block([[S11, S11 @ B.T], [B @ S11, B @ S11 @ B.T + S2_1]])
+
+Sigma = model.covariance(sites)
+np.allclose(Sigma, by_hand)
+
+# %% [markdown]
+# Equation (4) splits the child's variance in two, as a regression does: a part that the parent
+# explains, and a remainder.
+
+# %%
+chapter.say(
+    f"At the dot in the figure the soot has variance {Sigma[n + here, n + here]:.2f}, of which "
+    f"the emissions explain {1 - own.sill / Sigma[n + here, n + here]:.0%}."
+)
+
+# %% [markdown]
+# Nothing in (4)–(6) asks for a normal distribution. Real emissions are skewed: most places
+# release little, and a few release a lot.
+#
+# So we follow the recipe literally, for 10,000 valleys with skewed emissions, and measure the
+# covariances that come out.
+
+# %%
+skewed = rng.exponential(size=(n, 10_000)) - 1
+Y1 = np.linalg.cholesky(S11) @ skewed
+Y2 = B @ Y1 + np.linalg.cholesky(S2_1) @ rng.normal(size=skewed.shape)
+measured = np.cov(np.vstack([Y1, Y2]))
+
+# %%
+gap = np.sqrt(np.mean((measured - Sigma) ** 2))
+sampling = np.sqrt(np.mean(np.outer(np.diag(Sigma), np.diag(Sigma)) + Sigma**2) / 10_000)
+
+# %%
+chapter.say(
+    f"The measured covariances differ from (14) by {gap:.3f} in root mean square. Sampling "
+    f"error alone would give about {sampling:.3f}."
+)
+chapter.finding(gap < 1.3 * sampling, "The formulas hold for a skewed parent too.")
+
+# %% [markdown]
+# ## Upwind is not downwind
+#
+# Emissions here say a lot about soot downwind, and little about soot upwind. In symbols,
+# $C_{12}(s, u) \ne C_{12}(u, s)$. The cross-covariance is *asymmetric*.
+#
+# The best-known multivariate models, such as [coregionalization](coregionalization.md), cannot
+# express that. Here it costs one parameter, the shift.
+
+# %%
+h = np.linspace(-0.8, 0.8, 161)
+
+
+def cross_covariance(interaction):
+    """Return cov{emissions(0), soot(h)}."""
+    pair = Conditional(kernels, {edge: interaction}, mesh=valley)
+    return pair.covariance({"emissions": [0]}, {"soot": h})[0]
+
+
+windy, calm = cross_covariance(b), cross_covariance(Bisquare(amplitude, aperture))
+
+# %% tags=["hide-input"]
+figure, (left, right) = plt.subplots(1, 2, width_ratios=[1, 1.15], figsize=(7.5, 3.2))
+limit = np.abs(Sigma).max()
+image = left.imshow(Sigma, cmap="RdBu_r", vmin=-limit, vmax=limit)
+left.axhline(n - 0.5, color="0.3", linewidth=0.6)
+left.axvline(n - 0.5, color="0.3", linewidth=0.6)
+left.set_xticks([n / 2, 3 * n / 2], ["emissions", "soot"])
+left.set_yticks([n / 2, 3 * n / 2], ["emissions", "soot"], rotation=90, va="center")
+left.tick_params(length=0)
+left.spines[:].set_visible(True)
+left.set_title(r"The matrix $\Sigma$")
+figure.colorbar(image, ax=left, shrink=0.8, label="Covariance")
+right.plot(h, windy, label="with the shift")
+right.plot(h, calm, linestyle="--", label="without")
+right.plot(h[::4], measured[n // 2, n + n // 2 + np.arange(-80, 81, 4)], "k.", markersize=3)
+right.margins(y=0.15)
+right.set(xlabel="Lag $h$ (km)", title="Emissions at 0 with soot at $h$", ylabel="$C_{12}(0, h)$")
+right.legend(loc="upper left")
+chapter.figure(
+    figure,
+    "Left: the matrix (14), each block running along the valley. A shift moves the ridge of the "
+    "cross-covariance off its block's diagonal. Right: a slice through that ridge. The dots are "
+    "measured from the skewed valleys.",
+    alt="A covariance matrix in four blocks, and two bell-shaped cross-covariance curves, one "
+    "centred on zero and one displaced.",
+)
+
+# %%
+chapter.say(
+    f"The cross-covariance peaks at the lag h = {h[np.abs(windy).argmax()]:z.2f} km.".replace(
+        "= -", "= −"
+    )
+)
+chapter.finding(
+    np.allclose(calm, calm[::-1]) and windy[110] > 100 * windy[50],
+    f"It is {windy[110]:.2f} at 300 m downwind and {windy[50]:.2f} at 300 m upwind. With no "
+    "shift, the curve is its own mirror image.",
+)
+
+# %% [markdown]
+# :::{note}
+# An asymmetric $b$ usually gives an asymmetric $C_{12}$, but not always, although the slides
+# {cite:p}`cressie_slides` say so. Take any $f$, let $g = \int C_{11}(\cdot, w) f(w)\, dw$, and
+# put $b(s, v) = g(s) f(v)$. Then $C_{12}(s, u) = g(s) g(u)$. The exact condition is that
+# $B \Sigma_{11}$ is not a symmetric matrix.
+# :::
+
+# %% tags=["hide-input"]
+f = (sites > 0).astype(float)
+lopsided = cokrige.MatrixInteraction(np.outer(S11 @ (f * valley.areas), f * valley.areas), sites)
+block = Conditional(kernels, {edge: lopsided}, mesh=valley).covariance(sites)[:n, n:]
+chapter.finding(
+    np.allclose(block, block.T) and not np.allclose(lopsided.matrix, lopsided.matrix.T),
+    "With a step function for $f$, we do find $B$ asymmetric and $C_{12}$ symmetric.",
+)
+
+# %% [markdown]
+# ## Why not just write the covariances down?
+#
+# It is tempting to skip the recipe. Choose a rough covariance for the emissions, a smooth one for
+# the soot, and something moderate for the two together. Each looks harmless.
+
+# %%
+rough = cokrige.Exponential(range=0.2).correlation(np.abs(lags))
+smooth = Matern(range=0.1, smoothness=2.5).correlation(np.abs(lags))
+guess = np.block([[rough, 0.5 * rough], [0.5 * rough, smooth]])
+
+weights = np.linalg.eigh(guess)[1][:, 0]
+print(f"The variance of one weighted sum of the values: {weights @ guess @ weights:.2f}")
+
+# %% [markdown]
+# A negative variance. No pair of fields has these covariances, and cokriging with them could
+# return nonsense without complaint.
+#
+# A model is *valid* if this never happens: for any sites and any weights $a$,
+#
+# $$
+# \operatorname{var}\Big\{\sum_k a_{1k} Y_1(s_{1k}) + \sum_l a_{2l} Y_2(s_{2l})\Big\} \ge 0. \tag{8}
+# $$
+#
+# That is a condition on all the covariances at once, and it is hard to see by looking at them.
+#
+# ## The recipe cannot fail
+#
+# :::{admonition} Theorem: any interaction function will do
+# Let $C_{11}$ and $C_{2|1}$ each be a valid covariance function of one field, and let $b$ be
+# integrable. Then (4)–(6) satisfy (8), and a pair of Gaussian fields with these covariances
+# exists.
+# :::
+#
+# The reason fits in a line. Put $Y_2 = B Y_1 + \xi_2$ into the weighted sum, and collect what
+# multiplies $Y_1$:
+#
+# $$
+# \operatorname{var}(a_1' Y_1 + a_2' Y_2) = a_2' \Sigma_{2|1} a_2 + a' \Sigma_{11} a,
+# \qquad a = a_1 + B' a_2. \tag{9}
+# $$
+#
+# Each term is a variance within one field, so neither is negative. With integrals in place of
+# the matrices, the same holds off the cells.
+
+# %%
+a1, a2 = rng.normal(size=(2, n))
+both, a = np.concatenate([a1, a2]), a1 + B.T @ a2
+print("Equation (9) holds:", np.isclose(both @ Sigma @ both, a2 @ S2_1 @ a2 + a @ S11 @ a))
+
+# %% [markdown]
+# Let us try to break it anyway. We make up interaction functions that change sign, jump, and
+# differ from place to place, and we scatter the sites of each variable separately.
+#
+# The smallest eigenvalue of a covariance matrix is the least variance that any weights of unit
+# length can reach.
+
+
+# %%
+def wild_interaction():
+    p, q, r = rng.normal(0, 5, size=3)
+    return FunctionInteraction(lambda s, v: p * np.cos(q * s * v + r * v) * (v > np.sin(p * s)))
+
+
+smallest = []
+for _ in range(trials):
+    wild = Conditional(kernels, {edge: wild_interaction()}, mesh=valley)
+    scattered = {name: rng.uniform(-1, 1, size=30) for name in kernels}
+    smallest.append(np.linalg.eigvalsh(wild.covariance(scattered))[0])
+
+# %%
+chapter.say(
+    f"Of {trials} matrices, {sum(each < -1e-12 for each in smallest)} have an eigenvalue that "
+    "is negative beyond rounding error."
+)
+chapter.finding(min(smallest) > -1e-12, "We could not break it.")
+
+# %% [markdown]
+# The fields exist, by Kolmogorov's theorem, if the matrices for different sets of sites also
+# agree with each other. Dropping or reordering sites must only drop or reorder rows and columns.
+
+# %%
+some = rng.permutation(n)[:20]
+rows = np.concatenate([some, n + some])
+np.allclose(model.covariance(sites[some]), Sigma[np.ix_(rows, rows)])
+
+# %% [markdown]
+# ## Condition on the whole field
+#
+# The recipe conditions on all of $Y_1$, and on its true values. Both points matter.
+#
+# Conditioning each $Y_2(s)$ on $Y_1(s)$ alone, site by site, would not define a joint
+# distribution. But once we have (14), any such regression can be read from it.
+#
+# Nor is (2) a regression on *measurements* $Z_1 = Y_1 + \varepsilon_1$. Noise in a predictor
+# weakens a regression, and $b$ should describe the valley, not the instrument.
+#
+# Here is how much of the soot's variance at one site each kind of knowledge explains.
+
+
+# %%
+def explained(cells, noise=0.0):
+    """Return the R² of the regression of the soot at one site on the emissions in some cells."""
+    cross = Sigma[cells, n + here]
+    known = S11[np.ix_(cells, cells)] + noise * np.eye(len(cells))
+    return cross @ np.linalg.solve(known, cross) / Sigma[n + here, n + here]
+
+
+upwind = np.abs(lags[here] - shift).argmin()
+shares = {
+    "at the same site": explained([here]),
+    "at the centre of the window": explained([upwind]),
+    "there, measured with noise of variance 1": explained([upwind], noise=1.0),
+    "everywhere": explained(np.arange(n)),
+}
+chapter.table(pd.Series(shares, name="Share explained").rename_axis("Emissions known").to_frame())
+
+# %%
+chapter.finding(
+    shares["at the same site"] < 0.01 and shares["everywhere"] > 0.9,
+    "A scatter plot of soot against emissions at the same sites would show next to nothing. "
+    "Yet the emissions as a whole explain nearly all of the soot.",
+)
+
+# %% [markdown]
+# ## Means, covariates and noise
+#
+# So far both fields had mean zero. Adding a mean changes no covariance, so the theorem still
+# stands. Each variable can have its own covariates:
+#
+# $$
+# \mu_q(s) = x_q(s)' \beta_q .
+# $$
+#
+# The interaction then acts on the parent's departure from its mean. What we record is
+# $Z_q = \mu_q + Y_q + \varepsilon_q$, where the variance of the measurement error $\varepsilon_q$
+# is the `nugget`.
+#
+# Suppose that emissions rise with traffic, and that soot falls with height. We simulate a survey,
+# and estimate the coefficients by generalised least squares.
+
+# %%
+noisy = Conditional(kernels, {edge: b}, mesh=valley, nugget=0.1)
+survey = cokrige.simulate(noisy, sites, seed=seed)
+survey["traffic"], survey["height"] = rng.uniform(0, 1, size=(2, n))
+survey["emissions"] += 10 + 2 * survey["traffic"]
+survey["soot"] += 5 - 1 * survey["height"]
+
+data = cokrige.Observations(survey, "x", ["emissions", "soot"], covariates=["traffic", "height"])
+fit = cokrige.fit(noisy, data, mean={"emissions": ["traffic"], "soot": ["height"]})
+coefficients = fit.coefficients.assign(truth=[10.0, 2.0, 5.0, -1.0])
+chapter.table(coefficients.rename(columns={"standard_error": "standard error"}))
+
+# %%
+chapter.finding(
+    (abs(coefficients["estimate"] - coefficients["truth"]) < 3 * coefficients["standard_error"])
+    .to_numpy()
+    .all(),
+    "Every estimate lies within three standard errors of the truth. The intercepts are the least "
+    "certain, because a field that happens to run high looks much like a higher mean.",
+)
+
+# %% [markdown]
+# ## What it means
+#
+# One hard problem, a valid model for two fields, has become three easy ones: two ordinary
+# covariance functions and a weight function. No choice restricts another.
+#
+# The price is an integral, and a decision about which variable comes first. Often the science
+# makes that decision, as the wind did here. When it does not, we can
+# [fit both directions](direction.md).
+#
+# Next we put the model to work, and [recover a field where nobody measured it](cokriging_1d.md).
+#
+# ## Things to try
+#
+# :::{tip}
+# 1. Calm the wind: `cokrige run conditioning -p shift 0`. Which two rows of the table of shares
+#    become equal, and why?
+# 2. Make the child a reversed and much blurrier copy: `-p amplitude -2 -p aperture 0.5`. Before
+#    you look, sketch the matrix $\Sigma$. Does the theorem care about the sign of $b$?
+# :::
