@@ -53,7 +53,7 @@ def test_three_variables_can_be_valid_in_pairs_and_not_together():
 
 
 def test_a_rough_cross_covariance_is_refused():
-    with pytest.raises(ck.InputError, match="cross_smoothness must be at least 1.5"):
+    with pytest.raises(ck.InputError, match=r"cross_smoothness must be at least 1\.5"):
         ck.BivariateMatern(AB, smoothness=[1, 2], cross_smoothness=1.4)
 
 

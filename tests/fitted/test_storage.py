@@ -1,0 +1,49 @@
+"""The files in `saved/` were written in each released format. They are never rewritten."""
+
+import json
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import cokrige as ck
+from cokrige.fitted import storage
+
+SAVED = sorted(Path(__file__).with_name("saved").glob("*.json"))
+
+
+@pytest.mark.parametrize("path", SAVED, ids=lambda path: path.stem)
+def test_a_released_file_gives_the_predictions_stored_beside_it(path, tmp_path):
+    fit, expected = ck.load(path), pd.read_csv(path.with_suffix(".csv"))
+    got = fit.predict(expected)
+    np.testing.assert_allclose(got, expected[got.columns], rtol=1e-6)
+    fit.save(tmp_path / "again.json")
+    assert json.loads((tmp_path / "again.json").read_text()) == json.loads(path.read_text())
+
+
+def test_the_stored_files_hold_every_kind_of_part_in_the_current_format():
+    current = [
+        p.read_text() for p in SAVED if json.loads(p.read_text())["format"] == storage.FORMAT
+    ]
+    assert [kind for kind in storage.KINDS if f'"kind": "{kind}"' not in "".join(current)] == []
+
+
+@pytest.mark.parametrize("key", ["model", "data", "mean", "loglik"])
+def test_a_missing_entry_is_named(key, tmp_path):
+    content = json.loads(SAVED[0].read_text())
+    del content[key]
+    (tmp_path / "fit.json").write_text(json.dumps(content))
+    with pytest.raises(ck.InputError, match=f"damaged: '{key}' is missing"):
+        ck.load(tmp_path / "fit.json")
+
+
+def test_a_model_that_holds_code_is_refused_and_nothing_is_written(tmp_path):
+    interaction = ck.FunctionInteraction(lambda s, v: np.exp(-((s - v) ** 2)))
+    kernels = {"a": ck.Exponential(1, 1), "b": ck.Exponential(1, 1)}
+    mesh = ck.Mesh.regular(0, 3, 0.5)
+    model = ck.Conditional(kernels, {("a", "b"): interaction}, mesh=mesh, nugget=0)
+    fit = ck.fit(model, ck.Observations(ck.simulate(model, [0, 1, 2]), "x", ["a", "b"]))
+    with pytest.raises(ck.InputError, match="holds code"):
+        fit.save(tmp_path / "fit.json")
+    assert not list(tmp_path.iterdir())
