@@ -1,4 +1,5 @@
 title: cokrige
+logo: _static/icon.svg
 author: The cokrige contributors
 copyright: "2026"
 only_build_toc_files: true
@@ -17,14 +18,26 @@ parse:
 
 bibtex_bibfiles: [references.bib]
 
+latex:
+  use_jupyterbook_latex: false
+
 sphinx:
   recursive_update: true
-  extra_extensions:
-    - sphinx.ext.autodoc
-    - sphinx.ext.napoleon
-    - sphinx-mathjax-offline
-    - cokrige.chapters.citations
   config:
+    # Jupyter Book's own list has Thebe, which puts an error in every page's console.
+    extensions:
+      - myst_nb
+      - jupyter_book
+      - sphinx_book_theme
+      - sphinx_comments
+      - sphinx_copybutton
+      - sphinx_design
+      - sphinx_external_toc
+      - sphinx.ext.autodoc
+      - sphinx.ext.napoleon
+      - sphinx-mathjax-offline
+      - sphinxcontrib.bibtex
+      - cokrige.chapters.citations
     language: en_GB
     # Numbers of our own would be mistaken for those of the papers' figures.
     numfig: false
@@ -38,10 +51,14 @@ sphinx:
     napoleon_use_ivar: true
     bibtex_default_style: plain
     bibtex_reference_style: author_year_round
+    html_context:
+      default_mode: auto
     html_copy_source: false
     html_show_copyright: false
     html_favicon: _static/icon.svg
     html_theme_options:
+      logo: {text: cokrige, alt_text: Home}
       navbar_persistent: []
+      pygments_dark_style: github-dark
       use_download_button: false
       use_fullscreen_button: false

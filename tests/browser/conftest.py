@@ -8,6 +8,7 @@ from http.server import SimpleHTTPRequestHandler, ThreadingHTTPServer
 from pathlib import Path
 
 import pytest
+from playwright.sync_api import sync_playwright
 
 FLAGS = ["--disable-gpu", "--disable-quic", "--disable-background-networking", "--disable-sync"]
 PATIENCE_MS = 120_000
@@ -37,8 +38,6 @@ def address(site):
 
 @pytest.fixture(scope="session")
 def chromium():
-    from playwright.sync_api import sync_playwright
-
     names = ("chromium", "chromium-browser", "google-chrome")
     program = next(filter(None, map(shutil.which, names)), None)
     assert program, f"None of {names} is on the PATH."
@@ -77,4 +76,4 @@ def visit(chromium):
     yield visit
     for context in contexts:
         context.close()
-    assert problems == []
+    assert not problems, "\n".join(problems)

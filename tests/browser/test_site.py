@@ -7,6 +7,7 @@ from urllib.parse import unquote, urlsplit
 import pytest
 import yaml
 from bs4 import BeautifulSoup
+from playwright.sync_api import expect
 
 from cokrige.chapters import run_chapter
 from cokrige.chapters.sources import chapter_names
@@ -30,7 +31,7 @@ def parsed(path):
 def test_the_page_shows_well(visit, address, name, width):
     page = visit(address, f"{name}.html", width)
     page.evaluate("document.querySelectorAll('details.code').forEach(each => each.open = true)")
-    assert page.evaluate(FAULTS) == []
+    assert not (faults := page.evaluate(FAULTS)), "\n".join(faults)
 
 
 @pytest.mark.parametrize("name", PAGES)
@@ -52,6 +53,15 @@ def test_the_chapter_offers_its_notebook_and_has_a_figure(site, name):
     chapter = parsed(site / f"{name}.html")
     assert chapter.select_one(f".chapter-links a[href$='/{name}.ipynb']")
     assert chapter.select_one("figure img")
+
+
+@pytest.mark.parametrize("menu", ["primary", "secondary"])
+def test_the_menu_opens_on_a_phone(visit, address, menu):
+    page = visit(address, "ledger.html", WIDTHS["phone"])
+    link = page.locator(f".bd-sidebar-{menu} nav a").first
+    expect(link).not_to_be_in_viewport()
+    page.locator(f".{menu}-toggle:visible").first.click()
+    expect(link).to_be_in_viewport(timeout=30_000)
 
 
 def test_search_finds_bisquare(visit, address):

@@ -83,7 +83,8 @@ def test_a_draft_has_the_ledger_the_parameters_and_the_links(skeleton, tmp_path)
     append(skeleton, 'chapter.not_run("soil.m?.loglik", "The data are not public.")')
     pages = tmp_path / "book"
     wanted = ["_config.yml", "_toc.yml", "references.bib", "ledger.md", "manual/parameters.md"]
-    (pages / "manual").mkdir(parents=True)
+    shutil.copytree(ROOT / "book" / "_static", pages / "_static")
+    (pages / "manual").mkdir()
     for name in wanted:
         shutil.copy(ROOT / "book" / name, pages / name)
     for name, old, new in [
@@ -103,6 +104,6 @@ def test_a_draft_has_the_ledger_the_parameters_and_the_links(skeleton, tmp_path)
     assert download.relative_to(site).as_posix() in chapter
     ledger = (site / "ledger.html").read_text("utf-8")
     assert "Of the 3 published numbers" in ledger
-    assert "−1257.4" in ledger
+    assert "−1257.400" in ledger
     assert ledger.count("The data are not public.") == 1
     assert "The number of bars" in (site / "manual" / "parameters.html").read_text("utf-8")

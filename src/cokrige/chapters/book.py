@@ -16,7 +16,7 @@ from nbformat import NotebookNode
 from cokrige import resources
 from cokrige.chapters import ledger, page
 from cokrige.chapters.execute import ChapterError, claims
-from cokrige.chapters.markdown import plain, table
+from cokrige.chapters.markdown import plain, rounded, table
 from cokrige.chapters.sources import read_parameters, source_file
 
 _BADGES = dict(zip(ledger.STATUSES, ("success", "info", "warning", "secondary"), strict=True))
@@ -73,6 +73,11 @@ def _ledger_counts(made: list[ledger.Claim]) -> str:
     )
 
 
+def _beside(published: str, ours: str) -> str:
+    """Round our number to one more decimal place than the paper's."""
+    return ours and rounded(float(ours), len(published.partition(".")[2]) + 1)
+
+
 def _ledger_tables(made: Mapping[str, list[ledger.Claim]]) -> str:
     """Give each source a table. A note that rows share is printed once, under it."""
     chapter = {claim.id: name for name, each in made.items() for claim in each}
@@ -85,7 +90,7 @@ def _ledger_tables(made: Mapping[str, list[ledger.Claim]]) -> str:
             {
                 "Number": f"[{plain(row['id'])}]({chapter[row['id']]}.md)",
                 "Published": row["published"].replace("-", "−"),
-                "Ours": row["recomputed"].replace("-", "−"),
+                "Ours": _beside(row["published"], row["recomputed"]),
                 "Tolerance": row["tolerance"],
                 "Status": f"{{bdg-{_BADGES[row['status']]}-line}}`{row['status']}`",
                 "Note": notes.index(row["note"]) + 1 if row["note"] else "",

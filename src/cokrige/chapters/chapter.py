@@ -22,6 +22,8 @@ from cokrige.errors import InputError
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+_DRAWN_DPI, _SHOWN_DPI = 150, 100
+
 
 def output_folder() -> Path:
     """Return the folder for a chapter's own files: `--out`, or `cokrige-output` in Jupyter."""
@@ -97,10 +99,11 @@ class Chapter:
         import matplotlib.pyplot as plt
 
         image = io.BytesIO()
-        figure.savefig(image, format="png", bbox_inches="tight")
+        figure.savefig(image, format="png", dpi=_DRAWN_DPI, bbox_inches="tight")
         plt.close(figure)
         data = {"image/png": base64.b64encode(image.getvalue()).decode(), "text/plain": alt}
-        size = {"alt": alt, "width": round(100 * figure.get_figwidth())}
+        pixels = plt.imread(io.BytesIO(image.getvalue())).shape[1]
+        size = {"alt": alt, "width": round(pixels * _SHOWN_DPI / _DRAWN_DPI)}
         _display(data, caption=caption, **{"image/png": size})
         _display({"text/markdown": caption}, is_caption=True)
 

@@ -26,6 +26,10 @@ class ChapterError(RuntimeError):
     """A chapter, or the book, is at fault and not its input."""
 
 
+def _keep_only_tags(cell: NotebookNode) -> None:
+    cell.metadata = {"tags": cell.metadata.tags} if cell.metadata.get("tags") else {}
+
+
 def read(source: Path) -> NotebookNode:
     """Read a chapter's source as a notebook with no outputs."""
     notebook: NotebookNode = jupytext.read(source, fmt="py:percent")
@@ -34,7 +38,7 @@ def read(source: Path) -> NotebookNode:
     }
     for number, cell in enumerate(notebook.cells):
         cell.id = f"cell-{number}"
-        cell.metadata = {"tags": cell.metadata.tags} if cell.metadata.get("tags") else {}
+        _keep_only_tags(cell)
     return notebook
 
 
@@ -116,5 +120,7 @@ def execute(
             raise ChapterError(message) from None
         notebook.metadata = {**read(source).metadata, "claims": json.loads(recorded.read_text())}
     for cell in notebook.cells:
-        cell.metadata = {"tags": cell.metadata.tags} if cell.metadata.get("tags") else {}
+        _keep_only_tags(cell)
+        if "injected-parameters" in cell.metadata.get("tags", []):
+            cell.source = cell.source.replace("# Parameters", "# This run uses, instead:", 1)
     return notebook

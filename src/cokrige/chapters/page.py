@@ -20,6 +20,7 @@ MOST_LINES = 40
 _LOCAL_PATH = re.compile(r"(?<![\w.<:/])/(?:home|Users|root|tmp|work|var|usr|opt)/|\b[A-Z]:\\\w")
 _PROGRESS_BAR = re.compile(r"\d+%\||\dit/s|\ds/it")
 _BOOK_LINK = re.compile(r"(?<!\\)\[([^\[\]]+)\]\([\w/]+\.md(?:#[\w-]+)?\)")
+_EQUATION = re.compile(r"^\$\$\n(.*?)^\$\$$", re.M | re.S)
 _ADMONITION = re.compile(r"^:::+\{(\w+)\} ?([^\n]*)\n(?::\w+:[^\n]*\n)*(.*?)^:::+$", re.M | re.S)
 
 
@@ -36,6 +37,8 @@ def _input(cell: NotebookNode) -> str:
     tags = cell.metadata.get("tags", [])
     if "remove-input" in tags or all(map(_is_prose, ast.parse(cell.source).body)):
         return ""
+    if "parameters" in tags:
+        return fenced(f":class: parameters\n\n{cell.source}", "{code-block} python")
     code = fenced(cell.source, "python")
     if "hide-input" in tags:
         return f'<details class="code"><summary>Show the code</summary>\n\n{code}\n\n</details>'
@@ -50,9 +53,11 @@ def _output(output: NotebookNode, image: Path) -> str:
     if "image/png" in data:
         image.parent.mkdir(parents=True, exist_ok=True)
         image.write_bytes(base64.b64decode(data["image/png"]))
+        width = metadata.get("image/png", {}).get("width", 750)
         alt = " ".join(data["text/plain"].split()).replace("'", "''")
         caption = " ".join(metadata.get("caption", "").split())
-        return fenced(f":alt: '{alt}'\n\n{caption}", f"{{figure}} figures/{image.name}")
+        options = f":alt: '{alt}'\n:width: {width}px"
+        return fenced(f"{options}\n\n{caption}", f"{{figure}} figures/{image.name}")
     if "text/markdown" in data:
         return "" if metadata.get("is_caption") else str(data["text/markdown"])
     if "text/html" in data:
@@ -72,6 +77,13 @@ def _outputs(cell: NotebookNode) -> list[NotebookNode]:
     return joined
 
 
+def _unwrapped(equation: re.Match[str]) -> str:
+    """Stop Sphinx from putting several rows in a `split`, where LaTeX refuses a tag."""
+    if r"\tag" not in equation[1]:
+        return equation[0]
+    return fenced(f":nowrap:\n\n\\[\n{equation[1]}\\]", "{math}")
+
+
 def myst(notebook: NotebookNode, name: str, folder: Path) -> str:
     """Return the page, and write its images as `figures/NAME-1.png` and so on in `folder`."""
     blocks, figures = [], 0
@@ -80,7 +92,7 @@ def myst(notebook: NotebookNode, name: str, folder: Path) -> str:
         for output in _outputs(cell):
             figures += "image/png" in output.get("data", {})
             blocks.append(_output(output, folder / "figures" / f"{name}-{figures}.png"))
-    return "\n\n".join(filter(None, blocks)) + "\n"
+    return _EQUATION.sub(_unwrapped, "\n\n".join(filter(None, blocks))) + "\n"
 
 
 def faults(notebook: NotebookNode) -> list[str]:

@@ -16,8 +16,8 @@ def warm_up() -> None:
     table = pd.DataFrame(rows, columns=["x", "y", "a", "b"])
     data = cokrige.Observations(table, ["x", "y"], ["a", "b"])
     kernels = {"a": cokrige.Matern(), "b": cokrige.Matern()}
-    interactions = {("a", "b"): cokrige.Bisquare()}
-    mesh = cokrige.Mesh.regular([0, 0], [1, 1], 0.2)
+    interactions = {("a", "b"): cokrige.Bisquare(aperture=0.06, shift=True)}
+    mesh = cokrige.Mesh.regular([0, 0], [1, 1], 0.05)
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
         importlib.import_module("matplotlib.pyplot")
