@@ -1,7 +1,7 @@
 # ---
 # jupyter:
 #   cokrige:
-#     seconds: 25
+#     seconds: 18
 #     variant:
 #       parameters: {variables: [copper], log: [], grid: 20}
 #       expect: "nothing to cokrige with"
@@ -106,7 +106,7 @@ def figures(frame, count=3):
     def write(value):
         rounded = float(f"{value:.{count}g}")
         small = abs(rounded) < 10 ** (count - 1)
-        return (f"{rounded:#.{count}g}" if small else f"{rounded:g}").replace("-", "−")
+        return (f"{rounded:#.{count}g}" if small else f"{rounded:.12g}").replace("-", "−")
 
     return frame.map(write, na_action="ignore")
 
@@ -154,7 +154,10 @@ if lonlat:
 else:
     chapter.say("Distances are straight lines, in the units of the coordinates.")
 
-summary = figures(measured.agg(["min", "median", "mean", "max", "std"]).T)
+# Values far from zero, such as pressures in Pa, need more figures to tell them apart.
+offset = (measured.mean().abs() / measured.std()).replace(np.inf, 1).fillna(1).max()
+precision = 3 + int(np.log10(np.clip(offset, 1, 1e9)))
+summary = figures(measured.agg(["min", "median", "mean", "max", "std"]).T, precision)
 summary.columns = ["Least", "Median", "Mean", "Greatest", "Standard deviation"]
 summary.insert(0, "Values", measured.count())
 chapter.table(summary.assign(Skewness=measured.skew()), digits=1)
@@ -316,6 +319,8 @@ else:
         "counts as clear if it is above 2% and above twice its standard error. That is a rough "
         "guide, since errors at nearby sites are not independent."
     )
+    if not (fits["independent"].converged and fits[joint[0]].converged):
+        chapter.say("Not both of these fits converged, so the verdict is provisional.")
     results = pd.DataFrame(
         [(by, labels[name], *row) for (by, name), row in verdicts.items()],
         columns=["Left out", "Variable", "Kriging", "Cokriging", "Gain (%)", "Verdict"],
@@ -356,8 +361,9 @@ chapter.table(estimates.rename_axis("Parameter"))
 status = best.parameters["status"]
 if edge := list(dict.fromkeys(k.split("[")[0] for k in status.index[status == "boundary"])):
     chapter.say(
-        f"The fit lies on a boundary for {words(edge)}, such as a variance of 0 or a correlation "
-        "of ±1. It can still be used, but those estimates have no standard errors."
+        f"The fit is at the edge of what the model allows for {words(edge)}, as when a variance "
+        "is 0 or a correlation is ±1. It can still be used, but such estimates have no standard "
+        "errors."
     )
 
 chapter.figure(
@@ -395,11 +401,11 @@ if narrow := [name for name in names if coverage[name] < 0.95 - max(chance[name]
 
 # %% tags=["hide-input"]
 lacking = [name for name in data.covariates if name not in data.coords]
-on_grid = False
+flood_plain, on_grid = cokrige.datasets.table("meuse_grid"), False
 if sites is not None:
     targets, where = cokrige.read_table(sites, **reading), f"from {plain(Path(sites).name)}"
-elif file is None and grid is None and {*data.coords} == {"x", "y"} and not lacking:
-    targets, where, on_grid = cokrige.datasets.table("meuse_grid"), "on the flood plain", True
+elif file is None and grid is None and {*data.coords, *lacking} <= {*flood_plain.columns}:
+    targets, where, on_grid = flood_plain, "on the flood plain", data.coords == ("x", "y")
 elif lacking:
     targets = data.frame.drop_duplicates(list(data.coords))
     where = f"of the data, since a grid would lack {words(lacking)}. Set `sites` for others"
@@ -431,7 +437,8 @@ figure.savefig(f"{stem}_maps.png", dpi=200, bbox_inches="tight")
 chapter.say(f"We predict a new measurement at {len(prediction):,} sites {where}.")
 chapter.figure(
     figure,
-    "The predicted mean and its standard error, in the units of the table.",
+    "The predicted mean and its standard error, in the units of the table. Any small white or "
+    "black dots are the samples.",
     alt="The predicted mean and standard error of each variable.",
 )
 if data.log:
@@ -441,7 +448,7 @@ extremes = {
     for name in names
 }
 headings = ["Least mean", "Greatest mean", "Least standard error", "Greatest standard error"]
-chapter.table(figures(pd.DataFrame(extremes, headings).T, 3))
+chapter.table(figures(pd.DataFrame(extremes, headings).T, precision))
 
 chapter.say("These files are now in the output folder.")
 files = pd.Series({f"`your_data_{k}`": v for k, v in written.items()}, name="Holds")

@@ -1,16 +1,20 @@
 import json
+import re
 import subprocess
 import sys
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import pytest
 
 import cokrige
+from cokrige import limits
 from cokrige.cli import main
 
 FIT = "fit data.csv --coords x y --vars zinc lead --log zinc lead --starts 1 --out new.json"
 PREDICT = "predict fit.json --out out.csv"
+MANUAL = (Path(__file__).parents[2] / "book/manual/command_line.md").read_text("utf-8")
 MEUSE = cokrige.datasets.table("meuse").iloc[::3]
 
 
@@ -195,3 +199,24 @@ def test_the_module_is_the_command_and_help_needs_neither_jupyter_nor_pyplot():
     done = subprocess.run(command, capture_output=True, text=True, check=True)
     assert "cokrige predict fit.json" in done.stdout
     assert not any(name in done.stderr for name in ("matplotlib", "papermill", "IPython"))
+
+
+@pytest.mark.parametrize("command", ["fit", "predict", "run"])
+def test_the_manual_names_every_option(capsys, command):
+    with pytest.raises(SystemExit, match="0"):
+        main([command, "--help"])
+    options = set(re.findall(r"--[a-z-]+", capsys.readouterr().out))
+    assert "--out" in options
+    assert options <= set(re.findall(r"--[a-z-]+", MANUAL))
+
+
+def test_the_manual_states_the_limits():
+    stated = {int(each.replace(",", "")) for each in re.findall(r"\| ([\d,]+) \|\n", MANUAL)}
+    held = {value for name, value in vars(limits).items() if name.startswith("MOST_")}
+    assert held - {limits.MOST_FIT_BYTES} <= stated
+
+
+def test_too_many_variables_are_refused_before_the_file_is_opened(capsys):
+    names = [f"v{number}" for number in range(51)]
+    assert main(["fit", "absent.csv", "--coords", "x", "--vars", *names, "--out", "a.json"]) == 1
+    assert "limit is 50 variables" in capsys.readouterr().err

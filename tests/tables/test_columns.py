@@ -96,3 +96,8 @@ def test_plain_frame():
     assert not geographic
     with pytest.raises(InputError, match="not a point on rows 0, 1"):
         plain_frame(points.to_crs(3857).pipe(lambda each: each.set_geometry(each.buffer(1))))
+
+
+def test_one_class_however_it_was_typed():
+    frame = pd.DataFrame({"c": ["Ah", "ah.", "Ａｈ", "A.h"]})
+    assert categories(frame, "c").tolist() == ["Ah", "Ah", "Ah", "A.h"]

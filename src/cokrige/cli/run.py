@@ -1,13 +1,14 @@
 """Run a chapter of the book with new parameters, and write its notebook and web page."""
 
 import argparse
+import json
 import textwrap
 from pathlib import Path
 
 from cokrige.chapters import run_chapter
 from cokrige.chapters.sources import chapter_names, read_parameters, source_file
 from cokrige.cli.options import Parser, UsageError, report
-from cokrige.errors import InputError
+from cokrige.errors import InputError, warn
 
 EXAMPLES = f"""\
 chapters:
@@ -57,4 +58,14 @@ def execute(options: argparse.Namespace) -> None:
         )
     except RuntimeError as error:  # The chapter failed, or its kernel died.
         raise InputError(str(error)) from None
+    for line in _warnings(page.with_suffix(".ipynb")):
+        warn(line)
     print(page)
+
+
+def _warnings(notebook: Path) -> list[str]:
+    """Return what a chapter warned of, for a user who takes its files and never opens its page."""
+    cells = json.loads(notebook.read_text("utf-8"))["cells"]
+    outputs = (output for cell in cells for output in cell.get("outputs", []))
+    text = "".join("".join(each["text"]) for each in outputs if each.get("name") == "stderr")
+    return [line for line in text.splitlines() if line.strip()]

@@ -90,7 +90,7 @@ def maps(
             order = np.argsort(sites[:, 0])
             left.plot(sites[order, 0], mean[order], color=COLOURS[0])
             right.plot(sites[order, 0], sd[order], color=COLOURS[1])
-            right.set_ylim(bottom=0)
+            right.set_ylim(0, 1.08 * np.nanmax(sd) or 1)
         else:
             logged = f"{name}_median" in prediction.columns
             for axes, values, colours in ((left, mean, "viridis"), (right, sd, "cividis")):
@@ -156,7 +156,7 @@ def _paint(
         drawn = axes.imshow(image[0], extent=image[1], **style)
     else:
         drawn = axes.scatter(*sites.T, c=values, s=dot_size(len(sites)), linewidths=0, **style)
-    place = [1.04, 0, 0.05, 1] if space.dimension == 2 else [1.22, 0.15, 0.04, 0.7]
+    place = [1.04, 0, 0.05, 1] if space.dimension == 2 else [1.3, 0.15, 0.04, 0.7]
     bar = axes.figure.colorbar(drawn, cax=axes.inset_axes(place))
     bar.ax.tick_params(labelsize="small", which="both")
     _plain_ticks(bar.ax.yaxis, scale)
@@ -197,7 +197,7 @@ def _mark(left: Any, right: Any, data: Observations, name: str, space: Space) ->
         return
     if space.dimension == 1:
         left.scatter(sites[:, 0], values[known], dot_size(len(sites)) / 3, "black", zorder=3)
-    else:
+    elif right.images:  # The marks would hide dots.
         # The view stays that of the prediction, however far the data reach.
         right.autoscale_view()
         style = {"markersize": 2.5, "mfc": "white", "mec": "black", "mew": 0.3}

@@ -140,7 +140,8 @@ def _warn_of_codes(frame: pd.DataFrame, label: Hashable, values: NDArray[np.floa
 def categories(frame: pd.DataFrame, name: Hashable, *, missing: Codes = ()) -> "pd.Series[str]":
     """Give a column as trimmed text, with NA where a value is missing.
 
-    Spellings that differ only in letter case take the form that comes first.
+    Spellings that differ only in letter case, Unicode form or a final full stop take the form
+    that comes first.
 
     Args:
         frame: The table.
@@ -157,7 +158,7 @@ def categories(frame: pd.DataFrame, name: Hashable, *, missing: Codes = ()) -> "
         text = str(level).removesuffix(".0") if isinstance(level, float) else tidy(str(level))
         if text in words or to_number(text) in codes:
             return None
-        return spellings.setdefault(text.casefold(), text)
+        return spellings.setdefault(_fold(text).rstrip("."), text)
 
     texts = np.array([*map(spell, levels), None], dtype=object)
     return pd.Series(texts[positions], index=frame.index, name=label, dtype="string")
