@@ -3,7 +3,7 @@
 The names below, and those that the API reference lists, are the supported interface.
 """
 
-from cokrige import datasets, plots
+from cokrige import bayes, datasets, plots
 from cokrige.errors import CokrigeWarning, InputError
 from cokrige.estimators.variogram import variogram
 from cokrige.fitted.comparison import compare
@@ -50,6 +50,7 @@ __all__ = [
     "Pointwise",
     "Spherical",
     "WhiteNoise",
+    "bayes",
     "compare",
     "datasets",
     "fit",
