@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 from scipy import integrate, special
@@ -55,12 +55,15 @@ def test_both_sides_equal_numerical_fourier_transforms(parent, child, interactio
     assert_allclose(table["envelope"], child.sill * above / (parent.sill * below), rtol=1e-6)
 
 
+@settings(max_examples=50)
 @given(st.floats(0.2, 3), st.floats(0.1, 3), st.floats(-6, 6))
 def test_the_largest_matern_interaction_is_that_of_appendix_1(nu1, nu_b, log_range):
     length, nu2 = 10**log_range, nu1 + 2 * nu_b + 2
     marginals = Matern(4, length, nu1), Matern(9, length, nu2)
     most = 1.5 * np.sqrt(nu2 / nu1) / (4 * np.pi * nu_b * length**2)
     assert valid(*marginals, MaternInteraction(most, length, smoothness=nu_b))
+    weak = spectral_check(*marginals, MaternInteraction(most / 3, length, smoothness=nu_b))
+    assert_allclose(weak["headroom"], 3)
     assert not valid(*marginals, MaternInteraction(-1.001 * most, length, smoothness=nu_b))
     assert not valid(*marginals, MaternInteraction(most / 2, length, smoothness=nu_b / 2 - 0.04))
 

@@ -420,6 +420,20 @@ def test_hiding_a_node_leaves_the_others_as_they_were():
     assert_close(driven(Bisquare(3, 0.3), hidden="a").covariance(sites), whole[4:, 4:], 1e-12)
 
 
+def test_replicates_share_micro_scale_variation_but_not_measurement_error():
+    error, micro = np.array([[0.3, -0.1], [-0.1, 0.2]]), np.array([[0.5, 0.2], [0.2, 0.4]])
+    model = driven(Pointwise(0.5), None, nugget=error, microscale=micro)
+    values = np.array([[1.0, 0.2], [0.4, -0.3]])
+    data = Observations.from_arrays({"a": ([0, 0], values[0]), "b": ([0, 0], values[1])})
+    field = SOURCE.sill * np.outer([1, 0.5], [1, 0.5]) + micro
+    total = np.kron(field, np.ones((2, 2))) + np.kron(error, np.eye(2))
+    fit = cokrige.fit(model, data, mean=0)
+    assert fit.loglik == pytest.approx(stats.multivariate_normal(cov=total).logpdf(values.ravel()))
+    for target, variance in {"field": field, "measurement": field + error}.items():
+        far = fit.predict([1e3], target=target)
+        assert_allclose(far.loc[0, ["a_sd", "b_sd"]] ** 2, np.diag(variance))
+
+
 def test_hidden_nodes_are_checked():
     with pytest.raises(InputError, match="must not be hidden"):
         driven(Pointwise(1), hidden=["a", "b"])

@@ -148,8 +148,8 @@ def spectral_check(
 
     Returns:
         A row for each `frequency`, with the `squared_transfer` on the left of the inequality,
-        the `envelope` on its right, and whether it is `valid`. The pair of marginals is
-        feasible if every row is.
+        the `envelope` on its right, the `headroom` by which the amplitude could be multiplied,
+        and whether it is `valid`. The pair of marginals is feasible if every row is.
     """
     Space(dimension)
     parts = (parent, child, interaction)
@@ -162,9 +162,10 @@ def spectral_check(
     omega = _frequencies(frequencies, parts)
     below, above, shape = (_log_transform(part, omega, dimension) for part in parts)
     # In logarithms, because the verdict often falls where every transform underflows.
-    with np.errstate(divide="ignore", over="ignore"):
+    with np.errstate(divide="ignore", over="ignore", invalid="ignore"):
         left = 2 * (np.log(abs(interaction.amplitude)) + shape)
         right = above - below + (np.log(child.sill / parent.sill) if parent.sill else np.inf)
         rounding = 1e-9 + 1e-14 * (np.abs(below) + np.abs(above))
         columns = {"frequency": omega, "squared_transfer": np.exp(left), "envelope": np.exp(right)}
-    return pd.DataFrame(columns | {"valid": left <= right + rounding})
+        headroom = np.where(left == -np.inf, np.inf, np.exp((right - left) / 2))
+    return pd.DataFrame(columns | {"headroom": headroom, "valid": left <= right + rounding})
