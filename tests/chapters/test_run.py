@@ -44,6 +44,7 @@ def test_a_run_writes_a_notebook_and_a_page_that_stands_alone(skeleton, tmp_path
     ("code", "error", "message"),
     [
         ("import cokrige\nraise cokrige.InputError('No column.')", InputError, r"^No column\.$"),
+        ("raise ImportError('Install the extra.')", InputError, "^Install the extra"),
         ("1 / 0", ChapterError, "ZeroDivisionError"),
         ("import os\nos._exit(1)", ChapterError, "Python stopped"),
     ],

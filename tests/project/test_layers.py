@@ -17,6 +17,7 @@ LAYERS = [
     ["estimators"],
     ["fitted"],
     ["datasets", "fitting"],
+    ["bayes"],
     ["plots"],
     ["__init__"],
     ["chapters"],

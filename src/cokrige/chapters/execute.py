@@ -3,6 +3,7 @@
 import json
 import logging
 import os
+import subprocess
 import sys
 import tempfile
 from collections.abc import Mapping
@@ -92,11 +93,15 @@ def execute(
                     options |= {"transport": "ipc", "ip": str(Path(scratch, "kernel"))}
                 super().__init__(**options)
 
+            async def start_kernel(self, **options: Any) -> None:  # type: ignore[override]
+                # A chapter's errors arrive in its cells. This is only the kernel's own log.
+                await super().start_kernel(stderr=subprocess.DEVNULL, **options)
+
             @property
             def kernel_spec(self) -> KernelSpec:
                 launch = ["-P", "-m", "ipykernel_launcher", "-f", "{connection_file}"]
                 return KernelSpec(
-                    argv=[sys.executable, *launch, "--IPKernelApp.log_level=ERROR"],
+                    argv=[sys.executable, *launch],
                     # Jupyter expands $NAME in these values.
                     env={name: value.replace("$", "$$") for name, value in variables.items()},
                     language="python",
@@ -112,7 +117,9 @@ def execute(
                 kernel_manager_class=ThisInterpreter,
             )
         except papermill.PapermillExecutionError as error:
-            if error.ename == InputError.__name__:
+            # The library raises ImportError to name an extra that is missing.
+            refusals = [InputError, *InputError.__subclasses__(), ImportError]
+            if error.ename in [kind.__name__ for kind in refusals]:
                 raise InputError(error.evalue) from None
             raise ChapterError(f"The chapter {source.stem} failed.{error}") from None
         except DeadKernelError:
