@@ -34,6 +34,7 @@ def test_a_run_writes_a_notebook_and_a_page_that_stands_alone(skeleton, tmp_path
     assert "<p>&lt;b&gt;x&lt;/b&gt;</p>\n<p>$a_</p>\n<p># 1</p>" in body
     assert "<p>It lies on a *boundary*.</p>" in body
     assert "<script src" not in html
+    assert "_images" not in body
     notebook = nbformat.read(out / "bias.ipynb", as_version=4)
     nbformat.validate(notebook)
     assert "Cressie and Zammit-Mangion (2016)" in notebook.cells[0].source

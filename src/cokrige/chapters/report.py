@@ -24,6 +24,7 @@ _SETTINGS = {
     "bibtex_default_style": "plain",
     "bibtex_reference_style": "author_year_round",
     "html_permalinks": False,
+    "html_scaled_image_link": False,
     "smartquotes": False,
 }
 
