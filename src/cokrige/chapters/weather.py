@@ -48,7 +48,7 @@ SYMBOLS = {
 """The columns of Table 1, by their names in the ledger."""
 
 _INTERACTIONS = (None, Pointwise(), Bisquare(), Bisquare(shift=True))
-_WEST_EAST, _SOUTH_NORTH = (-132.5, -112.5), (39.0, 53.5)
+_WEST_EAST, _SOUTH_NORTH = (-132.0, -112.5), (39.5, 53.5)
 
 
 @dataclass(frozen=True, eq=False)
