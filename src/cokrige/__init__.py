@@ -9,6 +9,7 @@ from cokrige.estimators.variogram import variogram
 from cokrige.fitted.comparison import compare
 from cokrige.fitted.fit import Fit, load
 from cokrige.fitted.simulation import simulate
+from cokrige.fitted.validation import CrossValidation
 from cokrige.fitting import fit
 from cokrige.functions.interactions import (
     Bisquare,
@@ -22,6 +23,7 @@ from cokrige.functions.kernels import Exponential, Gaussian, Matern, Spherical, 
 from cokrige.functions.mesh import Mesh
 from cokrige.functions.spectral import spectral_check
 from cokrige.models.anisotropy import Anisotropy
+from cokrige.models.base import Model
 from cokrige.models.conditional import Conditional
 from cokrige.models.lcm import LCM
 from cokrige.models.matern import BivariateMatern, ParsimoniousMatern
@@ -35,6 +37,7 @@ __all__ = [
     "BivariateMatern",
     "CokrigeWarning",
     "Conditional",
+    "CrossValidation",
     "Exponential",
     "Fit",
     "FunctionInteraction",
@@ -45,6 +48,7 @@ __all__ = [
     "MaternInteraction",
     "MatrixInteraction",
     "Mesh",
+    "Model",
     "Observations",
     "ParsimoniousMatern",
     "Pointwise",
