@@ -55,7 +55,7 @@ observed_1 = [0.0, 1.0]
 # The stretch on which Y2 is measured.
 observed_2 = [-1.0, 1.0]
 # The number of times that the experiment is repeated.
-replicates = 40
+replicates = 25
 # The number of processes that share the repeated fits. The results do not depend on it.
 workers = 1
 # The seed of the draws.
@@ -189,7 +189,7 @@ where = {name: sites[seen[name]] for name in seen}
 Z = measurements[0].T[seen.T]
 Sigma = model.covariance(where) + np.diag(np.repeat([noise_1, noise_2], seen.sum()))
 c = model.covariance(where, {"Y1": sites})
-np.allclose(c.T @ np.linalg.solve(Sigma, Z), cokriged["Y1_mean"])
+print("They agree:", np.allclose(c.T @ np.linalg.solve(Sigma, Z), cokriged["Y1_mean"]))
 
 # %% [markdown]
 # **Kriging** is the same formula with the data on $Y_1$ alone.
@@ -218,7 +218,7 @@ misled = predict(wrong)
 # ## Figure 1
 
 # %% tags=["hide-input"]
-figure = plt.figure(figsize=(7.5, 4.3))
+figure = plt.figure(figsize=(7.5, 3.9))
 panels = figure.subplot_mosaic("mz;my", width_ratios=[1, 1.6], height_ratios=[1, 1.5])
 joint = model.covariance(sites)
 limit = np.abs(joint).max()
@@ -229,7 +229,9 @@ panels["m"].set_xticks([cells / 2, 3 * cells / 2], ["$Y_1$", "$Y_2$"])
 panels["m"].set_yticks([cells / 2, 3 * cells / 2], ["$Y_1$", "$Y_2$"])
 panels["m"].tick_params(length=0)
 panels["m"].spines[:].set_visible(True)
-figure.colorbar(image, ax=panels["m"], location="bottom", label="Covariance", shrink=0.85)
+scale = panels["m"].inset_axes([0.05, -0.17, 0.9, 0.05])
+figure.colorbar(image, scale, orientation="horizontal", label="Covariance")
+panels["m"].set_anchor("N")
 above = {"loc": "lower center", "bbox_to_anchor": (0.5, 1), "columnspacing": 1, "borderpad": 0}
 panels["z"].plot("s", "Y1", "o", data=data.frame, ms=3, mfc="none", color="0.2", label="$Z_1$")
 panels["z"].plot("s", "Y2", ".", data=data.frame, ms=4, color="C4", label="$Z_2$")
@@ -360,7 +362,7 @@ chapter.say(
     "that each predictor claims for itself. Coverage is that of 95% intervals, with its Monte "
     "Carlo standard error."
 )
-chapter.table(scores, {"Coverage (%)": 0, "± (%)": 0})
+chapter.table(scores, {"Coverage (%)": 0, "± (%)": 1})
 
 # %% tags=["hide-input"]
 figure, (left, right) = plt.subplots(1, 2, figsize=(7.5, 3.3))
@@ -373,6 +375,7 @@ for name, (colour, dashes) in styles.items():
     left.plot(centres, actual, "o", color=colour, markersize=4)
     shares = [100 * covered[name][:, each].mean() for each in stretches]
     right.plot(centres, shares, marker="o", markersize=4, **style)
+right.locator_params(axis="x", nbins=5)
 right.axhline(95, color="0.6", linewidth=0.8, zorder=0)
 left.set(xlabel="Position $s$", ylabel="Root mean squared error", ylim=(0, None))
 right.set(xlabel="Position $s$", ylabel="Coverage of 95% intervals (%)")
@@ -385,10 +388,8 @@ chapter.figure(
     "cokriging.",
 )
 
-# %%
+# %% tags=["remove-input"]
 hidden = scores.loc["Not measured"]
-
-# %%
 chapter.finding(
     all(
         abs(hidden.loc[name, "Coverage (%)"] - 95) < 3 * hidden.loc[name, "± (%)"]

@@ -117,7 +117,7 @@ top.plot(sites, draw["emissions"], color="C0")
 bump = 3 * np.abs(B[here]) / (np.abs(B[here]).max() or 1)
 top.fill_between(sites, bump, where=window, color="C4", alpha=0.4, label="the weights $b(s, v)$")
 top.set(ylabel="Emissions $Y_1$", title="The parent, seen through a window")
-top.legend(loc="upper left")
+top.legend(loc="upper right")
 bottom.plot(sites, expected_soot, color="0.2", linestyle="--", label="the weighted parent")
 bottom.plot(sites, draw["soot"], color="C1", label="plus the child's own field")
 bottom.plot(sites[here], expected_soot[here], "o", color="C4", markeredgecolor="black", zorder=3)
@@ -130,7 +130,7 @@ bottom.annotate(
 ).set_in_layout(False)
 bottom.set(xlabel="Distance along the valley (km)", ylabel="Soot $Y_2$", xlim=(-1, 1))
 bottom.margins(y=0.3)
-bottom.legend(loc="upper left", ncols=2)
+bottom.legend(loc="lower left", ncols=2)
 chapter.figure(
     figure,
     "One simulated valley, as departures from the mean. The soot expected at the dot is a "
@@ -182,7 +182,7 @@ S2_1 = own.sill * own.correlation(np.abs(lags))
 by_hand = np.block([[S11, S11 @ B.T], [B @ S11, B @ S11 @ B.T + S2_1]])
 
 Sigma = model.covariance(sites)
-np.allclose(Sigma, by_hand)
+print("They agree:", np.allclose(Sigma, by_hand))
 
 # %% [markdown]
 # Equation (4) splits the child's variance in two, as a regression does: a part that the parent
@@ -207,11 +207,9 @@ Y1 = np.linalg.cholesky(S11) @ skewed
 Y2 = B @ Y1 + np.linalg.cholesky(S2_1) @ rng.normal(size=skewed.shape)
 measured = np.cov(np.vstack([Y1, Y2]))
 
-# %%
+# %% tags=["remove-input"]
 gap = np.sqrt(np.mean((measured - Sigma) ** 2))
 sampling = np.sqrt(np.mean(np.outer(np.diag(Sigma), np.diag(Sigma)) + Sigma**2) / 10_000)
-
-# %%
 chapter.say(
     f"The measured covariances differ from (14) by {gap:.3f} in root mean square. Sampling "
     f"error alone would give about {sampling:.3f}."
@@ -255,6 +253,7 @@ right.plot(h, windy, label="with the shift")
 right.plot(h, calm, linestyle="--", label="without")
 right.plot(h[::4], measured[n // 2, n + n // 2 + np.arange(-80, 81, 4)], "k.", markersize=3)
 right.margins(y=0.15)
+right.locator_params(axis="x", nbins=5)
 right.set(xlabel="Lag $h$ (km)", title="Emissions at 0 with soot at $h$", ylabel="$C_{12}(0, h)$")
 right.legend(loc="upper left")
 chapter.figure(
@@ -324,8 +323,9 @@ print(f"The variance of one weighted sum of the values: {weights @ guess @ weigh
 # ## The recipe cannot fail
 #
 # :::{admonition} Theorem: any interaction function will do
-# Let $C_{11}$ and $C_{2|1}$ each be a valid covariance function of one field, and let $b$ be
-# integrable. Then (4)–(6) satisfy (8), and a pair of Gaussian fields with these covariances
+# Let $C_{11}$ and $C_{2|1}$ each be a valid covariance function of one field, with bounded
+# variance, and let $b$ be integrable.
+# Then (4)–(6) satisfy (8), and a pair of Gaussian fields with these covariances
 # exists.
 # :::
 #
@@ -379,7 +379,7 @@ chapter.finding(min(smallest) > -1e-12, "We could not break it.")
 # %%
 some = rng.permutation(n)[:20]
 rows = np.concatenate([some, n + some])
-np.allclose(model.covariance(sites[some]), Sigma[np.ix_(rows, rows)])
+print("They agree:", np.allclose(model.covariance(sites[some]), Sigma[np.ix_(rows, rows)]))
 
 # %% [markdown]
 # ## Condition on the whole field
