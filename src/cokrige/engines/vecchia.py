@@ -45,13 +45,17 @@ class Vecchia(Engine):
 
     Attributes:
         neighbours: How many each value or target has.
+        rank: Each value's place in the ordering.
         own: The values whose conditional densities enter the likelihood.
         near: A row of neighbours for each of them, padded with -1.
+        weights: The power to which each of those densities is raised.
     """
 
     neighbours: int
+    rank: Index
     own: Index
     near: Index
+    weights: Array
 
     @classmethod
     def arrange(cls, problem: Problem, guide: Covariance, neighbours: int) -> Self:
@@ -63,16 +67,22 @@ class Vecchia(Engine):
         rank = ranks(positions, points.variable)
         search = Search(positions, points.variable, rank)
         near = search.find(positions, points.variable, rank, count)
-        return cls(problem, neighbours, np.arange(len(points)), near)
+        return cls(problem, neighbours, rank, np.arange(len(points)), near, np.ones(len(points)))
 
     def thinned(self, count: int) -> Self:
         """Keep about `count` of the conditional densities: a cheap likelihood for a first search.
 
-        They keep their neighbours, so the fine-scale structure is seen as in the whole.
+        They keep their neighbours, so the fine-scale structure is seen as in the whole. Only the
+        few early values know about long ranges, so they are more likely to be kept. Weights undo
+        that bias, and sum to the number kept.
         """
-        total = len(self.own)
-        kept = np.sort(np.random.default_rng(0).permutation(total)[:count])
-        return dataclasses.replace(self, own=self.own[kept], near=self.near[kept])
+        if (total := len(self.own)) <= count:
+            return self
+        early = count / 2 / np.log(total) / (self.rank + 1)
+        chance = np.minimum(1, early + count / 2 / total)
+        kept = np.flatnonzero(np.random.default_rng(0).random(total) < chance)
+        weights = 1 / chance[kept] / np.mean(1 / chance[kept])
+        return dataclasses.replace(self, own=kept, near=self.near[kept], weights=weights)
 
     def _conditionals(self, covariance: Covariance) -> Traced:
         packed = pack(covariance)
@@ -84,9 +94,11 @@ class Vecchia(Engine):
         variances = rows[:, -1:]
         if not (variances > 0).all():
             raise SingularError
-        entries = np.hstack([-rows[:, :-1], np.ones_like(variances)]) / np.sqrt(variances)
+        entries = np.hstack([-rows[:, :-1], np.ones_like(variances)])
+        entries *= np.sqrt(self.weights[:, None] / variances)
         places = np.column_stack([self.near, self.own.astype(np.int32)])
-        return _spread(entries, places, len(self.problem.values)), float(np.log(variances).sum())
+        logdet = float((self.weights * np.log(variances[:, 0])).sum())
+        return _spread(entries, places, len(self.problem.values)), logdet
 
     def loglik(self, covariance: Covariance, restricted: bool = False) -> Traced:
         return _loglik(self._conditionals(covariance), self, restricted)
@@ -103,14 +115,14 @@ def _loglik(rows: Array, engine: Vecchia, restricted: bool) -> float:
 
 
 def _loglik_pullback(_: float, rows: Array, engine: Vecchia, restricted: bool) -> Any:
-    """Differentiate -½ Σ (log d + e²), where e = (y - b'y_N) / √d for the residual y."""
+    """Differentiate -½ Σ w (log d + e²), where e = (y - b'y_N) / √d for the residual y."""
     (whitener, logdet), columns = engine._whitener(rows), engine.problem.columns
     mixing = regress(whitener @ columns, logdet, engine.problem, restricted).mixing
     out, variances = np.zeros_like(rows), rows[:, -1]
-    out[:, -1] = -0.5 / variances
+    out[:, -1] = -0.5 * engine.weights / variances
     for column in (columns @ (mixing if restricted else mixing[:, :1])).T:
         scaled = whitener @ column / np.sqrt(variances)
-        out[:, :-1] += scaled[:, None] * column[engine.near]
+        out[:, :-1] += (scaled * np.sqrt(engine.weights))[:, None] * column[engine.near]
         out[:, -1] += 0.5 * scaled**2
     return lambda bar: bar * out
 

@@ -31,6 +31,7 @@ _PILOT = 2_000
 _FOR_ERRORS = 10_000
 _LAGS_TRIED = 3
 _SMALL_MATRIX = 700
+_MANY_PARAMETERS = 100
 _INFEASIBLE = 1e20
 
 
@@ -74,9 +75,18 @@ class _Climb:
 
 
 def _climb(
-    objective: Objective, most: int, progress: bool, start: Array, inverse: Array | None = None
+    objective: Objective,
+    most: int,
+    progress: bool,
+    start: Array,
+    inverse: Array | None = None,
+    *,
+    scouting: bool = False,
 ) -> _Climb:
-    """Run BFGS from one start, with an optional first guess at the inverse Hessian."""
+    """Run BFGS from one start, with an optional first guess at the inverse Hessian.
+
+    A scouting climb stops once it nears the top.
+    """
     began = time.perf_counter()
     seen = {start.tobytes(): objective(start)}
     value, gradient = seen[start.tobytes()]
@@ -85,6 +95,10 @@ def _climb(
         return _Climb(start, -np.inf, False, trace)
     # A good inverse Hessian makes each step nearly a Newton step, so one small gain is telling.
     patience, enough = (4, 1e-6) if inverse is None else (1, TOLERANCE / 10)
+    # With many parameters, full BFGS spends hundreds of steps in correcting its first scale.
+    limited = inverse is None and len(start) > _MANY_PARAMETERS
+    if limited:
+        patience, enough = 6, 0.2 if scouting else TOLERANCE / 5
 
     def evaluate(point: Array) -> tuple[float, Array]:
         return seen.pop(point.tobytes(), None) or objective(point)
@@ -101,20 +115,31 @@ def _climb(
             first = np.eye(len(start)) * min(0.1, 20 / len(objective.engine.problem.values))
             options = {"gtol": 3e-4, "maxiter": most + 1 - len(trace)}
             options["hess_inv0"] = first if inverse is None else inverse  # type: ignore[assignment]
-            before = trace[-1][0]
+            if limited:
+                options = {"ftol": 0, "maxiter": options["maxiter"], "maxcor": 60}
+            before, method = trace[-1][0], "L-BFGS-B" if limited else "BFGS"
             result = optimize.minimize(
-                evaluate, vector, jac=True, method="BFGS", callback=watch, options=options
+                evaluate, vector, jac=True, method=method, callback=watch, options=options
             )
             vector, value, gradient = result.x, result.fun, result.jac
-            gain = abs(gradient @ result.hess_inv @ gradient) / 2
+            gain = abs(gradient @ (result.hess_inv @ gradient)) / 2
             converged = (
                 result.status != 1
                 and gain < TOLERANCE
                 and np.abs(gradient).max() < (0.01 * np.sqrt(len(objective.engine.problem.values)))
             )
-            if converged or len(trace) > most or -value <= before:
+            if converged or scouting or len(trace) > most or -value <= before:
                 break
     return _Climb(vector, -float(value), bool(converged), trace)
+
+
+def _continued(objective: Objective, most: int, progress: bool, scout: _Climb) -> _Climb:
+    """Finish a scouting climb."""
+    if (left := most + 1 - len(scout.trace)) < 1:
+        return scout
+    rest = _climb(objective, left, progress, scout.vector)
+    later = [(loglik, seconds + scout.trace[-1][1]) for loglik, seconds in rest.trace[1:]]
+    return dataclasses.replace(rest, trace=scout.trace + later)
 
 
 def _starts(free: FreeParameters, count: int) -> list[Array]:
@@ -126,7 +151,9 @@ def _starts(free: FreeParameters, count: int) -> list[Array]:
     values, spread = free.build(free.start).parameters, np.empty(free.size)
     rough = {}
     for name, slot in free.slots.items():
-        spread[free.places[name]] = slot.domain.spread
+        # A large triangular factor with widely scattered entries is all but singular.
+        entries = free.places[name].stop - free.places[name].start
+        spread[free.places[name]] = slot.domain.spread / max(1, entries / 10) ** 0.5
         if name.startswith(("nugget", "microscale")) and not name.endswith("correlation"):
             rough[name] = values[name] / 30
         elif "smoothness" in name and "cross" not in name:
@@ -171,6 +198,22 @@ def _inverse(hessian: Array) -> Array:
     return np.asarray(inverse + inverse.T) / 2
 
 
+def _refine(
+    objective: Objective, engine: Vecchia, best: _Climb, most: int, progress: bool
+) -> _Climb:
+    """Climb on ever more of the conditional densities, so that few steps are taken on all."""
+    guide = objective.free.build(best.vector)._evaluate(objective.free.scale.space)
+    whole = Vecchia.arrange(engine.problem, guide, engine.neighbours)
+    total = len(whole.own)
+    for count in [total // k for k in (125, 25, 5) if total // k > 2 * _PILOT] + [total]:
+        part = whole.thinned(count)
+        information = _information(objective, whole, best.vector, max(count // 10, 2 * _PILOT))
+        inverse = _inverse(information * len(part.own) / total)
+        level = dataclasses.replace(objective, engine=part)
+        best = _climb(level, most, progress, best.vector, inverse)
+    return best
+
+
 def maximise_likelihood(
     objective: Objective,
     *,
@@ -181,8 +224,11 @@ def maximise_likelihood(
 ) -> Estimate:
     """Return the best of several local maxima.
 
+    With many parameters the last stretch of a climb is the longest, so only the best start
+    finishes it.
+
     With neighbours, the starts are tried on a thinned likelihood. Its best point and its
-    curvature then start a short climb on the whole, with neighbours chosen afresh.
+    curvature then start the climb on the whole, with neighbours chosen afresh.
     """
     free, engine = objective.free, objective.engine
     searched = objective
@@ -190,7 +236,12 @@ def maximise_likelihood(
         searched = dataclasses.replace(objective, engine=engine.thinned(_PILOT))
     job = partial(_climb, searched, max_iterations, progress and executor is None)
     jobs = _starts(free, starts)
-    climbs = list(run_jobs(job, jobs, executor=executor, label="Starts", progress=progress))
+    scouting = starts > 1 and free.size > _MANY_PARAMETERS
+    begin = partial(job, scouting=scouting)
+    climbs = list(run_jobs(begin, jobs, executor=executor, label="Starts", progress=progress))
+    if scouting:
+        lead = int(np.argmax([climb.loglik for climb in climbs]))
+        climbs[lead] = _continued(searched, max_iterations, progress, climbs[lead])
     # Starts that tie go to the first, so that rounding does not choose among equal maxima.
     highest = max(climb.loglik for climb in climbs)
     best = max(climbs, key=lambda climb: (climb.loglik >= highest - 1e-4, climb.converged))
@@ -202,11 +253,7 @@ def maximise_likelihood(
         if again.loglik > best.loglik - 0.01:
             best = dataclasses.replace(again, trace=best.trace)
     if isinstance(engine, Vecchia):
-        guide = free.build(best.vector)._evaluate(free.scale.space)
-        arranged = Vecchia.arrange(engine.problem, guide, engine.neighbours)
-        information = _information(objective, arranged, best.vector, 2 * _PILOT)
-        whole = dataclasses.replace(objective, engine=arranged)
-        best = _climb(whole, max_iterations, progress, best.vector, _inverse(information))
+        best = _refine(objective, engine, best, max_iterations, progress)
     trace = pd.DataFrame(best.trace, columns=["loglik", "seconds"])
     reached = tuple(climb.loglik for climb in climbs) if searched is objective else ()
     return Estimate(free.build(best.vector, True), best.loglik, best.converged, trace, reached)
