@@ -74,7 +74,8 @@ def regress(whitened: Array, logdet: float, problem: Problem, restricted: bool) 
     count, width = whitened.shape
     mixing = np.eye(width)
     if width > 1:
-        triangle = np.linalg.qr(whitened[:, [*range(1, width), 0]], mode="r")[: width - 1]
+        values_last = whitened[:, [*range(1, width), 0]]
+        triangle = np.asarray(np.linalg.qr(values_last, mode="r"))[: width - 1]
         mixing[1:, 1:] = linalg.solve_triangular(triangle[:, :-1], np.eye(width - 1))
         mixing[1:, 0] = -mixing[1:, 1:] @ triangle[:, -1]
     if restricted:

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -88,7 +89,7 @@ def _fixed_nuggets(model: Model) -> Sequence[float | None]:
     count = len(model._observed)
     if model.nugget is None:
         return [0.0] * count
-    value = getattr(model.nugget, "value", getattr(model.nugget, "variance", None))
+    value: Any = getattr(model.nugget, "value", getattr(model.nugget, "variance", None))
     if isinstance(value, tuple):
         return value
     return list(np.diag(value)) if np.ndim(value) == 2 else [value] * count

@@ -125,6 +125,7 @@ def simulate(
     wanted = target_covariance(whole, target)
     count = _neighbours(neighbours, len(points), whole)
     normals = rng.standard_normal((draws, len(points))).T
+    values: Array
     if count is None:
         matrix = wanted.between(points, points)
         values = square_root(matrix, np.diag(matrix)) @ normals

@@ -89,7 +89,8 @@ def block_offsets(block: Any, dimension: int) -> Array:
             f"or a row of offsets for each of its points; not {block!r}."
         )
     steps = (np.arange(_POINTS_PER_AXIS) + 0.5) / _POINTS_PER_AXIS - 0.5
-    return given * np.stack(np.meshgrid(*[steps] * dimension), -1).reshape(-1, dimension)
+    cell = np.stack(np.meshgrid(*[steps] * dimension), -1).reshape(-1, dimension)
+    return np.asarray(given * cell)
 
 
 def regular_grid(data: Observations, size: int) -> pd.DataFrame:

@@ -85,7 +85,7 @@ def _semidefinite(name: str, value: Any) -> Array:
         )
     matrix = (matrix + matrix.T) / 2
     matrix.flags.writeable = False
-    return matrix
+    return np.asarray(matrix)
 
 
 def _lower_triangle(entries: Traced, size: int, offset: int = 0) -> Traced:

@@ -9,7 +9,6 @@ import copy
 import dataclasses
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
-from functools import cache
 from typing import Any, NamedTuple, Self, TypeVar
 
 import numpy as np
@@ -90,7 +89,7 @@ class Part:
     """Something with named parameters, checked when it is built."""
 
     def __post_init__(self) -> None:
-        for field in _fields(type(self)):
+        for field in _fields(self):
             value = getattr(self, field.name)
             if "domain" not in field.metadata or value is None:
                 continue
@@ -141,9 +140,8 @@ class Part:
 P = TypeVar("P", bound=Part)
 
 
-@cache
-def _fields(kind: type[Part]) -> list[dataclasses.Field[Any]]:
-    return sorted(dataclasses.fields(kind), key=lambda field: field.metadata.get("stage", 0))
+def _fields(part: Part) -> list[dataclasses.Field[Any]]:
+    return sorted(dataclasses.fields(part), key=lambda field: field.metadata.get("stage", 0))
 
 
 def _prefix(key: Any) -> str:
@@ -180,7 +178,7 @@ def rebuild(
         inner = prefix + _prefix(key)
         return rebuild(child, visit, share, check=check, vectors=vectors, prefix=inner)
 
-    for field in _fields(type(part)):
+    for field in _fields(part):
         value = getattr(new, field.name)
         if "domain" in field.metadata:
             # A part's only parameter, when it is called `value`, goes by the name of the part.
@@ -207,10 +205,14 @@ def _visit_field(
     scale: Scale | None,
 ) -> Traced:
     value, domain = getattr(part, field.name), field.metadata["domain"]
+
+    def guess(index: int) -> Guess | None:
+        return None if scale is None else part._guess(field.name, index, scale)
+
     if value is False:
         return value
     if not field.metadata["vector"]:
-        return visit(Slot(name, domain, value, scale and part._guess(field.name, 0, scale)))
+        return visit(Slot(name, domain, value, guess(0)))
     if value is True and scale is None:
         new = visit(Slot(name, domain, None, None))
         return True if new is None else new
@@ -219,7 +221,7 @@ def _visit_field(
     if len(entries) != len(labels):
         raise InputError(f"{name} needs {len(labels)} numbers here, but has {len(entries)}.")
     return tuple(
-        visit(Slot(f"{name}[{label}]", domain, entry, scale and part._guess(field.name, i, scale)))
+        visit(Slot(f"{name}[{label}]", domain, entry, guess(i)))
         for i, (label, entry) in enumerate(zip(labels, entries, strict=True))
     )
 

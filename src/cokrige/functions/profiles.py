@@ -21,8 +21,9 @@ _TO_POLYNOMIAL = np.linalg.inv(np.vander(np.arange(-2.0, 4.0), increasing=True))
 _CELLS_PER_JOB = 400_000
 
 # The compiled loops allocate nothing, so they can do without reference counts.
-compiled: Any = njit(cache=True, nogil=True, fastmath=True, error_model="numpy", _nrt=False)
-inlined: Any = njit(inline="always", fastmath=True, error_model="numpy")
+_OPTIONS: dict[str, Any] = {"cache": True, "nogil": True, "_nrt": False}
+compiled: Any = njit(fastmath=True, error_model="numpy", **_OPTIONS)
+inlined: Any = njit(fastmath=True, error_model="numpy", inline="always")
 
 
 class Profile(NamedTuple):

@@ -120,7 +120,7 @@ def _log_transform(part: Any, omega: Array, d: int) -> Array:
             x, order = np.maximum(omega * length, 1e4), d / 2 + 2
             peaks = special.gammaln(order + 1) + (order + 0.5) * np.log(2 / x) - np.log(np.pi) / 2
             near = np.abs(part._transfer(np.minimum(omega, 1e4 / length), d))
-            return np.where(x > 1e4, np.log(part._volume(d)) + peaks, np.log(near))
+            return np.asarray(np.where(x > 1e4, np.log(part._volume(d)) + peaks, np.log(near)))
     raise InputError(f"The spectral check has no spectrum for a {type(part).__name__} kernel.")
 
 

@@ -100,7 +100,7 @@ class _MultivariateMatern(Model):
 
     def _sample_correlation(self, scale: Scale) -> Array:
         size = np.sqrt(np.diag(scale.covariance))
-        return scale.covariance / np.outer(size, size)
+        return np.asarray(scale.covariance / np.outer(size, size))
 
     def _guess(self, name: str, index: int, scale: Scale) -> Guess:
         if name == "sill":
@@ -172,7 +172,7 @@ class ParsimoniousMatern(_MultivariateMatern):
         if self.shift is False:
             return super()._sample_correlation(scale)
         loading = np.array([1.0] + [scale.lag(0, j)[1] for j in range(1, len(self.variables))])
-        return np.outer(loading, loading) + np.diag(1 - loading**2)
+        return np.asarray(np.outer(loading, loading) + np.diag(1 - loading**2))
 
     def _guess(self, name: str, index: int, scale: Scale) -> Guess:
         if name == "range":

@@ -110,7 +110,11 @@ class SharedNugget(Nugget):
         return Guess(np.diag(scale.covariance).mean() if name == "variance" else 0.0)
 
 
-_KINDS = {"full": FullNugget, "diagonal": DiagonalNugget, "shared": SharedNugget}
+_KINDS: dict[str, type[Nugget]] = {
+    "full": FullNugget,
+    "diagonal": DiagonalNugget,
+    "shared": SharedNugget,
+}
 
 
 def as_nugget(value: Any, variables: tuple[str, ...]) -> Nugget | None:
