@@ -12,6 +12,7 @@ from cokrige.errors import InputError
 from cokrige.functions.domains import Guess
 from cokrige.functions.parts import Scale, Slot, rebuild, slots
 from cokrige.models.base import Model
+from cokrige.models.lcm import LCM
 
 
 def _guess(slot: Slot) -> Guess:
@@ -90,6 +91,12 @@ class FreeParameters:
             for slot in slots(model, self.scale)
             if slot.name in self.slots
         }
+        # The likelihood is flat below such a range, so a search need not reach its limit.
+        for number, kernel in enumerate(model.kernels if isinstance(model, LCM) else (), start=1):
+            name = f"structure{number}.range"
+            if name in found and kernel.correlation(self.scale.closest) < 1e-3:
+                short = "is too short to link any two sites, so the structure acts as a nugget"
+                found[name] = found[name] or short
         return {name: how for name, how in found.items() if how is not None}
 
 

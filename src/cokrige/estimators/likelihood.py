@@ -123,6 +123,9 @@ def _climb(
             )
             vector, value, gradient = result.x, result.fun, result.jac
             gain = abs(gradient @ (result.hess_inv @ gradient)) / 2
+            if limited:
+                # SciPy leaves this inverse Hessian unscaled, so the last steps are a better guide.
+                gain = min(gain, trace[-1][0] - trace[-1 - patience :][0][0])
             converged = (
                 result.status != 1
                 and gain < TOLERANCE

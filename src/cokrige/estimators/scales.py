@@ -124,4 +124,5 @@ def measure(setting: Setting, model: Model) -> Scale:
     points = setting.problem.points
     samples = (points.sample[points.variable == number] for number in range(len(covariance)))
     sites = [points.sites[each[:: len(each) // 8 + 1]] for each in samples]
-    return Scale(space, spacing, extent, length, covariance, _Lags(setting, length), sites)
+    lags, closest = _Lags(setting, length), float(gaps.min())
+    return Scale(space, spacing, extent, length, covariance, lags, sites, closest=closest)

@@ -35,6 +35,7 @@ class Scale:
         shift: A likely shift, for a part that has one.
         correlation: The correlation at that shift.
         resolution: The least aperture that can be integrated.
+        closest: The least distance between two sites.
     """
 
     space: Space
@@ -47,6 +48,7 @@ class Scale:
     shift: Array | None = None
     correlation: float = 0.0
     resolution: float = 0.0
+    closest: float = 0.0
 
     def but(self, **changes: Any) -> Self:
         """Return a copy with some sizes changed."""
