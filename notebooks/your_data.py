@@ -22,7 +22,8 @@
 # ```
 #
 # The file needs a row for each sample, and a column for each coordinate and each variable. Leave a
-# cell empty where a variable was not measured. See [input files](manual/files.md).
+# cell empty where a variable was not measured. See [input files](manual/files.md). Two variables at
+# a few hundred sites take under a minute, and at a few thousand, a minute or two.
 #
 # ## Parameters
 
@@ -45,10 +46,10 @@ factors: list[str] = []
 models = ["lcm", "parsimonious", "conditional"]
 # Whether ranges may differ by direction.
 anisotropy = False
-# The number of starting points for each fit.
-starts = 2
+# The number of starting points for each fit. With none, two, or one above 1,000 values.
+starts: int | None = None
 # Above 1,000 values, each is conditioned on this many neighbours. With none, fits are exact.
-neighbours: int | None = 30
+neighbours: int | None = 20
 # A file of sites to predict at, with the coordinates and any covariates. With none, a grid.
 sites: str | None = None
 # The grid's number of sites along each coordinate. With none, it suits the dimension.
@@ -230,7 +231,11 @@ if len(names) > 1:
     candidates |= {label: builders[label]() for label in models}
 
 # %%
-search = {"starts": starts, "neighbours": neighbours if len(data) > 1000 else None}
+large = len(data) > 1000
+search = {
+    "starts": (1 if large else 2) if starts is None else starts,
+    "neighbours": neighbours if large else None,
+}
 fits, refusals = {}, {}
 # The table below reports what a fit would warn of.
 with warnings.catch_warnings(action="ignore", category=cokrige.CokrigeWarning):

@@ -50,7 +50,7 @@ def variograms(
     require(source, (Observations, Fit), "Observations or a fit")
     fit, data = (source, source.data) if isinstance(source, Fit) else (None, source)
     names = shown(variables, data.variables)
-    mean = fit and {name: fit._predictor.setting.trend.mean[name] for name in names}
+    mean = None if fit is None else {k: fit._predictor.setting.trend.mean[k] for k in names}
     table = variogram(data.subset(variables=names), bins=bins, cutoff=cutoff, mean=mean)
     reach = 1.04 * table["distance"].max() or _reach(data)
     distances = reach * np.linspace(1e-3, 1, _STEPS) ** 2
