@@ -37,6 +37,7 @@ parts:
       - file: manual/rerun
       - file: manual/parameters
       - file: manual/models
+      - file: manual/bayes
       - file: manual/files
       - file: manual/command_line
       - file: manual/gstat

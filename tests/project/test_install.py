@@ -10,8 +10,6 @@ from pathlib import Path
 import pandas as pd
 import pytest
 
-from cokrige.chapters.sources import header, source_file
-
 ROOT = Path(__file__).parents[2]
 UV = [sys.executable, "-m", "uv"]
 
@@ -21,10 +19,6 @@ def run(*command, cwd):
     result = subprocess.run(command, cwd=cwd, env=environment, capture_output=True, text=True)
     assert result.returncode == 0, result.stderr
     return result.stdout
-
-
-def typed(value):
-    return value if isinstance(value, str) else json.dumps(value)
 
 
 @pytest.fixture
@@ -78,9 +72,11 @@ def test_an_installed_copy_works(route, repository, tmp_path):
     assert "'book' extra" in refused.stderr
 
     run(*install, f"cokrige[book] @ {url}", cwd=home)
-    for name in ("your_data", "temperature_pressure"):
-        values = header(source_file(name))["variant"]["parameters"]
-        options = [word for key, value in values.items() for word in ("-p", key, typed(value))]
-        run(cokrige, "run", name, *options, "--out", name, cwd=home)
+    runs = {
+        "your_data": "-p file mine.csv -p coords x,y -p variables zinc,lead -p grid 10",
+        "temperature_pressure": "-p models 1,4 -p starts 1",
+    }
+    for name, options in runs.items():
+        run(cokrige, "run", name, *options.split(), "--out", name, cwd=home)
         assert "data:image/png" in (home / name / f"{name}.html").read_text("utf-8")
         assert (home / name / f"{name}.ipynb").exists()
