@@ -41,8 +41,8 @@ sphinx:
     language: en_GB
     # Numbers of our own would be mistaken for those of the papers' figures.
     numfig: false
-    # Smart quotes would turn --out into a dash.
-    smartquotes_action: qe
+    default_role: literal
+    toc_object_entries_show_parents: hide
     myst_heading_anchors: 3
     autodoc_member_order: bysource
     autodoc_typehints: description
@@ -54,6 +54,7 @@ sphinx:
     html_context:
       default_mode: auto
     html_copy_source: false
+    html_use_index: false
     html_show_copyright: false
     html_favicon: _static/icon.svg
     html_theme_options:

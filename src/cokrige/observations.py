@@ -194,7 +194,7 @@ class Observations:
 
     @cached_property
     def values(self) -> Array:
-        """The modelled values, logged where asked: a column a variable, NaN if not measured."""
+        """The modelled values, logged where asked, by variable. NaN is not measured."""
         values = np.array(self.frame[list(self.variables)], dtype=float)
         logged = [name in self.log for name in self.variables]
         values[:, logged] = np.log(values[:, logged])

@@ -27,7 +27,7 @@ def parsed(path):
 
 
 @each_width
-@pytest.mark.parametrize("name", [*PAGES, "search", "genindex"])
+@pytest.mark.parametrize("name", [*PAGES, "search"])
 def test_the_page_shows_well(visit, address, name, width):
     page = visit(address, f"{name}.html", width)
     page.evaluate("document.querySelectorAll('details.code').forEach(each => each.open = true)")
