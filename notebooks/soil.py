@@ -1,7 +1,7 @@
 # ---
 # jupyter:
 #   cokrige:
-#     seconds: 60
+#     seconds: 65
 #     variant:
 #       parameters:
 #         variables: [moisture, DOC]
@@ -282,7 +282,7 @@ chapter.figure(
 #
 # The covariance parameters stay at their estimates. Zhang holds the means there too, whereas
 # `cross_validate` estimates them afresh without the site. We add the share of 95% intervals that
-# cover the value left out.
+# cover the value left out. His own table is not legible in our copy of the paper.
 
 # %%
 scores = pd.concat(
@@ -511,7 +511,7 @@ chapter.finding(
     relative["$V_1[1,1]$"] > 4 * relative["$V_0[1,1] + V_1[1,1]$"] and edges > surveys / 3,
     "The total variance is recovered well, but its split into nugget and spatial parts is not, and "
     "many fits end on a boundary. The range is about the spacing of the sites, so a rise in one "
-    "part is easily offset by a fall in the other. Only closer pairs of sites could separate them.",
+    "part is easily offset by a fall in the other. Closer pairs of sites would help.",
 )
 
 # %% [markdown]
