@@ -454,6 +454,11 @@ extremes = {
 }
 headings = ["Least mean", "Greatest mean", "Least standard error", "Greatest standard error"]
 chapter.table(figures(pd.DataFrame(extremes, headings).T, precision))
+if below := [k for k in names if measured[k].min() >= 0 > prediction[f"{k}_mean"].min()]:
+    chapter.say(
+        f"The mean of {words(below)} is negative in places, though no measurement is. A Gaussian "
+        "model knows no such bound. A logarithm keeps to it, but needs positive values."
+    )
 
 chapter.say("These files are now in the output folder.")
 files = pd.Series({f"`your_data_{k}`": v for k, v in written.items()}, name="Holds")

@@ -303,11 +303,11 @@ def test_data_that_cannot_be_fitted_are_named(table, command, change, options, m
 
 def test_words_for_missing_and_a_likely_code(table, command):
     table["a"] = ["NA", "n/a", "-", -9999, *table["a"][4:]]
-    with pytest.warns(CokrigeWarning, match=r"-9999 on row 3.*missing=\[-9999\]"):
+    with pytest.warns(CokrigeWarning, match=r"-9999 on row 3.*declare -9999 with `missing`"):
         assert len(observe(table)) == 157
     assert len(observe(table, missing=[-9999])) == 156
     command.fit(table, "--max-iterations", "1")
-    assert "--missing=-9999" in command.err
+    assert "declare -9999 with --missing" in command.err
     assert len(command.fit(table, "--missing", "-9999").data) == 156
     assert "9999" not in command.err
 

@@ -53,7 +53,7 @@ def test_numbers_names_the_rows(cell, message):
     "values", [(1, 2, 3, -9999), (1, 2, 3, 9999), (100, 900, 1800, -999, -999), (1, 2, 3, -1e30)]
 )
 def test_a_likely_code_gets_a_warning(values):
-    with pytest.warns(CokrigeWarning, match="missing="):
+    with pytest.warns(CokrigeWarning, match="with `missing`"):
         numbers(column(*values), "a")
 
 

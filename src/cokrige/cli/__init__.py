@@ -45,9 +45,9 @@ def _parser() -> Parser:
     return parser
 
 
-def _tell(kind: str, message: object) -> None:
+def _tell(kind: str, message: object, prefix: str = "--") -> None:
     # The library names its keywords, which are options here.
-    text = re.sub(r"`(missing|decimal|encoding|sheet|neighbours)`", r"--\1", str(message))
+    text = re.sub(r"`(missing|decimal|encoding|sheet|neighbours)`", rf"{prefix}\1", str(message))
     tqdm.write(f"cokrige: {kind}: {text}", file=sys.stderr)
 
 
@@ -57,11 +57,12 @@ def main(arguments: Sequence[str] | None = None) -> int:
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="replace")  # A console may lack a name's letters.
     parser, told = _parser(), set()
+    prefix = "-p " if list(arguments[:1]) == ["run"] else "--"
 
     def show_warning(message: Warning | str, *_: object, **__: object) -> None:
         if str(message) not in told:
             told.add(str(message))
-            _tell("warning", message)
+            _tell("warning", message, prefix)
 
     if not arguments:
         parser.print_help(sys.stderr)
@@ -74,7 +75,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
             options.command(options)
             sys.stdout.flush()
     except InputError as error:
-        _tell("error", error)
+        _tell("error", error, prefix)
         return 2 if isinstance(error, UsageError) else 1
     except MemoryError:
         _tell("error", "The memory ran out. Use fewer sites, or fit with --neighbours 30.")

@@ -132,8 +132,7 @@ def _warn_of_codes(frame: pd.DataFrame, label: Hashable, values: NDArray[np.floa
             shown = str(code).removesuffix(".0")
             warn(
                 f"Column {label!r} has {shown} on {name_rows(frame, here)}, far from its other "
-                f"values. If that stands for a missing value, declare it: missing=[{shown}], "
-                f"or --missing={shown} on the command line."
+                f"values. If that stands for a missing value, declare {shown} with `missing`."
             )
 
 
