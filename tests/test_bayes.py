@@ -1,5 +1,6 @@
 """Bayesian fitting against posteriors known in closed form, and against brute force."""
 
+import os
 import subprocess
 import sys
 import warnings
@@ -228,6 +229,28 @@ def test_all_neighbours_give_the_exact_result():
     exact, local = (short(PAIR, PAIR_DATA, PAIR_PRIORS, neighbours=m) for m in (None, 2 * N))
     np.testing.assert_allclose(local.draws, exact.draws, atol=1e-6)
     np.testing.assert_allclose(local.dic(), exact.dic(), atol=1e-4)
+
+
+def test_colorado_agrees_with_a_separate_implementation():
+    if not os.environ.get("COKRIGE_DATA") or (data := cokrige.datasets.colorado()) is None:
+        pytest.skip("COKRIGE_DATA names no folder with the Colorado file.")
+    kernels = dict.fromkeys(data.variables, cokrige.Matern(smoothness=1.5))
+    model = Conditional(kernels, {data.variables: cokrige.Pointwise()}, nugget="shared")
+    sill, reach = stats.invgamma(0.84, scale=2.68), stats.lognorm(1, scale=np.exp(-0.69))
+    # Each prior, and the median that the other implementation found to about 10%.
+    cases = {
+        "nugget.variance": (stats.invgamma(1.79, scale=1.1), 9.1),
+        "tmin.sill": (sill, 15.9),
+        "tmax.sill": (sill, 6.9),
+        "tmin.range": (reach, 1 / 1.07),
+        "tmax.range": (reach, 1 / 0.82),
+        "tmin->tmax.amplitude": (stats.norm(0, 0.2), 0.54),
+    }
+    priors = {name: prior for name, (prior, _) in cases.items()}
+    posterior = sample(model, data, priors | {"nugget.correlation": stats.uniform(-1, 2)}, mean=0)
+    for name, (_, median) in cases.items():
+        assert posterior.summary.loc[name, "median"] == pytest.approx(median, rel=0.1)
+    assert posterior.dic(200).value == pytest.approx(982.6, abs=1.5)
 
 
 def test_poor_mixing_is_warned_of():

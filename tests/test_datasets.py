@@ -1,6 +1,8 @@
 """The bundled tables, and the Colorado download against a server on this machine."""
 
 import hashlib
+import subprocess
+import sys
 import threading
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 
@@ -102,6 +104,19 @@ def test_another_file_in_the_named_folder_is_refused(server, monkeypatch, tmp_pa
     with pytest.raises(InputError, match="not the authors' file"):
         datasets.colorado()
     assert server.requests == 0
+
+
+def test_jupyter_without_widgets_gets_no_warning(monkeypatch, tmp_path):
+    monkeypatch.setenv("COKRIGE_DATA", str(tmp_path))
+    code = """
+import sys, cokrige
+from types import SimpleNamespace as Mock
+sys.modules["IPython"] = Mock(get_ipython=lambda: Mock(config=["IPKernelApp"]))
+sys.modules["ipywidgets"] = None
+print(cokrige.datasets.colorado())
+"""
+    result = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True)
+    assert (result.stdout, result.stderr) == ("None\n", "")
 
 
 @pytest.mark.parametrize(

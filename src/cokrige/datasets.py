@@ -1,9 +1,11 @@
 """The real data sets that the book uses. Their sources, units and licences are in its data page."""
 
 import os
+import warnings
 from pathlib import Path
 
 import pandas as pd
+from tqdm import TqdmWarning
 
 from cokrige.errors import InputError, choose
 from cokrige.functions.mesh import Mesh
@@ -45,7 +47,9 @@ def weather_mesh() -> Mesh:
 
 def colorado_file() -> Path | None:
     """Return the path of the preprint's Colorado file, or None if it cannot be had."""
-    import pooch
+    # In Jupyter, importing pooch warns that its progress bar, which we never show, has no widget.
+    with warnings.catch_warnings(action="ignore", category=TqdmWarning):
+        import pooch
 
     if folder := os.environ.get("COKRIGE_DATA"):
         path = Path(folder) / _COLORADO_FILE

@@ -118,6 +118,12 @@ def _split(mixture: Mixture, rng: np.random.RandomState) -> Mixture:
     )
 
 
+def _widened(mixture: Mixture, mean: Array, covariance: Array) -> Mixture:
+    """Add a wide component, since a chain sticks where the mixture is thin beside the density."""
+    shares = np.r_[(1 - _DEFENSIVE) * mixture.shares, _DEFENSIVE]
+    return Mixture(shares, np.r_[mixture.centres, [mean]], np.r_[mixture.scales, [2 * covariance]])
+
+
 def _laplace(log_densities: Callable[[Array], Array], centre: Array, spread: Array) -> Mixture:
     """Climb towards the mode by Newton's method, and take the curvature there as the scale.
 
@@ -168,6 +174,7 @@ def learn(
     size = len(centre)
     mixture = _laplace(log_densities, centre, spread)
     used: list[Mixture] = []
+    fitted: Mixture | None = None
     points, target, proposed = np.zeros((0, size)), np.zeros(0), np.zeros(0)
     while rounds and len(used) < _MOST_SEARCHING + rounds:
         new = mixture.draw(rng, 40 + 20 * size)
@@ -189,7 +196,7 @@ def learn(
                 "allow a valid model with a nugget, or give starting values."
             )
         weights, searching = _flattened(target - proposed, 10 + 4 * size)
-        if searching and len(mixture.shares) == 1:
+        if searching and fitted is None:
             mean, covariance = _moments(points, weights)
             # Measuring the spread about the old centre stretches it along the way being travelled.
             step = mean - mixture.centres[0]
@@ -197,12 +204,8 @@ def learn(
             mixture = Mixture(np.ones(1), mean[None], scale[None])
             continue
         rounds -= 1
-        if len(mixture.shares) == 1:
-            mixture = _split(mixture.refitted(points, weights), rng)
+        fitted = fitted or _split(mixture.refitted(points, weights), rng)
         for _ in range(_EM_STEPS):
-            mixture = mixture.refitted(points, weights)
-    # A chain sticks where the mixture is thin beside the density, so a wide component joins it.
-    mean, covariance = _moments(points, weights)
-    shares = np.r_[(1 - _DEFENSIVE) * mixture.shares, _DEFENSIVE]
-    centres, scales = np.r_[mixture.centres, [mean]], np.r_[mixture.scales, [1.5 * covariance]]
-    return Mixture(shares, centres, scales), points
+            fitted = fitted.refitted(points, weights)
+        mixture = _widened(fitted, *_moments(points, weights))
+    return mixture, points
