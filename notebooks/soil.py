@@ -4,7 +4,7 @@
 #     seconds: 65
 #     variant:
 #       parameters:
-#         variables: [moisture, DOC]
+#         variables: [moisture, NO3.N]
 #         smoothness_1: [0.5, 1.5]
 #         smoothness_2: [0.5, 2.5]
 #         surveys: 3
@@ -553,6 +553,6 @@ chapter.finding(
 # :::{tip}
 # 1. Analyse your own survey with
 #    `cokrige run soil -p file survey.csv -p coords "[east, north]" -p variables "[N, C]"`.
-# 2. Try water and dissolved carbon with `cokrige run soil -p variables "[moisture, DOC]"`. Does a
+# 2. Try water and nitrate with `cokrige run soil -p variables "[moisture, NO3.N]"`. Does a
 #    second structure pay there?
 # :::
