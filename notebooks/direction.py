@@ -29,6 +29,7 @@ smoothness: float | None = None
 starts = 4
 
 # %%
+import dataclasses
 import warnings
 
 import matplotlib.pyplot as plt
@@ -110,7 +111,7 @@ axes.hlines(KINDS, *aic, color="0.75", zorder=1)
 axes.scatter(aic[1], KINDS, 80, "C1", marker="s", label="Pressure first (Models 5–8)")
 axes.scatter(aic[0], KINDS, 45, "C0", label="Temperature first (Models 1–4)")
 axes.set(xlabel="AIC (lower is better)", ylim=(3.5, -0.5))
-axes.legend(loc="upper left")
+figure.legend(loc="outside upper center", ncols=2)
 chapter.figure(
     figure,
     "AIC for each interaction, in both directions.",
@@ -130,6 +131,23 @@ chapter.finding(
     f"With pointwise dependence, pressure first wins, by {-lead[1]:.1f}. So the preferred "
     "direction depends on the interaction, and the two have to be chosen together.",
 )
+
+# %% [markdown]
+# A narrow bisquare covers few vertices, so part of a fit may belong to the mesh. We keep the
+# estimates of Models 4 and 8, and evaluate them again on a much finer one.
+
+# %%
+if quadrature:
+    fine = weather.mesh(0.18)
+    again = {
+        name: cokrige.fit(dataclasses.replace(fits[name].model, mesh=fine), data, mean=0).loglik
+        for name in "48"
+    }
+    chapter.say(
+        f"At a spacing of 0.18° their log-likelihoods are {rounded(again['4'], 1)} and "
+        f"{rounded(again['8'], 1)}."
+    )
+    chapter.finding(again["4"] > again["8"] + 5, "The mesh does not explain Model 4's lead.")
 
 # %% [markdown]
 # ## Choosing by cross-validation
@@ -198,7 +216,7 @@ chapter.figure(
     figure,
     "Left: the weight that the child at $s$ gives to the parent at $s + h$. Right: the covariance "
     "of pressure at $s$ with temperature at $s + h$, in both rows. Compare the case study's "
-    "Figure 3.",
+    "Figure 3." + (" Any ripples come from the mesh." if quadrature else ""),
     alt="The interaction functions and the cross-covariances of Models 4 and 8, against the lag.",
 )
 

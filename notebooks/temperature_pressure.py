@@ -73,7 +73,8 @@ for axes, (name, unit) in zip(panels, UNITS.items(), strict=True):
     weather.draw_map(axes)
     style = {"cmap": "RdBu_r", "vmin": -limit, "vmax": limit, "edgecolor": "0.2", "linewidth": 0.4}
     dots = axes.scatter(*data.sites.T, 26, errors, zorder=3, **style)
-    figure.colorbar(dots, location="bottom", extend="both", label=f"Error in {name} ({unit})")
+    label = f"Error in {name} ({unit})"
+    figure.colorbar(dots, location="bottom", extend="both", shrink=0.85, label=label)
 chapter.figure(
     figure,
     "Forecast minus observation at each station.",
@@ -100,14 +101,15 @@ chapter.say(
 # The field $\xi_2$ is independent of $Y_1$ and has the covariance $C_{2|1}$. Both covariances are
 # Matérn, each with a sill $\sigma^2$, a range $\ell = 1/\kappa$ and a smoothness $\nu$.
 #
-# Four models differ only in the interaction function $b$.
+# Four models differ only in the interaction function $b$. It has an amplitude $A$, and perhaps an
+# aperture $r$ and a shift $\Delta$.
 #
 # | | $b(h)$ | $Y_2(s)$ depends on |
 # |---|---|---|
 # | Model 1 | $0$ | nothing |
 # | Model 2 | $A\,\delta(h)$ | $Y_1$ at $s$ |
-# | Model 3 | $A\{1 - (\lVert h\rVert / r)^2\}^2$ within $r$ of $0$ | $Y_1$ around $s$ |
-# | Model 4 | $A\{1 - (\lVert h - \Delta\rVert / r)^2\}^2$ within $r$ of $\Delta$ | $Y_1$ around $s + \Delta$ |
+# | Model 3 | $A\{1 - (\lVert h\rVert / r)^2\}^2$ for $\lVert h\rVert \le r$ | $Y_1$ around $s$ |
+# | Model 4 | Model 3's, at $h - \Delta$ | $Y_1$ around $s + \Delta$ |
 #
 # Three rivals specify the cross-covariance directly, as one more Matérn {cite:p}`gneiting2010`.
 # The *parsimonious* model has one range throughout, and the *full* model has three. The *shifted*
@@ -313,7 +315,7 @@ if columns:
 # %% tags=["remove-input"]
 if chapter.at_defaults:
     ridge = "Our fit lies further along a nearly flat ridge, at a higher likelihood."
-    rough = "Our fit is at another, higher mode: a rough pressure field with no micro-scale term."
+    rough = "Our fit has a higher likelihood, with a rough pressure field and tau2 = 0."
     moved = "Our fit has a higher likelihood, with a rougher pressure field of longer range."
     pressure = ["tau2", "sigma2_1", "kappa2_1", "nu2_1"]
     notes = {
@@ -343,8 +345,8 @@ if chapter.at_defaults:
     chapter.finding(
         all(estimates[name]["tau2"] < 1 and estimates[name]["nu2_1"] < 0.5 for name in "23"),
         "What moves most is the pressure's own field. The paper's is smooth, with micro-scale "
-        "variation on top. In Models 2 and 3 we find a higher mode, where it is rough and "
-        r"$\tau_2 = 0$. Stations this far apart can hardly tell the two descriptions apart, so "
+        "variation on top. In Models 2 and 3 we find a higher likelihood where it is rough and "
+        r"$\tau_2 = 0$. These stations say little about the shortest distances, so "
         r"$\nu_{2|1}$ and $\tau_2$ should not be given a physical meaning.",
     )
 
@@ -359,7 +361,11 @@ show_scores(results, chapter.at_defaults)
 # %% tags=["remove-input"]
 if chapter.at_defaults:
     reason = "The paper does not print this model's estimates. Ours have a higher likelihood."
-    differing = {"parsimonious": [], "shifted": list(SCORES), "full": list(SCORES)}
+    differing = {
+        "parsimonious": [],
+        "shifted": ["pressure_MAE", "pressure_RMSPE"],
+        "full": [column for column in SCORES if column != "pressure_MAE"],
+    }
     for name, known in differing.items():
         for column, (number, _, _) in SCORES.items():
             tolerance, note = 0.002 * published(name, number), reason * (column in known)
@@ -378,7 +384,7 @@ if chapter.at_defaults:
     chapter.finding(
         abs(rmspe.iloc[1, 0] - rmspe.iloc[0, 0]) < 1e-3,
         "Model 2 does nothing for temperature. Under pointwise dependence, a station's pressure "
-        "says nothing about the temperature field that its own thermometer has not said already.",
+        "only reflects the temperature at that station, which has been measured already.",
     )
 
 # %% [markdown]
@@ -438,8 +444,8 @@ figure.colorbar(shades, ax=panels, label="Correlation", ticks=[-1, -0.5, 0, 0.5,
 chapter.figure(
     figure,
     f"Correlations under {LABELS[best]} against the lag $h$, with contours every 0.2. We divide "
-    "by the standard deviations at $s$. The paper's Figure 2 scales each panel by its own "
-    "extreme, so its cross-correlations look stronger.",
+    "by the standard deviations at $s$. The code for the paper's Figure 2 scales each panel "
+    "by its own extreme, so its cross-correlations look stronger.",
     alt="Four contour plots of the direct and cross-correlations against the lag.",
 )
 
@@ -471,8 +477,8 @@ for axes, (name, unit) in zip(panels, UNITS.items(), strict=True):
     surface = weather.paint(axes, vertices, maps[best][f"{name}_mean"], limit, colours)
     axes.scatter(*data.sites.T, 4, color="black", linewidth=0, zorder=3)
     axes.set_title(name.capitalize())
-    ticks = np.linspace(-limit, limit, 5)
-    figure.colorbar(surface, location="bottom", ticks=ticks, label=f"Forecast error ({unit})")
+    ticks, label = np.linspace(-limit, limit, 5), f"Forecast error ({unit})"
+    figure.colorbar(surface, location="bottom", ticks=ticks, shrink=0.85, label=label)
 chapter.figure(
     figure,
     f"The errors of the forecast, cokriged under {LABELS[best]}. Dots are stations. Compare the "
