@@ -282,7 +282,7 @@ def deviance(matrix, moments):
 mu, new_nugget = data.values.mean(axis=0), by_hand["nugget"]
 before = deviance(V0, new_nugget + np.outer(eta, eta)) + deviance(V1, sill_at(first_range, G))
 before += p * np.linalg.slogdet(R)[1]
-trials = first_range * np.geomspace(0.25, 4, 41)
+trials = first_range * np.geomspace(0.5, 4, 31)
 after = [deviance(new_nugget, new_nugget) + criterion(each, G) + n * p for each in trials]
 promised = (before - np.array(after)) / 2
 gained = np.array([loglik(mu + eta, new_nugget, sill_at(each, G), each) for each in trials])
@@ -441,7 +441,7 @@ chapter.finding(
 # $$
 #
 # In words: invert the covariance matrix of what was measured, and put zeros in the rows and columns
-# of what was not. Equations (15) to (20) need no other change, and `e_step` above already does this.
+# of what was not. Equations (15) to (20) need no other change. Our `e_step` already does this.
 #
 # To try it, we hide some of the Meuse values.
 
@@ -510,6 +510,11 @@ chapter.finding(
     "neighbouring samples share the structure. There is no cross-variogram in that design, so "
     "least squares could not start.",
 )
+chapter.finding(
+    (summary["Correlation in the structure"].iloc[1:] > 0.9999).all(),
+    "With fewer values that correlation reaches 1, so $V_1$ is singular. Such a fit can be used, "
+    "and comes with a warning that it lies on a boundary.",
+)
 
 # %% [markdown]
 # Disjoint sites do lose something. The nugget's covariance acts only within one sample, so it
@@ -524,7 +529,7 @@ change = cokrige.fit(uncorrelated, disjoint.data).loglik - disjoint.loglik
 chapter.finding(
     abs(change) < 1e-8,
     "The log-likelihood changes by less than $10^{-8}$. Whatever a fit reports for that covariance "
-    'comes from its start. With disjoint sites, use `nugget="diagonal"`.',
+    'is arbitrary. With disjoint sites, use `nugget="diagonal"`.',
 )
 
 # %% [markdown]

@@ -32,7 +32,7 @@ smoothness = 1.0
 # The numbers of variables in the second experiment.
 variable_counts = [2, 3, 5, 8, 12, 16, 20]
 # The numbers of sites in the third experiment.
-line_sites = [15, 60, 240]
+line_sites = [12, 48, 192]
 # The seed of the simulations.
 seed = 0
 
@@ -118,7 +118,6 @@ for survey in range(repeats):
                 "correlation": correlation_of(kernel.sill),
                 "mspe": np.mean(errors**2),
                 "coverage": covered.mean(),
-                "converged": fit.converged,
             }
         )
 study = pd.DataFrame(rows).pivot(index="survey", columns="method")
@@ -152,17 +151,17 @@ chapter.figure(
     "widely, most of all for the smoothness.",
 )
 
+miss = np.log(study["smoothness"][methods] / smoothness).abs()
 scores = pd.DataFrame(
     {
-        "Median factor of error in ν": np.exp(
-            np.log(study["smoothness"][methods] / smoothness).abs().median()
-        ),
-        "Median error in the correlation": (study["correlation"][methods] - 0.7).abs().median(),
+        "Median error in log ν": miss.median(),
+        "RMS error in log ν": (miss**2).mean() ** 0.5,
+        "RMS error in the correlation": ((study["correlation"][methods] - 0.7) ** 2).mean() ** 0.5,
         "Mean excess MSPE (%)": excess.mean(),
         "Coverage of 95% intervals (%)": 100 * study["coverage"][methods].mean(),
     }
 ).rename_axis("Method")
-chapter.table(scores, digits=dict(zip(scores.columns, [1, 2, 0, 0], strict=True)))
+chapter.table(scores, digits=dict(zip(scores.columns, [1, 1, 2, 0, 0], strict=True)))
 
 # %%
 gap = excess["Least squares"] - excess["Likelihood"]
@@ -171,18 +170,24 @@ chapter.say(
     f"less that of likelihood, averages {gap.mean():.0f} percentage points, with a standard error "
     f"of {gap.sem():.0f}."
 )
-factor = scores["Median factor of error in ν"]
+ratio = scores.loc["Least squares"] / scores.loc["Likelihood"]
 chapter.finding(
-    factor["Likelihood"] < factor["Least squares"] and gap.mean() > 2 * gap.sem(),
-    "The claim holds here. Likelihood is nearer to the true smoothness, and it predicts better.",
+    ratio["RMS error in log ν"] > 1.5 and gap.mean() > 2 * gap.sem(),
+    "The claim holds here. Likelihood has much the smaller root mean squared (RMS) error in the "
+    "smoothness, and it predicts better.",
+)
+chapter.finding(
+    0.8 < ratio["Median error in log ν"] < 1.25 and study["smoothness"]["Least squares"].max() > 19,
+    "In a typical survey, though, the two do about equally well. The difference is that least "
+    "squares sometimes goes far astray, even to the limit of the search at $\\nu = 20$.",
 )
 
 # %% [markdown]
-# The reason is the one that the paper gives. Smoothness shows in the differences between the
+# The paper gives the reason. Smoothness shows in the differences between the
 # closest sites, and a variogram pools those into one or two bins.
 #
-# The test does favour likelihood in one way: the data are Gaussian and the model is right. The
-# [robustness chapter](robustness.md) looks at data that are less obliging.
+# The test does favour likelihood in one way: the data are Gaussian and the model is right.
+# Real data are less obliging.
 #
 # ## The cost of more variables
 #
@@ -207,7 +212,7 @@ chapter.finding(
 # three variables upwards.
 #
 # We simulate the largest number of variables once, and fit the first few, then more. Blanking a
-# single value forces the general route, where we time only two iterations, and only up to 2,000
+# single value forces the general route, where we time only two iterations, and only up to 1,500
 # values.
 
 # %%
@@ -231,7 +236,7 @@ shared = {count: timed(complete, count) for count in variable_counts}
 general = {
     count: timed(blanked, count, max_iterations=2)
     for count in variable_counts
-    if count * sites <= 2000
+    if count * sites <= 1500
 }
 
 # %% tags=["hide-input"]
@@ -240,7 +245,9 @@ for runs, label, style in [(shared, "Every value measured", "o-"), (general, "On
     axes.loglog(list(runs), [1000 * run[2] for run in runs.values()], style, label=label)
 axes.set(xlabel="Variables $p$", ylabel="Processor time for an iteration (ms)")
 axes.set_xticks(variable_counts, map(str, variable_counts))
-axes.set_xticks([], minor=True)
+axes.yaxis.set_major_locator(plt.LogLocator(subs=(1, 2, 5)))
+axes.yaxis.set_major_formatter("{x:g}")
+axes.minorticks_off()
 axes.legend()
 chapter.figure(
     figure,
@@ -272,8 +279,10 @@ chapter.finding(
 
 # %% [markdown]
 # So the claim holds for the M-step always, and for the whole algorithm when there is one structure
-# and the sites are shared. Otherwise the cost follows the cube of the number of values. For that
-# case, see the [chapter on large data](large_data.md).
+# and the sites are shared. Even then, more parameters tend to need more iterations.
+#
+# Otherwise the cost follows the cube of the number of values. For that case, see the
+# [chapter on large data](large_data.md).
 #
 # ## What denser sampling cannot tell
 #
@@ -331,6 +340,10 @@ for panel, way in zip(panels, ["Infill", "Growing domain"], strict=True):
     panel.plot(0.3, 1, "k+", markersize=16)
     panel.set(title=way, xscale="log", yscale="log", xlabel=r"Estimated range $\ell$")
 panels[0].set(ylabel="Estimated sill of A")
+for axis in (panels[0].xaxis, panels[0].yaxis):
+    axis.set_major_locator(plt.LogLocator(subs=(1, 3)))
+    axis.set_major_formatter("{x:g}")
+    axis.set_minor_locator(plt.NullLocator())
 figure.legend(*panels[0].get_legend_handles_labels(), loc="outside lower center", ncols=5)
 chapter.figure(
     figure,

@@ -97,7 +97,7 @@ def _plain_steps(state: Expectation) -> Iterations:
     step only prompts a look ahead, and the iterations end when that finds nothing to gain.
     """
     unknowns, summit, looked = state.unknowns, -np.inf, 0
-    inverse = np.eye(len(state.shape)) / len(unknowns.points)
+    inverse: Array = np.eye(len(state.shape)) / len(unknowns.points)
     for iteration in itertools.count(1):
         shape, new = None, None
         if len(state.shape):
