@@ -27,8 +27,8 @@
 # ## Parameters
 
 # %% tags=["parameters"]
-# The number of starts for Model 4. Its rivals get as many, up to four.
-starts = 8
+# The number of starts for Model 4. Model 8 gets up to four of them, and Model 3 up to two.
+starts = 6
 # The number of shifts along each side of the map of the likelihood.
 cells = 17
 # The smoothnesses of pressure at which to profile Model 1's likelihood.
@@ -40,7 +40,7 @@ offsets = [-0.6, -0.3, 0.3, 0.6]
 # The apertures, in degrees, at which to profile.
 apertures = [0.1, 0.4, 0.7, 1.2, 1.5, 2.0]
 # The number of simulated data sets in the bootstrap.
-replicates = 30
+replicates = 24
 # The number of starts for each of them. The first is at the values that generated the data.
 replicate_starts = 1
 # The seed of the bootstrap.
@@ -199,8 +199,8 @@ chapter.finding(
 # this is a close relative of the paper's model, and we refit it.
 
 # %%
-free = {"4": fit(weather.model("4", None), starts=starts)}
-free |= {name: fit(weather.model(name, None), starts=min(starts, 4)) for name in "38"}
+counts = {"3": min(starts, 2), "4": starts, "8": min(starts, 4)}
+free = {name: fit(weather.model(name, None), starts=count) for name, count in counts.items()}
 best = free["4"]
 
 # %% tags=["hide-input"]
@@ -391,7 +391,7 @@ shifts = np.array(shifts)
 
 # %% tags=["hide-input"]
 published = [weather.table1("4")[key] for key in ("delta1", "delta2")]
-figure, axes = plt.subplots(figsize=(5.8, 3.8))
+figure, axes = plt.subplots(figsize=(7, 3.6))
 axes.scatter(*shifts.T, 18, alpha=0.7, label="From simulated data")
 axes.scatter(*estimate, 170, "gold", marker="*", edgecolor="black", label="From the real data")
 axes.scatter(*published, 60, "C1", marker="x", label="Published")
@@ -399,7 +399,7 @@ axes.scatter(0, 0, 40, "black", marker="s", label="No shift")
 weather.lag_axes(axes, "")
 axes.margins(0.15)
 axes.set_adjustable("datalim")
-axes.legend(loc="upper right", frameon=True, framealpha=1)
+axes.legend(loc="lower left", frameon=True, framealpha=1)
 chapter.figure(
     figure,
     f"Estimates of the shift from {replicates} simulated data sets.",
