@@ -65,7 +65,8 @@ class _Lags:
         space = self._problem.space
         steps = np.linspace(-1, 1, _LAGS_PER_AXIS[space.dimension])
         axis = 4 * self._length / space.unit * np.sinh(2 * steps) / np.sinh(2)
-        return np.stack(np.meshgrid(*[axis] * space.dimension), -1).reshape(-1, space.dimension)
+        grid: Array = np.stack(np.meshgrid(*[axis] * space.dimension), -1)
+        return grid.reshape(-1, space.dimension)
 
     def __call__(self, parent: int, child: int, rank: int = 0) -> tuple[Array, float]:
         if (parent, child) not in self._found:
