@@ -346,6 +346,10 @@ if original:
         each["median"].between(theirs["lower_quartile"], theirs["upper_quartile"])
         for each in (ours, other)
     )
+    reach = {
+        k: np.sqrt(8 * smoothness) / (1 / run.draws["tmax.range"]).mean()
+        for k, run in lowered.items()
+    }
 
 keys = [key for key in names if key in ours.index.get_level_values(1)]
 figure, grid = plt.subplots(2, -(-len(keys) // 2), figsize=(7.5, 4.2))
@@ -385,10 +389,17 @@ if original and chapter.at_defaults:
     )
     chapter.finding(
         other["lower_quartile"][3, "delta2"] > theirs["lower_quartile"][3, "delta2"] + 0.3,
-        r"One quartile stands apart under either prior. The lower one of $\Delta_2$ is printed as "
+        r"The lower quartile of $\Delta_2$ is not explained by the shapes. It is printed as "
         f"{rounded(theirs['lower_quartile'][3, 'delta2'], 3)}, and we find "
         f"{rounded(other['lower_quartile'][3, 'delta2'], 2)}. It is the table's only entry with "
         "three decimals, so it may be a misprint.",
+    )
+    chapter.finding(
+        reach[2] > 3 * reach[3],
+        r"The preprint also reports the distance $\sqrt{8\nu} / E(\kappa_{2|1} \mid Z)$, at which "
+        r"the correlation of $\xi_2$ is about 0.1. It has 5.19° in Model 2 and 0.73° in Model 3. "
+        f"With the lower shapes we have {reach[2]:.1f}° and {reach[3]:.1f}°. Either way, a "
+        "diffused morning leaves only local variation to explain.",
     )
 
 # %% [markdown]
