@@ -46,7 +46,7 @@ def _covariance(setting: Setting, model: Model) -> Array:
     whole = np.eye(len(model._names)) * np.exp(np.log(size**2).mean())
     observed = model._numbers(data.variables)
     whole[np.ix_(observed, observed)] = sample * np.outer(size, size)
-    return whole
+    return np.asarray(whole)
 
 
 class _Lags:
@@ -65,8 +65,7 @@ class _Lags:
         space = self._problem.space
         steps = np.linspace(-1, 1, _LAGS_PER_AXIS[space.dimension])
         axis = 4 * self._length / space.unit * np.sinh(2 * steps) / np.sinh(2)
-        grid: Array = np.stack(np.meshgrid(*[axis] * space.dimension), -1)
-        return grid.reshape(-1, space.dimension)
+        return np.stack(np.meshgrid(*[axis] * space.dimension), -1).reshape(-1, space.dimension)
 
     def __call__(self, parent: int, child: int, rank: int = 0) -> tuple[Array, float]:
         if (parent, child) not in self._found:
