@@ -10,7 +10,7 @@ from cokrige.engines.choice import choose_engine
 from cokrige.engines.kronecker import Kronecker
 from cokrige.engines.setting import Setting
 from cokrige.estimators.free import FreeParameters
-from cokrige.estimators.likelihood import Objective
+from cokrige.estimators.objective import Objective
 from cokrige.estimators.scales import measure
 
 AB, ABC = ["a", "b"], ["a", "b", "c"]

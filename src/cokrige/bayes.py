@@ -9,11 +9,10 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy import special
 
 from cokrige.arrays import Array
 from cokrige.engines.base import SingularError
-from cokrige.engines.choice import Neighbours, choose_engine, engine_neighbours
+from cokrige.engines.choice import Neighbours, automatic_remark, choose_engine, engine_neighbours
 from cokrige.engines.setting import Setting
 from cokrige.errors import InputError, choose, listing, warn
 from cokrige.estimators import mcmc
@@ -152,7 +151,9 @@ class Posterior:
         means, variances = np.stack(list(each), axis=2)
         logged = self.data.log if back_transform else ()
         described = {
-            name: _describe(mean, variance, name in logged, interval, thresholds.get(name))
+            name: columns.describe_mixture(
+                mean, variance, name in logged, interval, thresholds.get(name)
+            )
             for name, mean, variance in zip(names, means, variances, strict=True)
         }
         return columns.prediction_table(places.coordinates, described)
@@ -263,36 +264,6 @@ def _check_size(places: Places, variables: int, draws: int) -> None:
     check_limit(count, MOST_RESULTS, "sites × variables × draws", "Split the sites.")
 
 
-def _quantile(means: Array, variances: Array, probability: float) -> Array:
-    """Return a quantile of each column's mixture of normal distributions, by bisection."""
-    sd = np.sqrt(np.maximum(variances, np.finfo(float).tiny))
-    own = means + special.ndtri(probability) * sd
-    low, high = own.min(axis=0), own.max(axis=0)
-    for _ in range(24):
-        middle = (low + high) / 2
-        short = special.ndtr((middle - means) / sd).mean(axis=0) < probability
-        low, high = np.where(short, middle, low), np.where(short, high, middle)
-    return np.asarray((low + high) / 2)
-
-
-def _describe(
-    means: Array, variances: Array, logged: bool, interval: float | None, threshold: float | None
-) -> dict[str, Array]:
-    """Summarise an equal mixture, with a row for each draw, as `columns.describe` does one row."""
-    each = columns.describe(means, variances, logged, None, threshold)
-    variance = (each["sd"] ** 2).mean(axis=0) + each["mean"].var(axis=0)
-    out = {"mean": each["mean"].mean(axis=0), "sd": np.sqrt(variance)}
-    levels = {"median": 0.5} if logged else {}
-    if interval is not None:
-        levels |= {"lower": (1 - interval) / 2, "upper": (1 + interval) / 2}
-    for name, level in levels.items():
-        limit = _quantile(means, variances, level)
-        out[name] = np.exp(limit) if logged else limit
-    if threshold is not None:
-        out["exceedance"] = each["exceedance"].mean(axis=0)
-    return out
-
-
 def sample(
     model: Model,
     data: Observations,
@@ -351,10 +322,7 @@ def sample(
     count = engine_neighbours(problem, guide, neighbours)
     engine = choose_engine(problem, guide, count)
     if count and neighbours == "auto":
-        warn(
-            f"With {len(problem.values):,} values, each is conditioned on {count} neighbours "
-            "(the Vecchia approximation). Set `neighbours` to choose another number."
-        )
+        warn(automatic_remark(problem))
     # The sampler reads any refusal as a density of zero, so a size or a mesh is refused here.
     with suppress(SingularError):
         engine.loglik(guide)

@@ -10,13 +10,14 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from cokrige.engines.choice import Neighbours, choose_engine, engine_neighbours
+from cokrige.engines.choice import Neighbours, automatic_remark, choose_engine, engine_neighbours
 from cokrige.engines.setting import Setting
 from cokrige.errors import InputError, choose, warn
-from cokrige.estimators import likelihood
 from cokrige.estimators.em import expectation_maximisation
 from cokrige.estimators.free import Estimate, FreeParameters
 from cokrige.estimators.least_squares import least_squares
+from cokrige.estimators.likelihood import maximise_likelihood
+from cokrige.estimators.objective import Objective, standard_errors
 from cokrige.estimators.scales import measure
 from cokrige.fitted.fit import Fit
 from cokrige.fitted.predictor import Predictor
@@ -33,7 +34,7 @@ _MOST_FOR_ERRORS = 60
 class _Outcome(NamedTuple):
     estimate: Estimate
     predictor: Predictor
-    objective: likelihood.Objective | None
+    objective: Objective | None
 
     @property
     def loglik(self) -> float:
@@ -68,12 +69,12 @@ class _Search:
         guide = free.build(free.start)._evaluate(problem.space)
         exact = self.neighbours == "auto" and self.method.endswith("em")
         count = None if exact else engine_neighbours(problem, guide, self.neighbours)
-        objective = likelihood.Objective(free, choose_engine(problem, guide, count), restricted)
+        objective = Objective(free, choose_engine(problem, guide, count), restricted)
         estimate = self._estimate(objective)
         predictor = Predictor(estimate.model, self.setting, count, restricted)
         return _Outcome(estimate, predictor, objective)
 
-    def _estimate(self, objective: likelihood.Objective) -> Estimate:
+    def _estimate(self, objective: Objective) -> Estimate:
         most = self.max_iterations
         if self.method == "least-squares":
             return least_squares(self.setting, objective.free, max_iterations=most)
@@ -84,7 +85,7 @@ class _Search:
                 max_iterations=most,
                 progress=self.progress,
             )
-        return likelihood.maximise_likelihood(
+        return maximise_likelihood(
             objective,
             starts=self.starts,
             max_iterations=most or 1000 + 10 * objective.free.size,
@@ -107,11 +108,7 @@ def _assess(search: _Search, outcome: _Outcome, wanted: bool) -> tuple[Any, Any,
     """Return each estimate's status and standard error, and what the user should be told."""
     (estimate, predictor, objective), remarks = outcome, []
     if search.neighbours == "auto" and predictor.neighbours:
-        remarks.append(
-            f"With {len(search.setting.problem.values):,} values, each is conditioned on "
-            f"{predictor.neighbours} neighbours (the Vecchia approximation). "
-            "Set `neighbours` to choose another number."
-        )
+        remarks.append(automatic_remark(search.setting.problem))
     if objective is None:
         return {}, {}, remarks
     if not estimate.converged:
@@ -125,7 +122,7 @@ def _assess(search: _Search, outcome: _Outcome, wanted: bool) -> tuple[Any, Any,
         remarks.append(f"The fit lies on a boundary, and can still be used: {where}.")
     likely = search.method != "least-squares" and estimate.converged
     if wanted and likely and free.size <= _MOST_FOR_ERRORS:
-        errors = likelihood.standard_errors(objective, estimate.model)
+        errors = standard_errors(objective, estimate.model)
     status = {name: "boundary" if name in boundaries else "estimated" for name in free.slots}
     return status, {k: v for k, v in errors.items() if k not in boundaries}, remarks
 

@@ -6,7 +6,7 @@ import cokrige as ck
 from cokrige.engines.setting import Setting
 from cokrige.engines.vecchia import Vecchia
 from cokrige.estimators.free import FreeParameters
-from cokrige.estimators.likelihood import Objective
+from cokrige.estimators.objective import Objective
 from cokrige.estimators.scales import measure
 
 

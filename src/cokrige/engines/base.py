@@ -2,9 +2,10 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
+from contextlib import AbstractContextManager
 from dataclasses import dataclass
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import linalg
@@ -12,7 +13,10 @@ from scipy import linalg
 from cokrige.arrays import Array, Index, Traced
 from cokrige.errors import InputError
 from cokrige.functions.covariance import Covariance
+from cokrige.parallel import serial_blas
 from cokrige.spaces import Points, Space
+
+_SMALL_MATRIX = 700
 
 
 class SingularError(InputError):
@@ -137,6 +141,10 @@ class Engine(ABC):
     """A way to compute with the Gaussian distribution of one data set."""
 
     problem: Problem
+
+    def blas_threads(self) -> AbstractContextManager[Any]:
+        """Return a context in which BLAS uses threads only if they pay."""
+        return serial_blas(len(self.problem.values) < _SMALL_MATRIX)
 
     @abstractmethod
     def loglik(self, covariance: Covariance, restricted: bool = False) -> Traced:

@@ -35,6 +35,14 @@ def engine_neighbours(problem: Problem, guide: Covariance, request: Neighbours) 
     return neighbours_for(request, size, guide.stationary)
 
 
+def automatic_remark(problem: Problem) -> str:
+    """Tell a user who left the choice to us that we took neighbours."""
+    return (
+        f"With {len(problem.values):,} values, each is conditioned on {DEFAULT_NEIGHBOURS} "
+        "neighbours (the Vecchia approximation). Set `neighbours` to choose another number."
+    )
+
+
 def choose_engine(problem: Problem, guide: Covariance, request: Neighbours) -> Engine:
     """Return the engine for covariances of the same form as `guide`."""
     if (count := engine_neighbours(problem, guide, request)) is not None:

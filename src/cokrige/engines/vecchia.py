@@ -5,6 +5,7 @@ neighbours it is the exact one.
 """
 
 import dataclasses
+from contextlib import AbstractContextManager
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, Self
@@ -21,6 +22,7 @@ from cokrige.engines.neighbours import Search, aligned_positions, ranks
 from cokrige.errors import InputError
 from cokrige.functions.covariance import Covariance
 from cokrige.limits import check_limit
+from cokrige.parallel import serial_blas
 from cokrige.spaces import Points
 
 _MOST_WEIGHTS = 200_000_000
@@ -83,6 +85,9 @@ class Vecchia(Engine):
         kept = np.flatnonzero(np.random.default_rng(0).random(total) < chance)
         weights = 1 / chance[kept] / np.mean(1 / chance[kept])
         return dataclasses.replace(self, own=kept, near=self.near[kept], weights=weights)
+
+    def blas_threads(self) -> AbstractContextManager[Any]:
+        return serial_blas()
 
     def _conditionals(self, covariance: Covariance) -> Traced:
         packed = pack(covariance)

@@ -15,15 +15,16 @@ from cokrige.errors import InputError
 from cokrige.estimators.em_acceleration import Iterations, accelerated_steps
 from cokrige.estimators.em_steps import Expectation, Unknowns, expect
 from cokrige.estimators.free import Estimate
-from cokrige.estimators.likelihood import TOLERANCE, Objective, _upright
+from cokrige.estimators.likelihood import TOLERANCE
+from cokrige.estimators.objective import Objective
+from cokrige.estimators.starts import upright
 from cokrige.limits import MOST_DENSE, check_limit
 from cokrige.models.lcm import LCM
 from cokrige.models.nuggets import SharedNugget
-from cokrige.parallel import progress_bar, serial_blas
+from cokrige.parallel import progress_bar
 
 _MOST_ACCELERATED = 2_000
 _MOST_PLAIN = 10_000
-_SMALL_MATRIX = 700
 
 
 def _check(objective: Objective) -> None:
@@ -120,7 +121,7 @@ def _plain_steps(state: Expectation) -> Iterations:
 def _long_axis_first(state: Expectation) -> Expectation:
     """Describe an anisotropy as a direct fit would, unless a fixed range forbids it."""
     unknowns = state.unknowns
-    if (shape := _upright(unknowns.shapes, state.shape)) is None:
+    if (shape := upright(unknowns.shapes, state.shape)) is None:
         return state
     turned = expect(unknowns, unknowns.join(state.factors, shape))
     return turned if turned and turned.loglik > state.loglik - TOLERANCE / 10 else state
@@ -144,8 +145,8 @@ def expectation_maximisation(
     _check(objective)
     most = max_iterations or (_MOST_ACCELERATED if accelerated else _MOST_PLAIN)
     began, converged = time.perf_counter(), False
-    small = len(objective.engine.problem.values) < _SMALL_MATRIX
-    with serial_blas(small), np.errstate(all="ignore"), progress_bar(None, "EM", progress) as bar:
+    threads = objective.engine.blas_threads()
+    with threads, np.errstate(all="ignore"), progress_bar(None, "EM", progress) as bar:
         unknowns = Unknowns(objective)
         state = Expectation(unknowns, unknowns.start, None if accelerated else unknowns.first_mean)
         steps = accelerated_steps(state) if accelerated else _plain_steps(state)

@@ -26,7 +26,7 @@ from cokrige.engines.dense import CholeskyFactor, cholesky, square_root
 from cokrige.engines.kronecker import KroneckerFactor
 from cokrige.errors import InputError
 from cokrige.estimators.free import FreeParameters
-from cokrige.estimators.likelihood import Objective
+from cokrige.estimators.objective import Objective
 from cokrige.models.base import Model
 from cokrige.models.nuggets import DiagonalNugget
 

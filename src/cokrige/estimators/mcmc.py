@@ -20,12 +20,11 @@ from cokrige.engines.base import Engine
 from cokrige.errors import InputError
 from cokrige.estimators.priors import JointPrior
 from cokrige.estimators.proposal import Mixture, learn
-from cokrige.parallel import progress_bar, run_jobs, serial_blas
+from cokrige.parallel import progress_bar, run_jobs
 
 _JUMPS = 0.85
 _BURN_IN = 30
 _BATCH = 32
-_SMALL_MATRIX = 700
 
 
 def optional(name: str) -> ModuleType:
@@ -50,8 +49,7 @@ class Target:
 
     def __call__(self, vectors: Array) -> Array:
         """Return the log density of each row, which is -inf for an invalid or singular model."""
-        small = len(self.engine.problem.values) < _SMALL_MATRIX
-        with np.errstate(all="ignore"), serial_blas(small):
+        with np.errstate(all="ignore"), self.engine.blas_threads():
             values = self.prior.log_densities(vectors)
             for number in np.flatnonzero(np.isfinite(values)):
                 values[number] += self._loglik(vectors[number])

@@ -54,6 +54,36 @@ def describe(
     return out
 
 
+def _quantile(means: Array, variances: Array, probability: float) -> Array:
+    """Return a quantile of each column's mixture of normal distributions, by bisection."""
+    sd = np.sqrt(np.maximum(variances, np.finfo(float).tiny))
+    own = means + special.ndtri(probability) * sd
+    low, high = own.min(axis=0), own.max(axis=0)
+    for _ in range(24):
+        middle = (low + high) / 2
+        short = special.ndtr((middle - means) / sd).mean(axis=0) < probability
+        low, high = np.where(short, middle, low), np.where(short, high, middle)
+    return np.asarray((low + high) / 2)
+
+
+def describe_mixture(
+    means: Array, variances: Array, logged: bool, interval: float | None, threshold: float | None
+) -> dict[str, Array]:
+    """Summarise an equal mixture, with a row for each draw, as `describe` does one row."""
+    each = describe(means, variances, logged, None, threshold)
+    variance = (each["sd"] ** 2).mean(axis=0) + each["mean"].var(axis=0)
+    out = {"mean": each["mean"].mean(axis=0), "sd": np.sqrt(variance)}
+    levels = {"median": 0.5} if logged else {}
+    if interval is not None:
+        levels |= {"lower": (1 - interval) / 2, "upper": (1 + interval) / 2}
+    for name, level in levels.items():
+        limit = _quantile(means, variances, level)
+        out[name] = np.exp(limit) if logged else limit
+    if threshold is not None:
+        out["exceedance"] = each["exceedance"].mean(axis=0)
+    return out
+
+
 def joined(columns: Sequence[tuple[str, object]], index: pd.Index | None = None) -> pd.DataFrame:
     """Build a table, or refuse if a user's column has the name of one of ours."""
     names = [name for name, _ in columns]
