@@ -2,7 +2,7 @@
 
 import pandas as pd
 import pytest
-from hypothesis import given
+from hypothesis import example, given
 from hypothesis import strategies as st
 from markdown_it import MarkdownIt
 from mdit_py_plugins.dollarmath import dollarmath_plugin
@@ -23,6 +23,7 @@ def texts(markdown):
 
 
 @given(AWKWARD)
+@example("1.")
 def test_a_users_text_stays_text(text):
     words = " ".join(text.split())
     assert texts(plain(text)) == [words]
@@ -56,7 +57,7 @@ def test_outputs_that_have_no_place_in_the_book(output, fault):
 
 def test_code_is_shown_folded_or_dropped(tmp_path):
     cells = [
-        new_code_cell("shown = 1"),
+        new_code_cell("shown = 1\nchapter.say(\n    'It is dropped.'\n)"),
         new_code_cell("folded = 1", metadata={"tags": ["hide-input"]}),
         new_code_cell("dropped = 1", metadata={"tags": ["remove-input"]}),
         new_code_cell("if dropped:\n    chapter.say('Prose.')"),

@@ -12,7 +12,8 @@ _MARKUP = re.compile(r"[\\`*_{}\[\]<>|$&#~]|^[-+%:(=]|(?<=\d)[.)](?= )")
 
 def plain(value: object) -> str:
     """Escape a value, such as a user's column name, so that Markdown shows it as it is."""
-    return _MARKUP.sub(r"\\\g<0>", " ".join(str(value).split()))
+    text = _MARKUP.sub(r"\\\g<0>", " ".join(str(value).split()))
+    return re.sub(r"^(\d+)([.)])$", r"\1\\\2", text)  # Or it would be an empty list.
 
 
 def fenced(text: str, info: str) -> str:

@@ -33,16 +33,24 @@ def _is_prose(statement: ast.stmt) -> bool:
     return False
 
 
+def _without_prose(source: str) -> str:
+    """Drop the statements whose only effect is the prose that follows the cell."""
+    lines = source.split("\n")
+    for statement in reversed(list(filter(_is_prose, ast.parse(source).body))):
+        del lines[statement.lineno - 1 : statement.end_lineno]
+    return "\n".join(lines).strip("\n")
+
+
 def _input(cell: NotebookNode) -> str:
     tags = cell.metadata.get("tags", [])
     if "remove-input" in tags or all(map(_is_prose, ast.parse(cell.source).body)):
         return ""
     if "parameters" in tags:
         return fenced(f":class: parameters\n\n{cell.source}", "{code-block} python")
-    code = fenced(cell.source, "python")
     if "hide-input" in tags:
+        code = fenced(cell.source, "python")
         return f'<details class="code"><summary>Show the code</summary>\n\n{code}\n\n</details>'
-    return code
+    return fenced(_without_prose(cell.source), "python")
 
 
 def _output(output: NotebookNode, image: Path) -> str:
