@@ -61,7 +61,7 @@ def _submitted(
 
 def thread_count() -> int:
     """Return the number of threads for compiled loops: all cores, or NUMBA_NUM_THREADS."""
-    return int(numba.config.NUMBA_NUM_THREADS)
+    return int(numba.config.NUMBA_NUM_THREADS)  # type: ignore[attr-defined]
 
 
 def in_threads(function: Callable[[slice], Result], count: int, size: int) -> Iterator[Result]:

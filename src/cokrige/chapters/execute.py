@@ -118,7 +118,7 @@ def execute(
             )
         except papermill.PapermillExecutionError as error:
             # The library raises ImportError to name an extra that is missing.
-            refusals = [InputError, *InputError.__subclasses__(), ImportError]
+            refusals: list[type] = [InputError, *InputError.__subclasses__(), ImportError]
             if error.ename in [kind.__name__ for kind in refusals]:
                 raise InputError(error.evalue) from None
             raise ChapterError(f"The chapter {source.stem} failed.{error}") from None

@@ -4,6 +4,7 @@ import ast
 import base64
 import copy
 import re
+from collections.abc import Iterator
 from functools import cache
 from pathlib import Path
 
@@ -33,10 +34,22 @@ def _is_prose(statement: ast.stmt) -> bool:
     return False
 
 
+def _prose_in(body: list[ast.stmt]) -> Iterator[ast.stmt]:
+    """Yield the statements of prose that a block can lose without becoming empty."""
+    if all(map(_is_prose, body)):
+        return
+    for statement in body:
+        if _is_prose(statement):
+            yield statement
+        elif isinstance(statement, ast.If | ast.For):
+            yield from _prose_in(statement.body)
+            yield from _prose_in(statement.orelse)
+
+
 def _without_prose(source: str) -> str:
     """Drop the statements whose only effect is the prose that follows the cell."""
     lines = source.split("\n")
-    for statement in reversed(list(filter(_is_prose, ast.parse(source).body))):
+    for statement in reversed(list(_prose_in(ast.parse(source).body))):
         del lines[statement.lineno - 1 : statement.end_lineno]
     return "\n".join(lines).strip("\n")
 

@@ -13,7 +13,7 @@ from cokrige.errors import InputError, choose
 
 _PARAMETERS_CELL = re.compile(r'^# %% [^\n]*"parameters"[^\n]*\n(.*?)(?=^# %%|\Z)', re.M | re.S)
 _TRUTH = {"true": True, "yes": True, "1": True, "false": False, "no": False, "0": False}
-_KINDS = {kind.__name__: kind for kind in (str, float, int, bool, list, dict)}
+_KINDS: dict[str, type] = {kind.__name__: kind for kind in (str, float, int, bool, list, dict)}
 _WANTED = {
     bool: "true or false",
     int: "a whole number",

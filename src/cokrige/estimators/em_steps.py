@@ -248,7 +248,7 @@ class Expectation:
         With ψ unchanged, (16) and (18) are both V + V S(R) V / n, and need no inverse of R.
         """
         sills = self.unknowns.sills
-        moments = [
+        moments: list[Array] = [
             np.eye(len(root)) + root.T @ slope @ root / sill.count
             for sill, slope, root in zip(sills, self.slopes, self.roots, strict=True)
         ]

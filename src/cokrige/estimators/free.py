@@ -55,7 +55,7 @@ class FreeParameters:
         values = spelt.fix(start).parameters
         before = spelt.parameters
         for name, value in values.items():
-            if name not in self.slots and not np.array_equal(value, before.get(name)):
+            if name not in self.slots and not np.array_equal(value, before.get(name, np.nan)):
                 raise InputError(f"{name} is fixed in the model, so it takes no starting value.")
         return values
 

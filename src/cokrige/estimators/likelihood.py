@@ -108,7 +108,7 @@ def _continued(objective: Objective, most: int, progress: bool, scout: _Climb) -
 def _inverse(hessian: Array) -> Array:
     eigenvalues, vectors = np.linalg.eigh(hessian)
     inverse = (vectors / np.maximum(np.abs(eigenvalues), 1.0)) @ vectors.T
-    return np.asarray(inverse + inverse.T) / 2
+    return np.asarray((inverse + inverse.T) / 2)
 
 
 def _refine(
