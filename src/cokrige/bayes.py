@@ -272,7 +272,7 @@ def sample(
     mean: Mean = None,
     draws: int = 1000,
     chains: int = 4,
-    warmup: int = 8,
+    warmup: int | None = None,
     start: Mapping[str, Any] | None = None,
     neighbours: Neighbours = "auto",
     seed: int = 0,
@@ -294,7 +294,7 @@ def sample(
         draws: The number of draws kept from each chain.
         chains: The number of chains.
         warmup: The number of rounds that learn the proposal. With d numbers to sample, each
-            takes 40 + 20 d likelihoods.
+            takes 40 + 20 d likelihoods, and by default there are 4 + d.
         start: Values by name from which to look for the mode, in place of the data's own scale.
         neighbours: As for `cokrige.fit`.
         seed: The same seed gives the same draws.
@@ -310,7 +310,6 @@ def sample(
         mcmc.optional(library)
     draws, chains = check_count("draws", draws, 20), check_count("chains", chains, 2)
     check_limit(draws * chains, _MOST_DRAWS, "draws in all chains")
-    check_limit(warmup := check_count("warmup", warmup), _MOST_ROUNDS, "rounds of warm-up")
     seed, setting = check_count("seed", seed, 0), Setting(model, data, mean)
     problem = setting.problem
     model = model._in(problem.space)
@@ -318,6 +317,8 @@ def sample(
     if not free.size:
         raise InputError("The model gives every parameter a value, so there is nothing to sample.")
     check_limit(free.size, _MOST_PARAMETERS, "numbers to sample", "Fix some parameters.")
+    warmup = 4 + free.size if warmup is None else check_count("warmup", warmup)
+    check_limit(warmup, _MOST_ROUNDS, "rounds of warm-up")
     prior, guide = JointPrior(free, priors), free.build(free.start)._evaluate(problem.space)
     count = engine_neighbours(problem, guide, neighbours)
     engine = choose_engine(problem, guide, count)
