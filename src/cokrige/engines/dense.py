@@ -56,7 +56,9 @@ class ExactFactor(Factor):
         else:
             runs = np.ascontiguousarray(cross.T).reshape(-1, size, len(cross))
             explained = runs @ runs.mT
-        return cross.T @ self.whitened, covariance.within_groups(targets, size) - explained
+        # NumPy has a BLAS of its own, whose idle threads would spin against SciPy's.
+        weighted = blas.dgemm(1.0, cross.T, self.whitened)
+        return weighted, covariance.within_groups(targets, size) - explained
 
     def draw(self, targets: Points, covariance: Covariance, normals: Array) -> tuple[Array, Array]:
         check_limit(len(targets), MOST_DENSE, "values in an exact joint simulation")

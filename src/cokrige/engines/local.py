@@ -13,7 +13,7 @@ from cokrige.functions.profiles import compiled, credit, evaluate, inlined
 from cokrige.parallel import in_threads
 from cokrige.spaces import Points
 
-_ROWS_PER_JOB = 1024
+_ROWS_PER_JOB = 256
 _MOST_PULLBACK_JOBS = 8
 _LEAST_PIVOT = 1e-12
 

@@ -59,6 +59,8 @@ def _climb(
     limited = inverse is None and len(start) > _MANY_PARAMETERS
     if limited:
         patience, enough = 6, 0.2 if scouting else TOLERANCE / 5
+    elif scouting:
+        enough = 0.02
 
     def evaluate(point: Array) -> tuple[float, Array]:
         return seen.pop(point.tobytes(), None) or objective(point)
@@ -125,7 +127,7 @@ def _refine(
         )
         inverse = _inverse(information * len(part.own) / total)
         level = dataclasses.replace(objective, engine=part)
-        best = _climb(level, most, progress, best.vector, inverse)
+        best = _climb(level, most, progress, best.vector, inverse, scouting=count < total)
     return best
 
 
@@ -151,10 +153,10 @@ def maximise_likelihood(
         searched = dataclasses.replace(objective, engine=engine.thinned(_PILOT))
     job = partial(_climb, searched, max_iterations, progress and executor is None)
     jobs = starting_vectors(free, starts)
-    scouting = starts > 1 and free.size > _MANY_PARAMETERS
+    scouting = searched is not objective or (starts > 1 and free.size > _MANY_PARAMETERS)
     begin = partial(job, scouting=scouting)
     climbs = list(run_jobs(begin, jobs, executor=executor, label="Starts", progress=progress))
-    if scouting:
+    if scouting and searched is objective:
         lead = int(np.argmax([climb.loglik for climb in climbs]))
         climbs[lead] = _continued(searched, max_iterations, progress, climbs[lead])
     # Starts that tie go to the first, so that rounding does not choose among equal maxima.
