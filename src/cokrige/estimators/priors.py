@@ -53,7 +53,7 @@ class Interval(Coordinates):
     def encode(self, value: Any) -> Array:
         above, below = np.array([value - self.lower]), np.array([self.upper - value])
         if math.isfinite(self.lower):
-            return np.log(above / below if math.isfinite(self.upper) else above)
+            return np.asarray(np.log(above / below if math.isfinite(self.upper) else above))
         return np.log(below) if math.isfinite(self.upper) else np.array([value], dtype=float)
 
 
