@@ -180,7 +180,7 @@ class Posterior:
         logged = self.data.log if back_transform else ()
 
         def one(number: int) -> pd.DataFrame:
-            predictor = self._given.predictor(rng.choice(self._vectors))
+            predictor = self._given.predictor(self._vectors[rng.integers(len(self._vectors))])
             options = (1, int(rng.integers(2**62)), target, self.neighbours)
             return simulate_given(predictor, places, names, logged, *options).assign(draw=number)
 
