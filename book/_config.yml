@@ -45,9 +45,8 @@ sphinx:
     toc_object_entries_show_parents: hide
     myst_heading_anchors: 3
     autodoc_member_order: bysource
-    autodoc_typehints: description
-    autodoc_typehints_description_target: documented_params
-    autodoc_preserve_defaults: true
+    # NumPy's aliases would unfold into many lines. The docstrings say what each argument takes.
+    autodoc_typehints: none
     napoleon_use_ivar: true
     bibtex_default_style: plain
     bibtex_reference_style: author_year_round

@@ -444,7 +444,7 @@ def contrast(results, first, second):
     return gap, error, better if gap > 2 + 2 * error else None
 
 
-# %%
+# %% tags=["remove-input"]
 chapter.say(
     "After each ± comes the Monte Carlo standard error. A gap under 2 is commonly held to mean "
     "little, so we prefer a model only if it leads by 2 plus two standard errors."
@@ -507,7 +507,7 @@ chapter.figure(
     alt="Four maps of Colorado: the mean and standard deviation of each temperature field.",
 )
 
-# %%
+# %% tags=["remove-input"]
 coldest = fields.loc[fields["tmin_mean"].idxmin()]
 plains = fields.loc[fields["lon"] > -104, "tmin_mean"].mean()
 chapter.say(

@@ -256,7 +256,7 @@ columns = [*(f"Variance of log {name}" for name in variables), "Correlation"]
 scales = pd.DataFrame(rows, index=columns).T.rename_axis(["Method", "Structure"])
 chapter.table(scales, digits={columns[0]: 3, columns[1]: 3})
 
-# %%
+# %% tags=["remove-input"]
 for method in singular:
     chapter.say(f"The {method} fit lies on a boundary: a variance is 0 or a correlation is ±1.")
 if not (by_squares.converged and by_likelihood.converged):

@@ -118,7 +118,7 @@ chapter.figure(
     alt="A dot plot of the AIC of four interactions, with temperature first and pressure first.",
 )
 
-# %%
+# %% tags=["remove-input"]
 lead = aic[1] - aic[0]
 chapter.say(f"Of the eight, {LABELS[results['AIC'].idxmin()]} has the lowest AIC.")
 chapter.finding(
@@ -169,7 +169,7 @@ paired = pd.DataFrame({"Difference": excess.mean(), "Standard error": excess.sem
 paired = paired.mul(relative, axis=0)
 chapter.table(paired.add_suffix(" (% of Model 4's mean)"), digits=0)
 
-# %%
+# %% tags=["remove-input"]
 ratio = paired["Difference"] / paired["Standard error"]
 chapter.finding(
     (ratio > 0).all() and (ratio < 2).all(),
@@ -220,7 +220,7 @@ chapter.figure(
     alt="The interaction functions and the cross-covariances of Models 4 and 8, against the lag.",
 )
 
-# %%
+# %% tags=["remove-input"]
 pairs = {name: f"({rounded(x, 1)}°, {rounded(y, 1)}°)" for name, (x, y) in shift.items()}
 chapter.say(f"The shift is {pairs['4']} in Model 4, and {pairs['8']} in Model 8.")
 chapter.finding(
@@ -295,7 +295,7 @@ for name, known in differing.items():
         chapter.record(id, value, tolerance, note=reason * (variable in known))
 chapter.compare("*.loglik", "*.mae")
 
-# %%
+# %% tags=["remove-input"]
 theirs = {name: chapter.published(f"weather.m{name}.loglik") for name in "45678"}
 chapter.finding(
     all(fits[name].loglik > theirs[name] for name in "5678") and lead[3] > 10,

@@ -54,7 +54,7 @@ data = Observations(meuse, ["x", "y"], variables, log=variables)
 model = LCM(variables, [Matern(smoothness=smoothness)])
 n, p = data.values.shape
 
-# %%
+# %% tags=["remove-input"]
 first, second = map(plain, variables)
 chapter.say(
     f"The data are log {first} and log {second}, in mg/kg, in {n} samples of topsoil from the "
@@ -353,7 +353,7 @@ ends = {
 }
 chapter.table(pd.DataFrame.from_dict(ends, orient="index"), digits=2)
 
-# %%
+# %% tags=["remove-input"]
 climb = fits["Plain EM"].trace["loglik"]
 if chapter.at_defaults:
     fast = fits["Accelerated EM"]

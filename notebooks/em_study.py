@@ -163,7 +163,7 @@ scores = pd.DataFrame(
 ).rename_axis("Method")
 chapter.table(scores, digits=dict(zip(scores.columns, [1, 1, 2, 0, 0], strict=True)))
 
-# %%
+# %% tags=["remove-input"]
 gap = excess["Least squares"] - excess["Likelihood"]
 chapter.say(
     f"These are {repeats} simulated surveys of {sites} sites. The excess MSPE of least squares, "
@@ -268,7 +268,7 @@ costs = [
 ]
 chapter.table(pd.DataFrame(costs, index=pd.Index(variable_counts, name="Variables")), digits=0)
 
-# %%
+# %% tags=["remove-input"]
 largest = shared[len(many)][0]
 chapter.finding(
     all(fit.converged for fit, *_ in shared.values())
@@ -355,7 +355,7 @@ chapter.figure(
 chapter.say("The table gives the root mean squared error of each estimate.")
 chapter.table(rmse.reset_index("Sites"), digits=2)
 
-# %%
+# %% tags=["remove-input"]
 shrunk = rmse.xs(line_sites[-1], level="Sites") / rmse.xs(line_sites[0], level="Sites")
 chapter.finding(
     (shrunk.loc["Growing domain"] < 0.5).all(),

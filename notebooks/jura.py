@@ -178,7 +178,7 @@ if ranking["AIC"].isna().any():
     chapter.say("The bivariate model describes fewer values, so its AIC cannot be compared.")
 chapter.say(f"**Our choice is the `{choice}` model.** No hidden value has been used.")
 
-# %%
+# %% tags=["remove-input"]
 if chapter.at_defaults:
     linked = ranking.drop("independent")["CRPS"]
     chapter.finding(
@@ -253,7 +253,7 @@ shown = results.rename({choice: f"{choice} (our choice)"}).rename_axis("Model")
 shown.loc["gstat, from Ni and Zn", "MAE (mg/kg)"] = GSTAT
 chapter.table(shown, {"MAE (mg/kg)": 3, "MAE of the log": 3})
 
-# %%
+# %% tags=["remove-input"]
 score = errors[choice].mean()
 chapter.say(
     f"**The chosen model's error is {score:.3f} mg/kg, which "
@@ -330,7 +330,7 @@ tree = KDTree(survey.loc[~hidden, ["x", "y"]])
 among_known = 1000 * np.median(tree.query(tree.data, k=2)[0][:, 1])
 from_hidden = 1000 * np.median(tree.query(validation[["x", "y"]])[0])
 
-# %%
+# %% tags=["remove-input"]
 excess = (by_use[choice] - by_use["LCM, constant mean"]) * columns["Hidden sites"]
 chapter.finding(
     excess["Pasture"] > 0.8 * excess.sum() > 0

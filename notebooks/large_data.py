@@ -184,7 +184,7 @@ chapter.figure(
     alt="Two maps of errors in scattered squares, for kriging and for cokriging.",
 )
 
-# %%
+# %% tags=["remove-input"]
 kriged, outside, everywhere = scores["RMSPE"]
 chapter.finding(
     everywhere < 0.9 * kriged and abs(outside / kriged - 1) < 0.03,
@@ -232,7 +232,7 @@ chapter.figure(
 )
 chapter.table(accuracy.rename_axis("Neighbours"), digits=1)
 
-# %%
+# %% tags=["remove-input"]
 gap = accuracy.loc[20, "Means"] / 100
 chapter.finding(
     accuracy["Means"].is_monotonic_decreasing and gap < 0.2,
@@ -293,7 +293,7 @@ chapter.figure(
     alt="Two contour plots of a cross-covariance, true and fitted, with the true shift marked.",
 )
 
-# %%
+# %% tags=["remove-input"]
 entries = result.loc[["parent->child.shift[1]", "parent->child.shift[2]"]]
 distance = ((entries["estimate"] - entries["true"]) / entries["standard_error"]).abs()
 chapter.say(

@@ -134,7 +134,7 @@ exploit = fit(weather.model("7", unguarded), start=narrow, starts=1)
 aperture = exploit.model.parameters["pressure->temperature.aperture"]
 accurate = fit(dataclasses.replace(exploit.model, mesh=weather.mesh(aperture / 4)))
 
-# %%
+# %% tags=["remove-input"]
 theirs = {name: chapter.published(f"weather.m{name}.loglik") for name in "123478"}
 chapter.say(
     f"The fit reaches {rounded(exploit.loglik, 2)} with $r = {aperture:.2f}°$, against the "
@@ -178,7 +178,7 @@ chapter.figure(
     alt="Lines that lie close to one at wide apertures and fan out at narrow ones.",
 )
 
-# %%
+# %% tags=["remove-input"]
 wild, tame = total_weights(aperture), total_weights(2 * paper_mesh.resolution)
 chapter.finding(
     wild.max() / wild.min() > 5 and np.abs(tame - 1).max() < 0.1,
@@ -215,7 +215,7 @@ for name in "348":
     } | {f"{weather.SYMBOLS[key]} (°)": values.get(key) for key in ("r", "delta1", "delta2")}
 chapter.table(pd.DataFrame.from_dict(rows, orient="index"), digits=1, markdown=True)
 
-# %%
+# %% tags=["remove-input"]
 statistic = 2 * (best.loglik - free["3"].loglik)
 lead, published_lead = free["8"].aic - best.aic, 2 * (theirs["4"] - theirs["8"])
 chapter.finding(
@@ -278,7 +278,7 @@ chapter.figure(
     alt="A profile likelihood for a smoothness, and a map of the likelihood against the shift.",
 )
 
-# %%
+# %% tags=["remove-input"]
 heights = roughness["loglik"]
 peaks = roughness[(heights > heights.shift(1)) & (heights > heights.shift(-1))]
 chapter.finding(
@@ -352,7 +352,7 @@ chapter.figure(
     alt="Three profile likelihoods: the two coordinates of the shift, and the aperture.",
 )
 
-# %%
+# %% tags=["remove-input"]
 east, north, width = profiles.values()
 chapter.finding(
     all(max(drop.iloc[0], drop.iloc[-1]) < cut for drop in (east, north)),
@@ -406,7 +406,7 @@ chapter.figure(
     alt="A scatter plot of bootstrap estimates of the shift, with the origin marked.",
 )
 
-# %%
+# %% tags=["remove-input"]
 spread = shifts.std(axis=0, ddof=1)
 chapter.say(
     f"The estimates have standard deviations of {spread[0]:.2f}° to the east and "

@@ -180,7 +180,7 @@ chapter.figure(
     alt="A curve of log-likelihood against smoothness, and a triangle of values for each pair.",
 )
 
-# %%
+# %% tags=["remove-input"]
 spread_1, spread_2 = np.ptp(profile["loglik"]), drop.max(axis=None)
 chapter.say(
     f"Over the whole grid, the log-likelihood varies by {spread_1:.1f} for Model 1 and by "
@@ -235,7 +235,7 @@ shown.loc["Log-likelihood"] = [rounded(fit.loglik, 1) for fit in fits.values()]
 shown.loc["AIC"] = [rounded(fit.aic, 1) for fit in fits.values()]
 chapter.table(shown, markdown=True)
 
-# %%
+# %% tags=["remove-input"]
 chapter.say(
     f"Variable 1 is {plain(labels[0])} and variable 2 is {plain(labels[1])}. "
     f"Ranges are in {plain(unit)}."
@@ -290,7 +290,7 @@ scores = pd.concat(
 )
 chapter.table(scores[["MPE", "MSPE", "coverage"]], digits={"MPE": 3, "MSPE": 3})
 
-# %%
+# %% tags=["remove-input"]
 mspe = scores["MSPE"].unstack("Model").loc[variables]
 explained = 1 - mspe[preferred] / np.nanvar(data.values, axis=0)
 chapter.say(
@@ -325,7 +325,7 @@ without = {
     for name, fit in fits.items()
 }
 
-# %%
+# %% tags=["remove-input"]
 second_gain = without["Model 2"].loglik - without["Model 1"].loglik
 chapter.say(
     f"The largest error is {z.max():.0f} standard deviations. Without that sample, Model 1's range "
@@ -387,7 +387,7 @@ chapter.figure(
     alt="For each of the two variables, a perspective view and a contour map of its prediction.",
 )
 
-# %%
+# %% tags=["remove-input"]
 for name, label in zip(variables, labels, strict=True):
     mean, sd = field[f"{name}_mean"], field[f"{name}_sd"]
     chapter.say(
@@ -496,7 +496,7 @@ chapter.figure(
     "the range and against the nugget variance.",
 )
 
-# %%
+# %% tags=["remove-input"]
 hits = (recovered[NU] == published("nu1")).sum()
 edges = sum((fit.parameters["status"] == "boundary").any() for fit in refits)
 relative = (quartiles["Upper quartile"] - quartiles["Lower quartile"]) / true.abs()

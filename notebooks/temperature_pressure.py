@@ -81,7 +81,7 @@ chapter.figure(
     alt="Two maps of the stations, coloured by the errors in temperature and in pressure.",
 )
 
-# %%
+# %% tags=["remove-input"]
 together = data.frame["temperature"].corr(data.frame["pressure"])
 chapter.say(
     f"Over the {len(data.sites)} stations the two errors have a correlation of "
@@ -120,8 +120,8 @@ chapter.say(
 #
 # $$
 # \Sigma = \begin{pmatrix}
-# \Sigma_{11} + \tau_1^2 I & \Sigma_{11} B^\top \\
-# B \Sigma_{11} & \Sigma_{2|1} + B \Sigma_{11} B^\top + \tau_2^2 I
+# \Sigma_{11} + \tau_1^2 I & \Sigma_{11} B' \\
+# B \Sigma_{11} & \Sigma_{2|1} + B \Sigma_{11} B' + \tau_2^2 I
 # \end{pmatrix}. \tag{32}
 # $$
 #
@@ -274,7 +274,7 @@ for name, row in results.iterrows():
     chapter.record(f"{weather.ledger_id(name)}.loglik", row["loglik"], 0.01, maximum=True)
 chapter.table(pd.DataFrame(rows).T)
 
-# %%
+# %% tags=["remove-input"]
 chapter.say(f"The lowest AIC belongs to **{LABELS[best]}**.")
 if chapter.at_defaults:
     gains = pd.Series({name: fit.loglik - published(name, "loglik") for name, fit in fits.items()})
@@ -449,7 +449,7 @@ chapter.figure(
     alt="Four contour plots of the direct and cross-correlations against the lag.",
 )
 
-# %%
+# %% tags=["remove-input"]
 cross, opposite = correlation[1, 0], correlation[1, 0, ::-1]
 peak = np.abs(cross).argmax()
 chapter.say(f"The cross-correlation reaches {rounded(cross[peak], 2)}.")

@@ -91,7 +91,7 @@ def rows(claims: Sequence[Claim]) -> list[dict[str, str]]:
         {
             "id": claim.id,
             "published": published_row(claim.id)["value"],
-            "recomputed": "" if claim.value is None else f"{claim.value:.7g}",
+            "recomputed": "" if claim.value is None else f"{claim.value:.8g}",
             "tolerance": "" if claim.tolerance is None else f"{claim.tolerance:.4g}",
             "status": claim.status,
             "note": claim.note,
