@@ -1,7 +1,7 @@
 # ---
 # jupyter:
 #   cokrige:
-#     seconds: 80
+#     seconds: 65
 #     variant:
 #       parameters: {step: 8, neighbours: 8, sample: 200, simulated: 600, shift: [-1.5, 0.0]}
 #       expect: "1,254 sites"
@@ -47,6 +47,7 @@ import pandas as pd
 import cokrige
 from cokrige import LCM, Bisquare, Conditional, Exponential, Observations
 from cokrige.chapters import Chapter
+from cokrige.chapters.markdown import rounded
 
 chapter = Chapter("large_data", globals())
 if min(step, block) < 1 or min(sample, simulated) < 50 or not 0 < share < 1:
@@ -267,9 +268,19 @@ found = cokrige.fit(
     unknown, Observations(draw, ["x", "y"], ["parent", "child"]), neighbours=neighbours, starts=1
 )
 result = found.parameters.assign(true=pd.Series(truth.parameters))
-chapter.table(
-    result[["true", "estimate", "standard_error"]], {"true": 1, "estimate": 2, "standard_error": 3}
-)
+
+
+# %% tags=["hide-input"]
+def to_its_error(row):
+    """Round an estimate and its standard error to the first digit of the error."""
+    error = row["standard_error"]
+    digits = max(0, -int(np.floor(np.log10(error)))) if error > 0 else 2
+    return [rounded(row["estimate"], digits), rounded(error, digits) if error > 0 else ""]
+
+
+shown = result.apply(to_its_error, axis=1, result_type="expand")
+shown = result[["true"]].join(shown.set_axis(["estimate", "standard error"], axis=1))
+chapter.table(shown, digits=1)
 
 # %% tags=["hide-input"]
 lag = np.linspace(-10, 10, 81)
@@ -298,7 +309,7 @@ entries = result.loc[["parent->child.shift[1]", "parent->child.shift[2]"]]
 distance = ((entries["estimate"] - entries["true"]) / entries["standard_error"]).abs()
 chapter.say(
     f"From {2 * simulated:,} simulated values the shift is estimated as "
-    f"({entries['estimate'].iloc[0]:.2f}, {entries['estimate'].iloc[1]:.2f})."
+    f"({', '.join(shown.loc[entries.index, 'estimate'])})."
 )
 chapter.finding(
     found.converged and (distance < 3).all() and (entries["standard_error"] < 0.2).all(),

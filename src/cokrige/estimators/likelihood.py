@@ -14,9 +14,10 @@ from scipy import optimize
 from cokrige.arrays import Array
 from cokrige.engines.base import SingularError
 from cokrige.engines.vecchia import Vecchia
-from cokrige.estimators.free import Estimate
+from cokrige.estimators.free import Estimate, FreeParameters
 from cokrige.estimators.objective import INFEASIBLE, Objective, scaled_information
 from cokrige.estimators.starts import starting_vectors, upright
+from cokrige.functions.covariance import Covariance
 from cokrige.parallel import progress_bar, run_jobs
 
 TOLERANCE = 1e-3
@@ -113,21 +114,36 @@ def _inverse(hessian: Array) -> Array:
     return np.asarray((inverse + inverse.T) / 2)
 
 
+def _guide(free: FreeParameters, vector: Array) -> Covariance:
+    """Return the covariance by which to choose neighbours, with its offsets on a lattice.
+
+    The likelihood that is climbed last then does not depend on where an earlier climb stopped.
+    """
+    space = free.scale.space
+    covariance, step = free.build(vector)._evaluate(space), free.scale.spacing / space.unit
+    return dataclasses.replace(covariance, offsets=np.round(covariance.offsets / step) * step)
+
+
 def _refine(
     objective: Objective, engine: Vecchia, best: _Climb, most: int, progress: bool
 ) -> _Climb:
-    """Climb on ever more of the conditional densities, so that few steps are taken on all."""
-    guide = objective.free.build(best.vector)._evaluate(objective.free.scale.space)
-    whole = Vecchia.arrange(engine.problem, guide, engine.neighbours)
-    total = len(whole.own)
-    for count in [total // k for k in (125, 25, 5) if total // k > 2 * _PILOT] + [total]:
-        part = whole.thinned(count)
-        information = scaled_information(
-            objective, whole, best.vector, max(count // 10, 2 * _PILOT)
-        )
+    """Climb on ever more of the conditional densities, so that few steps are taken on all.
+
+    The last climb is repeated once if it moves a shift far enough to change the neighbours.
+    """
+    total, guide = len(engine.own), None
+    for count in [total // k for k in (125, 25, 5) if total // k > 2 * _PILOT] + [total, None]:
+        latest = _guide(objective.free, best.vector)
+        if guide is None or not np.array_equal(latest.offsets, guide.offsets):
+            engine, guide = Vecchia.arrange(engine.problem, latest, engine.neighbours), latest
+        elif count is None:
+            break
+        part = engine.thinned(count or total)
+        sample = max(len(part.own) // 10, 2 * _PILOT)
+        information = scaled_information(objective, engine, best.vector, sample)
         inverse = _inverse(information * len(part.own) / total)
         level = dataclasses.replace(objective, engine=part)
-        best = _climb(level, most, progress, best.vector, inverse, scouting=count < total)
+        best = _climb(level, most, progress, best.vector, inverse, scouting=part is not engine)
     return best
 
 
