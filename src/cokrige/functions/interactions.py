@@ -146,7 +146,7 @@ class Bisquare(RadialInteraction):
 
     Args:
         amplitude: A, the height of the peak.
-        aperture: r.
+        aperture: r, the radius beyond which b is zero.
         shift: Δ. False for none, True to estimate it, or a number for each coordinate.
 
     Examples:

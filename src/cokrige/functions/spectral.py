@@ -141,7 +141,7 @@ def spectral_check(
     Args:
         parent: C₁₁. Both marginals can be any kernel but `Spherical`.
         child: The marginal covariance C₂₂, not the conditional one.
-        interaction: b. Its shift makes no difference.
+        interaction: The function b, whose shift makes no difference.
         dimension: The dimension of the space.
         frequencies: Values of ‖ω‖. By default zero, 2,000 that span four decades beyond
             the model's lengths each way, and a sparse tail of 96 decades more.
