@@ -8,10 +8,10 @@ from scipy import linalg, stats
 import cokrige as ck
 from cokrige.engines.choice import choose_engine
 from cokrige.engines.kronecker import Kronecker
-from cokrige.engines.setting import Setting
-from cokrige.estimators.free import FreeParameters
 from cokrige.estimators.objective import Objective
 from cokrige.estimators.scales import measure
+from cokrige.models.matching import detrend
+from cokrige.parameters.free import FreeParameters
 
 AB, ABC = ["a", "b"], ["a", "b", "c"]
 
@@ -58,15 +58,15 @@ def case(name):
     """Return random data with gaps and a covariate, the free parameters, and a random point."""
     (model, space), rng = MODELS[name], np.random.default_rng(0)
     coords = ["x", "y", "z"][: 2 if space == "lonlat" else space]
-    variables = list(model._observed)
+    variables = list(model.observed)
     table = pd.DataFrame(rng.uniform(0, 10, (18, len(coords))), columns=coords)
     table[[*variables, "height"]] = rng.normal(3, 1, (18, len(variables) + 1))
     if name != "separable":
         table.loc[:3, "a"] = table.loc[15:, "b"] = np.nan
     data = ck.Observations(table, coords, variables, covariates="height", lonlat=space == "lonlat")
-    setting = Setting(model, data)
-    model = model._in(setting.problem.space)
-    free = FreeParameters(model, measure(setting, model))
+    detrended = detrend(model, data)
+    model = model.in_space(detrended.stacked.space)
+    free = FreeParameters(model, measure(detrended, model))
     return data, free, free.start + rng.uniform(-0.3, 0.3, free.size)
 
 
@@ -133,12 +133,12 @@ def test_the_likelihood_is_the_normal_density_at_the_best_mean(name):
 @pytest.mark.parametrize("restricted", [False, True])
 def test_the_gradient_matches_finite_differences(name, neighbours, restricted):
     data, free, vector = case(name)
-    problem = Setting(free.model, data).problem
-    engine = choose_engine(problem, free.build(vector)._evaluate(problem.space), neighbours)
+    stacked = detrend(free.model, data).stacked
+    engine = choose_engine(stacked, free.build(vector).evaluate(stacked.space), neighbours)
     assert isinstance(engine, Kronecker) == (name == "separable" and neighbours is None)
     objective, step = Objective(free, engine, restricted), 1e-4
     differences = [
-        (objective._value(vector + each) - objective._value(vector - each)) / (2 * step)
+        (objective.value(vector + each) - objective.value(vector - each)) / (2 * step)
         for each in step * np.eye(free.size)
     ]
     np.testing.assert_allclose(objective(vector)[1], differences, rtol=1e-4, atol=1e-5)

@@ -6,9 +6,10 @@ import pytest
 
 import cokrige
 from cokrige.chapters import ledger, weather
-from cokrige.engines.setting import Setting
-from cokrige.estimators.scales import lesser_lags, measure
-from cokrige.functions.kernels import matern_profile
+from cokrige.covariance.kernels import matern_function
+from cokrige.estimators.lags import lesser_lags
+from cokrige.estimators.scales import measure
+from cokrige.models.matching import detrend
 
 pytestmark = pytest.mark.filterwarnings("ignore:The fit lies on a boundary")
 
@@ -76,10 +77,10 @@ def test_a_wrong_kernel_fails_the_ledger(monkeypatch):
         return ledger.faults([claim], complete=False)
 
     def with_zhangs_argument(kernel):
-        return matern_profile(kernel.range / (2 * kernel.smoothness**0.5), kernel.smoothness)
+        return matern_function(kernel.range / (2 * kernel.smoothness**0.5), kernel.smoothness)
 
     assert not faults()
-    monkeypatch.setattr(cokrige.Matern, "_profile", with_zhangs_argument)
+    monkeypatch.setattr(cokrige.Matern, "_closed_form", with_zhangs_argument)
     assert "'differs' and no note" in faults()[0]
 
 
@@ -102,7 +103,7 @@ def test_the_lag_search_finds_both_of_two_lags():
     a, first, second = drawn["a"].to_numpy().reshape(3, -1)
     table = pd.DataFrame({"x": sites[:, 0], "y": sites[:, 1], "a": a, "b": first - 0.7 * second})
     model = cokrige.ParsimoniousMatern(["a", "b"], shift=True)
-    scale = measure(Setting(model, cokrige.Observations(table, ["x", "y"]), None), model)
+    scale = measure(detrend(model, cokrige.Observations(table, ["x", "y"]), None), model)
     for rank, (truth, sign) in enumerate([(strong, 1), (weak, -1)]):
         lag, correlation = lesser_lags(scale, rank).lag(0, 1)
         assert lag == pytest.approx(truth, abs=0.3)

@@ -1,68 +1,25 @@
 """Multivariate spatial covariance models, and cokriging with them.
 
-The names below, and those that the API reference lists, are the supported interface.
+The names in `api.py`, and those that the API reference lists, are the supported interface. They
+are imported on first use, so that `cokrige --help` need not wait for SciPy, pandas and Numba.
 """
 
-from cokrige import bayes, datasets, plots
-from cokrige.errors import CokrigeWarning, InputError
-from cokrige.estimators.variogram import variogram
-from cokrige.fitted.comparison import compare
-from cokrige.fitted.fit import Fit, load
-from cokrige.fitted.simulation import simulate
-from cokrige.fitted.validation import CrossValidation
-from cokrige.fitting import fit
-from cokrige.functions.interactions import (
-    Bisquare,
-    FunctionInteraction,
-    GaussianInteraction,
-    MaternInteraction,
-    MatrixInteraction,
-    Pointwise,
-)
-from cokrige.functions.kernels import Exponential, Gaussian, Matern, Spherical, WhiteNoise
-from cokrige.functions.mesh import Mesh
-from cokrige.functions.spectral import spectral_check
-from cokrige.models.anisotropy import Anisotropy
-from cokrige.models.base import Model
-from cokrige.models.conditional import Conditional
-from cokrige.models.lcm import LCM
-from cokrige.models.matern import BivariateMatern, ParsimoniousMatern
-from cokrige.observations import Observations
-from cokrige.tables import read_table, write_table
+import importlib
+from importlib.util import find_spec
+from typing import TYPE_CHECKING, Any
 
-__all__ = [
-    "LCM",
-    "Anisotropy",
-    "Bisquare",
-    "BivariateMatern",
-    "CokrigeWarning",
-    "Conditional",
-    "CrossValidation",
-    "Exponential",
-    "Fit",
-    "FunctionInteraction",
-    "Gaussian",
-    "GaussianInteraction",
-    "InputError",
-    "Matern",
-    "MaternInteraction",
-    "MatrixInteraction",
-    "Mesh",
-    "Model",
-    "Observations",
-    "ParsimoniousMatern",
-    "Pointwise",
-    "Spherical",
-    "WhiteNoise",
-    "bayes",
-    "compare",
-    "datasets",
-    "fit",
-    "load",
-    "plots",
-    "read_table",
-    "simulate",
-    "spectral_check",
-    "variogram",
-    "write_table",
-]
+if TYPE_CHECKING:
+    from cokrige.api import *  # noqa: F403
+else:
+
+    def __getattr__(name: str) -> Any:
+        if name.isidentifier() and not name.startswith("_") and find_spec(f"cokrige.{name}"):
+            return importlib.import_module(f"cokrige.{name}")
+        api = importlib.import_module("cokrige.api")
+        if name != "__all__" and name not in api.__all__:
+            raise AttributeError(f"module 'cokrige' has no attribute {name!r}")
+        globals()[name] = getattr(api, name)
+        return globals()[name]
+
+    def __dir__() -> list[str]:
+        return list(__getattr__("__all__"))

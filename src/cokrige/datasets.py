@@ -7,8 +7,8 @@ from pathlib import Path
 import pandas as pd
 from tqdm import TqdmWarning
 
+from cokrige.covariance.mesh import Mesh
 from cokrige.errors import InputError, choose
-from cokrige.functions.mesh import Mesh
 from cokrige.observations import Observations
 from cokrige.resources import data_folder
 

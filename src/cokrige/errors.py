@@ -3,7 +3,9 @@
 import difflib
 import inspect
 import warnings
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from contextvars import ContextVar
 from pathlib import Path
 from types import FrameType
 
@@ -16,8 +18,23 @@ class CokrigeWarning(UserWarning):
     """The result is usable, but something about it deserves a look."""
 
 
+_SILENCED: ContextVar[bool] = ContextVar("silenced", default=False)
+
+
+@contextmanager
+def silenced() -> Iterator[None]:
+    """Drop the library's warnings in this thread alone, and leave the process's filters be."""
+    token = _SILENCED.set(True)
+    try:
+        yield
+    finally:
+        _SILENCED.reset(token)
+
+
 def warn(message: str) -> None:
     """Issue a `CokrigeWarning` that points at the caller's line, not at the library's."""
+    if _SILENCED.get():
+        return
     package = str(Path(__file__).parent)
     frame: FrameType | None = inspect.currentframe()
     level = 1

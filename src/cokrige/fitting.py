@@ -1,51 +1,45 @@
-"""`fit`: from a model and data, by way of an estimator, to a fitted model."""
+"""`fit`: observations go through an engine and an estimator, and come out as a fitted model."""
 
+import dataclasses
 import itertools
 import math
 from collections.abc import Iterable, Mapping
 from concurrent.futures import Executor
 from dataclasses import dataclass
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from cokrige.engines.choice import Neighbours, automatic_remark, choose_engine, engine_neighbours
-from cokrige.engines.setting import Setting
-from cokrige.errors import InputError, choose, warn
-from cokrige.estimators.em import expectation_maximisation
-from cokrige.estimators.free import Estimate, FreeParameters
+from cokrige.errors import InputError, choose, silenced, warn
+from cokrige.estimators.em.iterations import expectation_maximisation
+from cokrige.estimators.estimate import Estimate
 from cokrige.estimators.least_squares import least_squares
 from cokrige.estimators.likelihood import maximise_likelihood
 from cokrige.estimators.objective import Objective, standard_errors
 from cokrige.estimators.scales import measure
+from cokrige.fitted.estimation import METHODS, Estimation
 from cokrige.fitted.fit import Fit
 from cokrige.fitted.predictor import Predictor
-from cokrige.fitted.record import METHODS, Record
 from cokrige.limits import MOST_SEARCHES, check_count, check_limit
 from cokrige.models.base import Model
+from cokrige.models.matching import detrend
 from cokrige.observations import Observations
+from cokrige.observations.stacking import Detrended
+from cokrige.observations.trend import Mean
 from cokrige.parallel import run_jobs
-from cokrige.trend import Mean
+from cokrige.parameters.free import FreeParameters
+from cokrige.process import keeps_warning_filters
 
 _MOST_FOR_ERRORS = 60
 
 
-class _Outcome(NamedTuple):
-    estimate: Estimate
-    predictor: Predictor
-    objective: Objective | None
-
-    @property
-    def loglik(self) -> float:
-        return self.predictor.posterior.regression.loglik
-
-
 @dataclass(frozen=True, eq=False)
-class _Search:
-    """The options of one call to `fit`."""
+class _Options:
+    """What a call to `fit` asks for, besides the model and the data."""
 
-    setting: Setting
     method: str
     start: Mapping[str, Any] | None
     starts: int
@@ -54,44 +48,58 @@ class _Search:
     executor: Executor | None
     progress: bool
 
-    def run(self, model: Model) -> _Outcome:
-        problem, restricted = self.setting.problem, self.method == "reml"
-        if all(value is not None for value in model.parameters.values()):
-            count = engine_neighbours(problem, model._complete(problem.space), self.neighbours)
-            predictor = Predictor(model, self.setting, count, restricted)
-            return _Outcome(Estimate(model, np.nan, True), predictor, None)
-        free = FreeParameters(model, measure(self.setting, model), self.start)
-        if len(problem.values) <= (unknown := free.size + problem.design.shape[1]):
-            raise InputError(
-                f"There are {len(problem.values)} values, too few for {unknown} parameters. "
-                "Fix some, or choose a simpler model."
-            )
-        guide = free.build(free.start)._evaluate(problem.space)
-        exact = self.neighbours == "auto" and self.method.endswith("em")
-        count = None if exact else engine_neighbours(problem, guide, self.neighbours)
-        objective = Objective(free, choose_engine(problem, guide, count), restricted)
-        estimate = self._estimate(objective)
-        predictor = Predictor(estimate.model, self.setting, count, restricted)
-        return _Outcome(estimate, predictor, objective)
 
-    def _estimate(self, objective: Objective) -> Estimate:
-        most = self.max_iterations
-        if self.method == "least-squares":
-            return least_squares(self.setting, objective.free, max_iterations=most)
-        if self.method.endswith("em"):
-            return expectation_maximisation(
-                objective,
-                accelerated=self.method == "em",
-                max_iterations=most,
-                progress=self.progress,
-            )
-        return maximise_likelihood(
-            objective,
-            starts=self.starts,
-            max_iterations=most or 1000 + 10 * objective.free.size,
-            executor=self.executor,
-            progress=self.progress,
+class _Outcome(NamedTuple):
+    """One model's estimate, conditioned on the data. With nothing free there is no objective."""
+
+    estimate: Estimate
+    predictor: Predictor
+    objective: Objective | None
+
+
+def _estimate(detrended: Detrended, options: _Options, model: Model) -> _Outcome:
+    """Take the data through an engine and an estimator."""
+    stacked, restricted = detrended.stacked, options.method == "reml"
+    if all(value is not None for value in model.parameters.values()):
+        covariance = model.covariance_in(stacked.space)
+        neighbours = engine_neighbours(stacked, covariance, options.neighbours)
+        predictor = Predictor(model, detrended, neighbours, restricted)
+        return _Outcome(Estimate(model, np.nan, True), predictor, None)
+
+    free = FreeParameters(model, measure(detrended, model), options.start)
+    unknown = free.size + stacked.design.shape[1]
+    if len(stacked.values) <= unknown:
+        raise InputError(
+            f"There are {len(stacked.values)} values, too few for {unknown} parameters. "
+            "Fix some, or choose a simpler model."
         )
+    initial = free.build(free.start).evaluate(stacked.space)
+    exact = options.neighbours == "auto" and options.method.endswith("em")
+    neighbours = None if exact else engine_neighbours(stacked, initial, options.neighbours)
+    objective = Objective(free, choose_engine(stacked, initial, neighbours), restricted)
+    estimate = _run_estimator(objective, detrended, options)
+    predictor = Predictor(estimate.model, detrended, neighbours, restricted)
+    return _Outcome(estimate, predictor, objective)
+
+
+def _run_estimator(objective: Objective, detrended: Detrended, options: _Options) -> Estimate:
+    most = options.max_iterations
+    if options.method == "least-squares":
+        return least_squares(detrended, objective.free, max_iterations=most)
+    if options.method.endswith("em"):
+        return expectation_maximisation(
+            objective,
+            accelerated=options.method == "em",
+            max_iterations=most,
+            progress=options.progress,
+        )
+    return maximise_likelihood(
+        objective,
+        starts=options.starts,
+        max_iterations=most or 1000 + 10 * objective.free.size,
+        executor=options.executor,
+        progress=options.progress,
+    )
 
 
 def _grid_points(grid: Mapping[str, Iterable[float]] | None) -> list[dict[str, float]]:
@@ -104,29 +112,41 @@ def _grid_points(grid: Mapping[str, Iterable[float]] | None) -> list[dict[str, f
     return [dict(zip(axes, point, strict=True)) for point in itertools.product(*axes.values())]
 
 
-def _assess(search: _Search, outcome: _Outcome, wanted: bool) -> tuple[Any, Any, list[str]]:
+def _assess(outcome: _Outcome, options: _Options, with_errors: bool) -> Estimation:
     """Return each estimate's status and standard error, and what the user should be told."""
-    (estimate, predictor, objective), remarks = outcome, []
-    if search.neighbours == "auto" and predictor.neighbours:
-        remarks.append(automatic_remark(search.setting.problem))
-    if objective is None:
-        return {}, {}, remarks
+    estimate, predictor, objective = outcome
+    remarks, status, errors = [], {}, {}
+    if options.neighbours == "auto" and predictor.neighbours:
+        remarks.append(automatic_remark(len(predictor.data)))
     if not estimate.converged:
         remarks.append(
             "The fit has not converged. Allow more iterations or starts, or fix a parameter."
         )
-    free, errors = objective.free, {}
-    boundaries = free.boundaries(estimate.model)
-    if boundaries:
-        where = "; ".join(f"{name} {how}" for name, how in boundaries.items())
-        remarks.append(f"The fit lies on a boundary, and can still be used: {where}.")
-    likely = search.method != "least-squares" and estimate.converged
-    if wanted and likely and free.size <= _MOST_FOR_ERRORS:
-        errors = standard_errors(objective, estimate.model)
-    status = {name: "boundary" if name in boundaries else "estimated" for name in free.slots}
-    return status, {k: v for k, v in errors.items() if k not in boundaries}, remarks
+    if objective is not None:
+        free = objective.free
+        flat = estimate.model.flat_parameters(free.scale) | free.boundaries(estimate.model)
+        boundaries = {name: flat[name] for name in free.slots if name in flat}
+        status = {name: "boundary" if name in boundaries else "estimated" for name in free.slots}
+        if boundaries:
+            where = "; ".join(f"{name} {how}" for name, how in boundaries.items())
+            remarks.append(f"The fit lies on a boundary, and can still be used: {where}.")
+        at_maximum = options.method != "least-squares" and estimate.converged
+        if with_errors and at_maximum and free.size <= _MOST_FOR_ERRORS:
+            errors = standard_errors(objective, estimate.model)
+            errors = {name: error for name, error in errors.items() if name not in boundaries}
+    return Estimation(
+        method=options.method,
+        loglik=predictor.loglik,
+        converged=bool(estimate.converged),
+        status=status,
+        errors=errors,
+        remarks=tuple(remarks),
+        trace=estimate.trace,
+        starts=estimate.starts,
+    )
 
 
+@keeps_warning_filters
 def fit(
     model: Model,
     data: Observations,
@@ -170,22 +190,36 @@ def fit(
             were chosen automatically.
     """
     choose("method", method, list(METHODS))
-    check_limit(starts := check_count("starts", starts), MOST_SEARCHES, "starts")
+    starts = check_count("starts", starts)
+    check_limit(starts, MOST_SEARCHES, "starts")
     most = None if max_iterations is None else check_count("max_iterations", max_iterations)
-    setting = Setting(model, data, mean)
-    model, points = model._in(setting.problem.space), _grid_points(grid)
-    search = _Search(setting, method, start, starts, neighbours, most, executor, progress)
-    models, rows, best = [model.fix(point) for point in points], [], None
-    for outcome in run_jobs(search.run, models, label="Grid", progress=progress):
-        rows.append({"loglik": outcome.loglik, "converged": outcome.estimate.converged})
-        best = outcome if best is None or outcome.loglik > best.loglik else best
+    options = _Options(method, start, starts, neighbours, most, executor, progress)
+
+    detrended = detrend(model, data, mean)
+    points = _grid_points(grid)
+    models = [model.in_space(data.space).fix(point) for point in points]
+
+    job = partial(_estimate, detrended, options)
+    best = None
+    rows: list[dict[str, float]] = []
+    for outcome in run_jobs(job, models, label="Grid", progress=progress):
+        loglik = outcome.predictor.loglik
+        if all(loglik > row["loglik"] for row in rows):
+            best = outcome
+        rows.append({"loglik": loglik, "converged": outcome.estimate.converged})
     assert best is not None
-    status, errors, remarks = _assess(search, best, standard_errors)
-    status |= dict.fromkeys(points[0], "grid")
-    profile = pd.DataFrame(points).join(pd.DataFrame(rows)) if grid else pd.DataFrame()
-    for remark in remarks:
+
+    estimation = _assess(best, options, standard_errors)
+    if grid:
+        status = {**estimation.status, **dict.fromkeys(grid, "grid")}
+        profile = pd.DataFrame(points).join(pd.DataFrame(rows))
+        estimation = dataclasses.replace(estimation, status=status, profile=profile)
+    for remark in estimation.remarks:
         warn(remark)
-    estimate = best.estimate
-    history = (estimate.trace, estimate.starts, profile)
-    head = (method, best.loglik, bool(estimate.converged))
-    return Fit(best.predictor, Record(*head, status, errors, tuple(remarks), *history))
+    return Fit(best.predictor, estimation)
+
+
+def fit_quietly(model: Model, data: Observations, **options: Any) -> Fit:
+    """Fit a model with no warnings. They are still in `Fit.remarks`."""
+    with silenced():
+        return fit(model, data, **options)

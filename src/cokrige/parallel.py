@@ -3,12 +3,9 @@
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Executor, Future, ThreadPoolExecutor
-from contextlib import AbstractContextManager, nullcontext
-from functools import cache
 from typing import Any, TypeVar
 
 import numba
-from threadpoolctl import ThreadpoolController
 from tqdm import tqdm
 
 Job = TypeVar("Job")
@@ -75,16 +72,3 @@ def in_threads(function: Callable[[slice], Result], count: int, size: int) -> It
     else:
         with ThreadPoolExecutor(thread_count()) as pool:
             yield from pool.map(function, slices)
-
-
-@cache
-def _controller() -> ThreadpoolController:
-    return ThreadpoolController()
-
-
-def serial_blas(wanted: bool = True) -> AbstractContextManager[Any]:
-    """Hold BLAS to one thread: on small matrices its threads cost more than they give."""
-    context: AbstractContextManager[Any] = (
-        _controller().limit(limits=1, user_api="blas") if wanted else nullcontext()
-    )
-    return context

@@ -3,7 +3,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy.spatial.distance import cdist
 
-from cokrige.engines.neighbours import Search, maximin, ranks
+from cokrige.engines.vecchia.ordering import Search, maximin, ranks
 
 
 @st.composite

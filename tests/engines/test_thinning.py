@@ -3,11 +3,11 @@ import pytest
 from autograd import grad
 
 import cokrige as ck
-from cokrige.engines.setting import Setting
-from cokrige.engines.vecchia import Vecchia
-from cokrige.estimators.free import FreeParameters
+from cokrige.engines.vecchia.likelihood import Vecchia
 from cokrige.estimators.objective import Objective
 from cokrige.estimators.scales import measure
+from cokrige.models.matching import detrend
+from cokrige.parameters.free import FreeParameters
 
 
 def test_a_thinned_likelihood_has_its_own_gradient_and_the_curvature_of_the_whole():
@@ -15,18 +15,18 @@ def test_a_thinned_likelihood_has_its_own_gradient_and_the_curvature_of_the_whol
     sites = np.random.default_rng(0).uniform(0, 100, (10_000, 2))
     data = ck.Observations(ck.simulate(truth, sites, neighbours=10), ["x", "y"], "a")
     model = truth.fix(dict.fromkeys(truth.parameters))
-    setting = Setting(model, data)
-    free = FreeParameters(model, measure(setting, model), truth.parameters)
-    whole = Vecchia.arrange(setting.problem, truth._complete(data._space), 10)
+    detrended = detrend(model, data)
+    free = FreeParameters(model, measure(detrended, model), truth.parameters)
+    whole = Vecchia.arrange(detrended.stacked, truth.covariance_in(data.space), 10)
     part = whole.thinned(2500)
     assert 1500 < len(part.own) <= 2500
 
     thinned, step = Objective(free, part, False), 1e-5
     differences = [
-        (thinned._value(free.start + each) - thinned._value(free.start - each)) / (2 * step)
+        (thinned.value(free.start + each) - thinned.value(free.start - each)) / (2 * step)
         for each in step * np.eye(free.size)
     ]
-    np.testing.assert_allclose(grad(thinned._value)(free.start), differences, rtol=1e-4)
+    np.testing.assert_allclose(grad(thinned.value)(free.start), differences, rtol=1e-4)
     scaled = thinned.hessian(free.start) * len(whole.own) / len(part.own)
     exact = Objective(free, whole, False).hessian(free.start)
     assert np.diag(scaled) == pytest.approx(np.diag(exact), rel=0.2)

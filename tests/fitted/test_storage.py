@@ -9,6 +9,7 @@ import pytest
 
 import cokrige as ck
 from cokrige.fitted import storage
+from cokrige.fitted.kinds import KINDS
 
 SAVED = sorted(Path(__file__).with_name("saved").glob("*.json"))
 
@@ -26,7 +27,8 @@ def test_the_stored_files_hold_every_kind_of_part_in_the_current_format():
     current = [
         p.read_text() for p in SAVED if json.loads(p.read_text())["format"] == storage.FORMAT
     ]
-    assert [kind for kind in storage.KINDS if f'"kind": "{kind}"' not in "".join(current)] == []
+    ours = [name for name, kind in KINDS.items() if kind.__module__.startswith("cokrige.")]
+    assert [kind for kind in ours if f'"kind": "{kind}"' not in "".join(current)] == []
 
 
 @pytest.mark.parametrize("key", ["model", "data", "mean", "loglik"])

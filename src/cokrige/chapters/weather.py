@@ -14,15 +14,15 @@ from numpy.typing import ArrayLike
 from cokrige import datasets
 from cokrige.arrays import Array
 from cokrige.chapters.ledger import published_rows
+from cokrige.covariance.interactions import Bisquare, Pointwise
+from cokrige.covariance.kernels import Matern
+from cokrige.covariance.mesh import Mesh
+from cokrige.covariance.terms import RadialTerm, Term
 from cokrige.errors import InputError, choose
-from cokrige.functions.covariance import RadialTerm, Term
-from cokrige.functions.interactions import Bisquare, Pointwise
-from cokrige.functions.kernels import Matern
-from cokrige.functions.mesh import Mesh
 from cokrige.models.base import Model
 from cokrige.models.conditional import Conditional
 from cokrige.models.matern import BivariateMatern, ParsimoniousMatern
-from cokrige.spaces import Geometry
+from cokrige.observations.spaces import Geometry
 
 VARIABLES = ("temperature", "pressure")
 UNITS = {"temperature": "°C", "pressure": "Pa"}
@@ -59,8 +59,8 @@ class _CrossShiftedMatern(ParsimoniousMatern):
     distances within the shifted field, and without that change the model need not be valid.
     """
 
-    def _terms(self, geometry: Geometry) -> Iterator[Term]:
-        for term in super()._terms(geometry):
+    def terms(self, geometry: Geometry) -> Iterator[Term]:
+        for term in super().terms(geometry):
             assert isinstance(term, RadialTerm)
             yield term if term.mirrored else dataclasses.replace(term, left=None, right=None)
 

@@ -120,7 +120,7 @@ def _check(options: argparse.Namespace) -> dict[str, float]:
 
 def _variable(fit: cokrige.Fit, name: str) -> str:
     """Match a variable's name as loosely as `cokrige fit` matched its column."""
-    known = list(fit.model._names)
+    known = list(fit.model.variables)
     try:
         return str(tables.find_column(pd.DataFrame(columns=known), name))
     except InputError:
@@ -134,9 +134,7 @@ def _sites(fit: cokrige.Fit, options: argparse.Namespace, suffix: str) -> pd.Dat
         sites = read(options.at, options)
     else:
         sites = fit.grid(options.grid)
-        if needed := [
-            name for name in fit._predictor.setting.trend.covariates if name not in coords
-        ]:
+        if needed := [name for name in fit.covariates if name not in coords]:
             raise InputError(
                 f"The means depend on {', '.join(map(repr, needed))}, which a grid lacks. "
                 "Use --at, with a table of the coordinates and the covariates."

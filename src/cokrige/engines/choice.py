@@ -1,13 +1,14 @@
-"""Which engine serves a problem."""
+"""Which engine serves a data set."""
 
 from typing import Literal, TypeAlias
 
-from cokrige.engines.base import Engine, Problem
+from cokrige.covariance.terms import Covariance
+from cokrige.engines.base import Engine
 from cokrige.engines.dense import Dense
 from cokrige.engines.kronecker import Kronecker, separable
-from cokrige.engines.vecchia import Vecchia
-from cokrige.functions.covariance import Covariance
+from cokrige.engines.vecchia.likelihood import Vecchia
 from cokrige.limits import MOST_NEIGHBOURS, check_count, check_limit
+from cokrige.observations.stacking import DataVector
 
 Neighbours: TypeAlias = int | Literal["auto"] | None
 
@@ -28,23 +29,25 @@ def neighbours_for(
     return count
 
 
-def engine_neighbours(problem: Problem, guide: Covariance, request: Neighbours) -> int | None:
+def engine_neighbours(
+    stacked: DataVector, covariance: Covariance, request: Neighbours
+) -> int | None:
     """Return the number of neighbours that `choose_engine` takes, or None if it is exact."""
-    points = problem.points
-    size = len(points.sites) if separable(points, guide) else len(points)
-    return neighbours_for(request, size, guide.stationary)
+    points = stacked.points
+    size = len(points.sites) if separable(stacked, covariance) else len(points)
+    return neighbours_for(request, size, covariance.stationary)
 
 
-def automatic_remark(problem: Problem) -> str:
+def automatic_remark(values: int) -> str:
     """Tell a user who left the choice to us that we took neighbours."""
     return (
-        f"With {len(problem.values):,} values, each is conditioned on {DEFAULT_NEIGHBOURS} "
+        f"With {values:,} values, each is conditioned on {DEFAULT_NEIGHBOURS} "
         "neighbours (the Vecchia approximation). Set `neighbours` to choose another number."
     )
 
 
-def choose_engine(problem: Problem, guide: Covariance, request: Neighbours) -> Engine:
-    """Return the engine for covariances of the same form as `guide`."""
-    if (count := engine_neighbours(problem, guide, request)) is not None:
-        return Vecchia.arrange(problem, guide, count)
-    return Kronecker(problem) if separable(problem.points, guide) else Dense(problem)
+def choose_engine(stacked: DataVector, covariance: Covariance, request: Neighbours) -> Engine:
+    """Return the engine for covariances of the same form as this one."""
+    if (count := engine_neighbours(stacked, covariance, request)) is not None:
+        return Vecchia.arrange(stacked, covariance, count)
+    return Kronecker(stacked) if separable(stacked, covariance) else Dense(stacked)

@@ -10,13 +10,31 @@ from scipy import linalg
 from scipy.linalg import blas, lapack
 
 from cokrige.arrays import Array, Index, Traced
-from cokrige.engines.base import Engine, Factor, Problem, SingularError, regress
-from cokrige.functions.covariance import Covariance
+from cokrige.covariance.terms import Covariance
+from cokrige.engines.base import Engine, Factor, SingularError, regress
 from cokrige.limits import MOST_DENSE, check_limit
-from cokrige.spaces import Points
+from cokrige.observations.spaces import Points
+from cokrige.observations.stacking import DataVector
 
 _LEAST_PIVOT = 1e-13
 _CHUNK_CELLS = 2_000_000
+
+
+def simple_cokriging(among: Array, cross: Array, values: Array) -> tuple[Array, Array]:
+    """Equation (16) of Cressie & Zammit-Mangion (2016), as the paper writes it.
+
+    Every engine computes this in a faster way, and is tested against it.
+
+    Args:
+        among: The covariance matrix of the data Z, with their measurement errors.
+        cross: c, the covariances of the data with the targets, a column for each target.
+        values: Z, less its known mean.
+
+    Returns:
+        The predictions c' C⁻¹ Z, and c' C⁻¹ c, by which the data reduce the targets' covariance.
+    """
+    weights = np.linalg.solve(among, cross)
+    return weights.T @ values, weights.T @ cross
 
 
 def cholesky(matrix: Array) -> Array:
@@ -40,14 +58,14 @@ def square_root(matrix: Array, variances: Array) -> Array:
 
 
 class ExactFactor(Factor):
-    """Conditioning on all the data, for any way of whitening them."""
+    """Conditioning on all the data: with C⁻¹ = U'U, c' C⁻¹ Z is (Uc)' (UZ)."""
 
     @property
     def chunk(self) -> int:
-        return max(256, _CHUNK_CELLS // max(1, len(self.problem.values)))
+        return max(256, _CHUNK_CELLS // max(1, len(self.stacked.values)))
 
     def _whitened_cross(self, targets: Points, covariance: Covariance) -> Array:
-        return self.whiten(covariance.between(self.problem.points, targets))
+        return self.whiten(covariance.between(self.stacked.points, targets))
 
     def krige(self, targets: Points, covariance: Covariance, size: int) -> tuple[Array, Array]:
         cross = self._whitened_cross(targets, covariance)
@@ -71,8 +89,8 @@ class ExactFactor(Factor):
 class CholeskyFactor(ExactFactor):
     """U is the inverse of the Cholesky factor."""
 
-    def __init__(self, problem: Problem, matrix: Array) -> None:
-        self.problem = problem
+    def __init__(self, stacked: DataVector, matrix: Array) -> None:
+        self.stacked = stacked
         self._lower = cholesky(matrix)
         self.logdet = 2 * float(np.log(np.diag(self._lower)).sum())
 
@@ -95,7 +113,7 @@ class CholeskyFactor(ExactFactor):
 
     def _whitened_cross(self, targets: Points, covariance: Covariance) -> Array:
         # With many targets, a triangular product in place is faster than a triangular solve.
-        cross = covariance.between(self.problem.points, targets).T
+        cross = covariance.between(self.stacked.points, targets).T
         options = {"side": 1, "lower": True, "trans_a": True, "overwrite_b": True}
         return np.asarray(blas.dtrmm(1.0, self._inverse_factor, cross, **options).T)
 
@@ -106,12 +124,12 @@ class CholeskyFactor(ExactFactor):
 
 @primitive  # type: ignore[untyped-decorator]
 def _loglik(matrix: Array, factor: CholeskyFactor, restricted: bool) -> float:
-    return regress(factor.whitened, factor.logdet, factor.problem, restricted).loglik
+    return regress(factor.whitened, factor.logdet, factor.stacked, restricted).loglik
 
 
 def _loglik_pullback(_: float, matrix: Array, factor: CholeskyFactor, restricted: bool) -> Any:
     """The derivative with respect to C is ½(αα' - C⁻¹), where α is C⁻¹ times the residual."""
-    mixing = regress(factor.whitened, factor.logdet, factor.problem, restricted).mixing
+    mixing = regress(factor.whitened, factor.logdet, factor.stacked, restricted).mixing
     alpha = factor.whiten(factor.whitened @ (mixing if restricted else mixing[:, :1]), True)
 
     def pull(bar: float) -> Array:
@@ -131,12 +149,13 @@ class Dense(Engine):
 
     def _matrix(self, covariance: Covariance) -> Traced:
         advice = "Use neighbours, which need a stationary model with no mesh."
-        check_limit(len(self.problem.values), MOST_DENSE, "values in an exact fit", advice)
-        return covariance.between(self.problem.points, self.problem.points)
+        check_limit(len(self.stacked.values), MOST_DENSE, "values in an exact fit", advice)
+        matrix = covariance.between(self.stacked.points, self.stacked.points)
+        return matrix + np.diag(self.stacked.noise) if self.stacked.noise.any() else matrix
 
     def loglik(self, covariance: Covariance, restricted: bool = False) -> Traced:
         matrix = self._matrix(covariance)
-        return _loglik(matrix, CholeskyFactor(self.problem, getval(matrix)), restricted)
+        return _loglik(matrix, CholeskyFactor(self.stacked, getval(matrix)), restricted)
 
     def factorise(self, covariance: Covariance) -> CholeskyFactor:
-        return CholeskyFactor(self.problem, self._matrix(covariance))
+        return CholeskyFactor(self.stacked, self._matrix(covariance))

@@ -10,16 +10,19 @@ from autograd.extend import defvjp_argnums, primitive
 from autograd.tracer import getval
 
 from cokrige.arrays import Array, Index, Traced
-from cokrige.engines.base import Engine, Problem, SingularError, regress
+from cokrige.covariance.terms import Covariance, RadialTerm
+from cokrige.engines.base import Engine, SingularError, regress
 from cokrige.engines.dense import ExactFactor, cholesky
-from cokrige.functions.covariance import Covariance, RadialTerm
 from cokrige.limits import MOST_DENSE, check_limit
-from cokrige.spaces import Points
+from cokrige.observations.spaces import Points
+from cokrige.observations.stacking import DataVector
 
 
-def separable(points: Points, covariance: Covariance) -> bool:
-    """Whether the covariance matrix of these points has the Kronecker form."""
-    count = len(covariance.offsets)
+def separable(stacked: DataVector, covariance: Covariance) -> bool:
+    """Whether the covariance matrix of these data has the Kronecker form."""
+    points, count = stacked.points, len(covariance.offsets)
+    if stacked.noise.any():
+        return False
     # With few variables the eigendecomposition costs more than a Cholesky factor of the whole.
     if count < 3 or len(covariance.terms) != 1 or len(points) != count * len(points.sites):
         return False
@@ -44,8 +47,8 @@ class KroneckerFactor(ExactFactor):
         variances: The diagonal of D, with a row for each column of T.
     """
 
-    def __init__(self, problem: Problem, sill: Array, nugget: Array, correlation: Array) -> None:
-        self.problem = problem
+    def __init__(self, stacked: DataVector, sill: Array, nugget: Array, correlation: Array) -> None:
+        self.stacked = stacked
         self.spectrum, self.basis = np.linalg.eigh(correlation)
         # Either matrix may be singular, so their sum is the one that is whitened.
         lower = cholesky(sill + nugget)
@@ -98,12 +101,12 @@ class KroneckerFactor(ExactFactor):
 def _loglik(
     sill: Array, nugget: Array, correlation: Array, factor: KroneckerFactor, restricted: bool
 ) -> float:
-    return regress(factor.whitened, factor.logdet, factor.problem, restricted).loglik
+    return regress(factor.whitened, factor.logdet, factor.stacked, restricted).loglik
 
 
 def _loglik_pullback(argnums: tuple[int, ...], _: float, args: Any, __: Any) -> Any:
     sill, _, correlation, factor, restricted = args
-    mixing = regress(factor.whitened, factor.logdet, factor.problem, restricted).mixing
+    mixing = regress(factor.whitened, factor.logdet, factor.stacked, restricted).mixing
     alpha = factor.whiten(factor.whitened @ (mixing if restricted else mixing[:, :1]), True)
     parts = (
         lambda: factor.contract(alpha, correlation),
@@ -120,14 +123,14 @@ class Kronecker(Engine):
     """Exact computation for a covariance that is `separable`."""
 
     def _matrices(self, covariance: Covariance) -> tuple[Traced, Traced, Traced]:
-        (term,), sites = covariance.terms, self.problem.points.sites
+        (term,), sites = covariance.terms, self.stacked.points.sites
         check_limit(len(sites), MOST_DENSE, "sites in an exact fit", "Use neighbours.")
         return term.coefficient, covariance.nugget, term.between(covariance.geometry, sites, sites)
 
     def loglik(self, covariance: Covariance, restricted: bool = False) -> Traced:
         matrices = self._matrices(covariance)
-        factor = KroneckerFactor(self.problem, *map(getval, matrices))
+        factor = KroneckerFactor(self.stacked, *map(getval, matrices))
         return _loglik(*matrices, factor, restricted)
 
     def factorise(self, covariance: Covariance) -> KroneckerFactor:
-        return KroneckerFactor(self.problem, *self._matrices(covariance))
+        return KroneckerFactor(self.stacked, *self._matrices(covariance))

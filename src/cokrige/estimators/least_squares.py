@@ -21,12 +21,14 @@ from scipy import optimize
 from scipy.stats import qmc
 
 from cokrige.arrays import Array, Traced
-from cokrige.engines.setting import Setting
+from cokrige.covariance.terms import MICROSCALE, RadialTerm
 from cokrige.errors import InputError
-from cokrige.estimators.free import Estimate, FreeParameters
+from cokrige.estimators.estimate import Estimate
 from cokrige.estimators.variogram import bin_edges, semivariances
-from cokrige.functions.covariance import MICROSCALE, RadialTerm
+from cokrige.models.base import Model
 from cokrige.models.lcm import LCM
+from cokrige.observations.stacking import Detrended
+from cokrige.parameters.free import FreeParameters
 
 _MOST_SWEEPS = 5_000
 _MOST_STEPS = 200
@@ -88,18 +90,18 @@ def _goulard_voltz(
 class _Squares:
     """The criterion, with the free matrices apart from the parameters that need a search."""
 
-    def __init__(self, setting: Setting, free: FreeParameters) -> None:
+    def __init__(self, detrended: Detrended, free: FreeParameters[Model]) -> None:
         self.free = free
         self.matrices = [
             name for name, slot in free.slots.items() if slot.guess and np.ndim(slot.guess.start)
         ]
         searched = [free.places[name] for name in free.slots if name not in self.matrices]
         self.searched = np.array([place.start for place in searched], dtype=int)
-        geometry = free.build(free.start)._evaluate(free.scale.space).geometry
-        positions = geometry.locate(setting.data.sites)
+        geometry = free.build(free.start).evaluate(free.scale.space).geometry
+        positions = geometry.locate(detrended.data.sites)
         edges = bin_edges(positions)
-        table = semivariances(setting, positions, edges)
-        names = setting.data.variables
+        table = semivariances(detrended, positions, edges)
+        names = detrended.data.variables
         self._check_bins(table, names)
         # Arrays are (bin, i, j), padded with zero weights where a variogram has fewer bins.
         i, j = (pd.Index(names).get_indexer(pd.Index(table[end])) for end in ("first", "second"))
@@ -110,13 +112,15 @@ class _Squares:
         # A bin of replicates alone has distance zero, and must not take all the weight.
         weight = pairs / np.maximum(self.distance / edges[1], 0.1) ** 2
         self.weight = weight / weight.sum(axis=0)
-        deviation = np.sqrt(np.nanmean(setting.residuals**2, axis=0))
+        deviation = np.sqrt(np.nanmean(detrended.residuals**2, axis=0))
         self.unit = np.outer(deviation, deviation)
         self.target = semivariance / self.unit
 
     def _check_bins(self, table: pd.DataFrame, names: tuple[str, ...]) -> None:
         counts = table.groupby(["first", "second"]).size()
-        shapes = sum(name.endswith(("range", "smoothness")) for name in self.free.slots)
+        shapes = sum(
+            slot.fields[-1] in ("range", "smoothness") for slot in self.free.slots.values()
+        )
         for first, second in sorted(
             combinations_with_replacement(names, 2), key=lambda pair: pair[0] != pair[1]
         ):
@@ -139,12 +143,12 @@ class _Squares:
 
     def _split(self, point: Traced) -> tuple[Traced, list[Traced]]:
         """Return what the free matrices must explain, and the unit variogram of each."""
-        covariance = self.free.build(self.vector(point))._evaluate(self.free.scale.space)
+        covariance = self.free.build(self.vector(point)).evaluate(self.free.scale.space)
         parts = {"nugget": (covariance.nugget, np.ones_like(self.distance))}
         for term in covariance.terms:
             assert isinstance(term, RadialTerm)
-            correlation = term.profile.at(self.distance.reshape(-1, 1))
-            name = term.source if term.source == MICROSCALE else f"{term.source}.sill"
+            correlation = term.function.at(self.distance.reshape(-1, 1))
+            name = term.source if term.white else f"{term.source}.sill"
             parts[name] = (term.coefficient, 1 - anp.reshape(correlation, self.distance.shape))
         shapes = [parts.pop(name)[1] for name in self.matrices]
         return self.target - sum(sill * g / self.unit for sill, g in parts.values()), shapes
@@ -173,7 +177,7 @@ class _Squares:
         return float(value), gradient
 
 
-def _check_model(free: FreeParameters) -> None:
+def _check_model(free: FreeParameters[Model]) -> None:
     if not isinstance(free.model, LCM):
         raise InputError(f"Least squares fits an LCM, not a {type(free.model).__name__}. {_ADVICE}")
     if any(name.startswith("anisotropy") for name in free.slots):
@@ -207,7 +211,7 @@ def _search(squares: _Squares, most: int) -> tuple[Array, _Trace, bool]:
 
 
 def least_squares(
-    setting: Setting, free: FreeParameters, *, max_iterations: int | None = None
+    detrended: Detrended, free: FreeParameters[Model], *, max_iterations: int | None = None
 ) -> Estimate:
     """Fit an LCM to the empirical variograms.
 
@@ -217,7 +221,7 @@ def least_squares(
     """
     _check_model(free)
     began = time.perf_counter()
-    squares = _Squares(setting, free)
+    squares = _Squares(detrended, free)
     if len(squares.searched):
         point, trace, converged = _search(squares, max_iterations or _MOST_STEPS)
         sills = squares.solve(point)[0]

@@ -12,13 +12,15 @@ import pandas as pd
 from scipy import optimize
 
 from cokrige.arrays import Array
+from cokrige.covariance.terms import Covariance
 from cokrige.engines.base import SingularError
-from cokrige.engines.vecchia import Vecchia
-from cokrige.estimators.free import Estimate, FreeParameters
+from cokrige.engines.vecchia.likelihood import Vecchia
+from cokrige.estimators.estimate import Estimate
 from cokrige.estimators.objective import INFEASIBLE, Objective, scaled_information
 from cokrige.estimators.starts import starting_vectors, upright
-from cokrige.functions.covariance import Covariance
+from cokrige.models.base import Model
 from cokrige.parallel import progress_bar, run_jobs
+from cokrige.parameters.free import FreeParameters
 
 TOLERANCE = 1e-3
 """A fit has converged when the gain that a Newton step predicts is below this."""
@@ -75,7 +77,7 @@ def _climb(
 
     with progress_bar(None, "Fitting", progress) as bar:
         for _ in range(4):
-            first = np.eye(len(start)) * min(0.1, 20 / len(objective.engine.problem.values))
+            first = np.eye(len(start)) * min(0.1, 20 / len(objective.engine.stacked.values))
             options = {"gtol": 3e-4, "maxiter": most + 1 - len(trace)}
             options["hess_inv0"] = first if inverse is None else inverse  # type: ignore[assignment]
             if limited:
@@ -87,12 +89,12 @@ def _climb(
             vector, value, gradient = result.x, result.fun, result.jac
             gain = abs(gradient @ (result.hess_inv @ gradient)) / 2
             if limited:
-                # SciPy leaves this inverse Hessian unscaled, so the last steps are a better guide.
+                # SciPy leaves this inverse Hessian unscaled, so the last steps say more.
                 gain = min(gain, trace[-1][0] - trace[-1 - patience :][0][0])
             converged = (
                 result.status != 1
                 and gain < TOLERANCE
-                and np.abs(gradient).max() < (0.01 * np.sqrt(len(objective.engine.problem.values)))
+                and np.abs(gradient).max() < (0.01 * np.sqrt(len(objective.engine.stacked.values)))
             )
             if converged or scouting or len(trace) > most or -value <= before:
                 break
@@ -114,13 +116,13 @@ def _inverse(hessian: Array) -> Array:
     return np.asarray((inverse + inverse.T) / 2)
 
 
-def _guide(free: FreeParameters, vector: Array) -> Covariance:
+def _aligned_covariance(free: FreeParameters[Model], vector: Array) -> Covariance:
     """Return the covariance by which to choose neighbours, with its offsets on a lattice.
 
     The likelihood that is climbed last then does not depend on where an earlier climb stopped.
     """
     space = free.scale.space
-    covariance, step = free.build(vector)._evaluate(space), free.scale.spacing / space.unit
+    covariance, step = free.build(vector).evaluate(space), free.scale.spacing / space.unit
     return dataclasses.replace(covariance, offsets=np.round(covariance.offsets / step) * step)
 
 
@@ -131,11 +133,11 @@ def _refine(
 
     The last climb is repeated once if it moves a shift far enough to change the neighbours.
     """
-    total, guide = len(engine.own), None
+    total, arranged = len(engine.own), None
     for count in [total // k for k in (125, 25, 5) if total // k > 2 * _PILOT] + [total, None]:
-        latest = _guide(objective.free, best.vector)
-        if guide is None or not np.array_equal(latest.offsets, guide.offsets):
-            engine, guide = Vecchia.arrange(engine.problem, latest, engine.neighbours), latest
+        latest = _aligned_covariance(objective.free, best.vector)
+        if arranged is None or not np.array_equal(latest.offsets, arranged.offsets):
+            engine, arranged = Vecchia.arrange(engine.stacked, latest, engine.neighbours), latest
         elif count is None:
             break
         part = engine.thinned(count or total)
@@ -179,7 +181,7 @@ def maximise_likelihood(
     highest = max(climb.loglik for climb in climbs)
     best = max(climbs, key=lambda climb: (climb.loglik >= highest - 1e-4, climb.converged))
     if best.loglik == -np.inf:
-        objective._value(free.start)
+        objective.value(free.start)
         raise SingularError
     if (turned := upright(free, best.vector)) is not None:
         again = job(turned)

@@ -9,10 +9,10 @@ from autograd import value_and_grad
 
 from cokrige.arrays import Array, Traced
 from cokrige.engines.base import Engine
-from cokrige.engines.vecchia import Vecchia
+from cokrige.engines.vecchia.likelihood import Vecchia
 from cokrige.errors import InputError
-from cokrige.estimators.free import FreeParameters
 from cokrige.models.base import Model
+from cokrige.parameters.free import FreeParameters
 
 INFEASIBLE = 1e20
 
@@ -23,19 +23,20 @@ _FOR_ERRORS = 10_000
 class Objective:
     """The negative log-likelihood as a function of the free vector."""
 
-    free: FreeParameters
+    free: FreeParameters[Model]
     engine: Engine
     restricted: bool
 
-    def _value(self, vector: Traced) -> Traced:
-        covariance = self.free.build(vector)._evaluate(self.free.scale.space)
+    def value(self, vector: Traced) -> Traced:
+        """Return the value alone. An invalid model raises its error."""
+        covariance = self.free.build(vector).evaluate(self.free.scale.space)
         return -self.engine.loglik(covariance, self.restricted)
 
     def __call__(self, vector: Array) -> tuple[float, Array]:
         """Return the value and the gradient. An invalid model is a wall for the line search."""
         try:
             with np.errstate(all="ignore"), self.engine.blas_threads():
-                value, gradient = value_and_grad(self._value)(vector)
+                value, gradient = value_and_grad(self.value)(vector)
         except (InputError, np.linalg.LinAlgError, OverflowError):
             return INFEASIBLE, np.zeros_like(vector)
         if not np.isfinite(gradient).all():
@@ -64,8 +65,8 @@ def standard_errors(objective: Objective, model: Model) -> dict[str, Any]:
     free = objective.free
     vector = free.encode(model.parameters)
     if isinstance(engine := objective.engine, Vecchia):
-        guide = model._evaluate(free.scale.space)
-        engine = Vecchia.arrange(engine.problem, guide, engine.neighbours)
+        covariance = model.evaluate(free.scale.space)
+        engine = Vecchia.arrange(engine.stacked, covariance, engine.neighbours)
         information = scaled_information(objective, engine, vector, _FOR_ERRORS)
     else:
         information = objective.hessian(vector)

@@ -4,15 +4,16 @@ import numpy as np
 from scipy.stats import qmc
 
 from cokrige.arrays import Array
-from cokrige.estimators.free import FreeParameters
-from cokrige.estimators.scales import lesser_lags
-from cokrige.functions.domains import LENGTH
-from cokrige.functions.parts import slots
+from cokrige.estimators.lags import lesser_lags
+from cokrige.models.base import Model
+from cokrige.parameters.domains import LENGTH
+from cokrige.parameters.free import FreeParameters
+from cokrige.parameters.tree import slots
 
 _LAGS_TRIED = 3
 
 
-def starting_vectors(free: FreeParameters, count: int) -> list[Array]:
+def starting_vectors(free: FreeParameters[Model], count: int) -> list[Array]:
     """Return the suggested start, then designed ones, then starts scattered about these.
 
     A smooth field with a nugget and a rough one without are the two modes met most often. A shift
@@ -24,11 +25,12 @@ def starting_vectors(free: FreeParameters, count: int) -> list[Array]:
         # A large triangular factor with widely scattered entries is all but singular.
         entries = free.places[name].stop - free.places[name].start
         spread[free.places[name]] = slot.domain.spread / max(1, entries / 10) ** 0.5
-        if name.startswith(("nugget", "microscale")) and not name.endswith("correlation"):
+        if slot.fields[0] in ("nugget", "microscale") and slot.fields[-1] != "correlation":
             rough[name] = values[name] / 30
-        elif "smoothness" in name and "cross" not in name:
+        elif slot.fields[-1] == "smoothness":
             rough[name] = 0.4
-    values = {name: None if "range" in name or "cross" in name else v for name, v in values.items()}
+        elif slot.fields[-1] in ("range", "cross_range", "cross_smoothness"):
+            values[name] = None  # Its start follows the smoothness.
     designed = [free.start, free.encode(values | rough)] if rough else [free.start]
     usual, kinds = free.encode({}), designed[:]
     for rank in range(1, _LAGS_TRIED):
@@ -40,7 +42,7 @@ def starting_vectors(free: FreeParameters, count: int) -> list[Array]:
     return (designed + scattered)[:count]
 
 
-def upright(free: FreeParameters, vector: Array) -> Array | None:
+def upright(free: FreeParameters[Model], vector: Array) -> Array | None:
     """Describe an anisotropy whose main axis is the short one by its long axis, if need be."""
     model = free.build(vector)
     if not {"anisotropy.angle", "anisotropy.ratio"} <= set(free.slots):

@@ -8,13 +8,12 @@ import pandas as pd
 from scipy.spatial import KDTree
 
 from cokrige.arrays import Array, Index
-from cokrige.engines.setting import Setting
 from cokrige.errors import InputError
-from cokrige.functions.domains import LENGTH
 from cokrige.limits import check_count, check_limit
-from cokrige.models.lcm import LCM
 from cokrige.observations import Observations
-from cokrige.trend import Mean
+from cokrige.observations.stacking import Detrended
+from cokrige.observations.trend import Mean
+from cokrige.parameters.domains import LENGTH
 
 BINS = 15
 
@@ -68,10 +67,10 @@ def variogram(
         raise InputError(
             f"The data must be Observations(table, coords, ...), not {type(data).__name__}."
         )
-    setting = Setting(LCM(data.variables), data, mean)
-    positions = setting.problem.space.embed(data.sites)
+    detrended = Detrended(data, data.variables, mean)
+    positions = detrended.stacked.space.embed(data.sites)
     edges = bin_edges(positions, bins, cutoff)
-    table = semivariances(setting, positions, edges)
+    table = semivariances(detrended, positions, edges)
     if table.empty:
         raise InputError(
             f"No two values of a variable lie between {edges[0]:.3g} and {edges[-1]:.3g} apart. "
@@ -115,9 +114,9 @@ def _pairs(positions: Array, edges: Array, most: int) -> tuple[Index, Index, Ind
     return first[inside], second[inside], number, distance[inside]
 
 
-def semivariances(setting: Setting, positions: Array, edges: Array) -> pd.DataFrame:
+def semivariances(detrended: Detrended, positions: Array, edges: Array) -> pd.DataFrame:
     """Return the table of `variogram`, given where each sample lies in a Euclidean space."""
-    names, residuals = setting.data.variables, setting.residuals.T
+    names, residuals = detrended.data.variables, detrended.residuals.T
     couples = list(combinations_with_replacement(range(len(names)), 2))
     most = min(_MOST_PAIRS, _MOST_PAIRS_IN_ALL // len(couples))
     rows, searched = [], None

@@ -16,7 +16,7 @@ def _comparable(one: Fit, other: Fit) -> bool:
         other.method == "reml"
     ):
         return False
-    means = (each._predictor.setting.trend.mean for each in (one, other))
+    means = (each.mean for each in (one, other))
     if one.method == "reml" and next(means) != next(means):
         return False
     values = other.data.values[:, [other.data.variables.index(name) for name in names]]

@@ -8,12 +8,13 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from cokrige.engines.choice import Neighbours
-from cokrige.fitted import columns, storage, summary, validation
-from cokrige.fitted.predictor import Predictor, Question, chosen_variables
-from cokrige.fitted.record import Record
+from cokrige.fitted import averages, columns, storage, summary, validation
+from cokrige.fitted.estimation import Estimation
+from cokrige.fitted.predictor import Predictand, Predictor, chosen_variables
 from cokrige.fitted.simulation import simulate_given
-from cokrige.fitted.sites import Sites, block_offsets, read_places, regular_grid
+from cokrige.fitted.sites import Sites, read_targets, regular_grid
 from cokrige.observations import Names
+from cokrige.process import keeps_warning_filters
 
 
 class Fit:
@@ -31,14 +32,26 @@ class Fit:
         starts: The log-likelihood reached from each start. Above 100 parameters only the best
             start climbs to the very top. It is empty for neighbours on more than 4,000 values.
         profile: With a grid, its values and the `loglik` at each.
+        remarks: The warnings that the fit gave.
+        mean: For each variable, its known mean or the names of its covariates.
+        covariates: The covariates that some mean depends on.
     """
 
-    def __init__(self, predictor: Predictor, record: Record) -> None:
-        self._predictor, self._record = predictor, record
-        self.model, self.data = predictor.model, predictor.setting.data
+    def __init__(self, predictor: Predictor, estimation: Estimation) -> None:
+        self._predictor = predictor
+        self._estimation = estimation
+        self.model = predictor.model
+        self.data = predictor.data
+        self.mean = dict(predictor.trend.mean)
+        self.covariates = predictor.trend.covariates
         self.neighbours = predictor.neighbours
-        self.method, self.loglik, self.converged = record.method, record.loglik, record.converged
-        self.trace, self.starts, self.profile = record.trace, record.starts, record.profile
+        self.method = estimation.method
+        self.loglik = estimation.loglik
+        self.converged = estimation.converged
+        self.remarks = estimation.remarks
+        self.trace = estimation.trace
+        self.starts = estimation.starts
+        self.profile = estimation.profile
 
     @property
     def parameters(self) -> pd.DataFrame:
@@ -47,7 +60,7 @@ class Fit:
         The status is `fixed`, `estimated`, `grid` or `boundary`. Standard errors come from the
         observed information. There is none on a boundary, or where the likelihood is flat.
         """
-        return summary.parameter_table(self.model, self._record)
+        return summary.parameter_table(self.model, self._estimation)
 
     @property
     def coefficients(self) -> pd.DataFrame:
@@ -57,7 +70,7 @@ class Fit:
     @property
     def _count(self) -> int:
         estimated = int((self.parameters["status"] != "fixed").sum())
-        return estimated + len(self._predictor.setting.trend.labels)
+        return estimated + len(self._predictor.trend.labels)
 
     @property
     def aic(self) -> float:
@@ -68,6 +81,7 @@ class Fit:
         """Return a regular grid over the data, with `size` sites along each coordinate."""
         return regular_grid(self.data, size)
 
+    @keeps_warning_filters
     def predict(
         self,
         sites: Sites,
@@ -114,17 +128,23 @@ class Fit:
         names = chosen_variables(self.model, variables)
         thresholds = columns.check_thresholds(threshold, names)
         columns.check_interval(interval)
-        offsets = None if block is None else block_offsets(block, len(self.data.coords))
+        offsets = None if block is None else averages.block_offsets(block, len(self.data.coords))
         logged = self.data.log if back_transform and component is None else ()
-        places = read_places(sites, self._predictor.setting, names)
-        question = Question(names, target, component, offsets, logged)
-        means, variances = self._predictor.moments(places, question, executor, progress)
+        targets = read_targets(sites, self._predictor.detrended, names)
+        predictand = Predictand(names, target, component)
+        if offsets is None:
+            means, variances = self._predictor.moments(targets, predictand, executor, progress)
+        else:
+            means, variances = averages.block_moments(
+                self._predictor, targets, predictand, offsets, logged, executor, progress
+            )
         described = {
             name: columns.describe(mean, variance, name in logged, interval, thresholds.get(name))
             for name, mean, variance in zip(names, means, variances, strict=True)
         }
-        return columns.prediction_table(places.coordinates, described)
+        return columns.prediction_table(targets.coordinates, described)
 
+    @keeps_warning_filters
     def simulate(
         self,
         sites: Sites,
@@ -146,11 +166,12 @@ class Fit:
             variables.
         """
         names = chosen_variables(self.model, variables)
-        places = read_places(sites, self._predictor.setting, names)
+        targets = read_targets(sites, self._predictor.detrended, names)
         logged = self.data.log if back_transform else ()
         options = (draws, seed, target, neighbours)
-        return simulate_given(self._predictor, places, names, logged, *options)
+        return simulate_given(self._predictor, targets, names, logged, *options)
 
+    @keeps_warning_filters
     def cross_validate(self, by: str = "site", *, blocks: int = 5) -> validation.CrossValidation:
         """Predict each part of the data from the rest, from one factorisation in all.
 
@@ -164,11 +185,11 @@ class Fit:
 
     def save(self, path: str | PathLike[str]) -> None:
         """Write the fit, with its data, as JSON. `cokrige.load` reads it."""
-        storage.write(self._predictor, self._record, path)
+        storage.write(self._predictor, self._estimation, path)
 
     def _summary(self) -> tuple[dict[str, str], list[pd.DataFrame], tuple[str, ...]]:
-        head = summary.facts(self._predictor, self._record, self.aic)
-        return head, [self.parameters, self.coefficients], self._record.remarks
+        head = summary.facts(self._predictor, self._estimation, self.aic)
+        return head, [self.parameters, self.coefficients], self._estimation.remarks
 
     def __repr__(self) -> str:
         return summary.as_text(*self._summary())
@@ -177,6 +198,7 @@ class Fit:
         return summary.as_html(*self._summary())
 
 
+@keeps_warning_filters
 def load(path: str | PathLike[str]) -> Fit:
     """Read a fit that `Fit.save` or `cokrige fit` wrote."""
     return Fit(*storage.read(path))

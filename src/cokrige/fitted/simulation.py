@@ -8,18 +8,19 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from cokrige.arrays import Array
+from cokrige.covariance.terms import Covariance
 from cokrige.engines.choice import Neighbours, neighbours_for
 from cokrige.engines.dense import square_root
-from cokrige.engines.vecchia import draw_in_turn
+from cokrige.engines.vecchia.draws import draw_in_turn
 from cokrige.errors import InputError, warn
 from cokrige.fitted.columns import joined
 from cokrige.fitted.predictor import Predictor, chosen_variables, target_covariance
-from cokrige.fitted.sites import Places
-from cokrige.functions.covariance import Covariance
+from cokrige.fitted.sites import Targets
 from cokrige.limits import MOST_DENSE, MOST_RESULTS, check_count, check_limit
 from cokrige.models.base import Model
 from cokrige.observations import Names, coordinate_names
-from cokrige.spaces import Points, Space, as_sites
+from cokrige.observations.spaces import Points, Space, as_sites
+from cokrige.process import keeps_warning_filters
 
 _MOST_EXACT = 4_000
 
@@ -56,7 +57,7 @@ def _long(coordinates: pd.DataFrame, variables: Sequence[str], values: Array) ->
 
 def simulate_given(
     predictor: Predictor,
-    places: Places,
+    targets: Targets,
     variables: Sequence[str],
     exponentiated: Sequence[str],
     draws: int,
@@ -65,22 +66,24 @@ def simulate_given(
     neighbours: Neighbours,
 ) -> pd.DataFrame:
     """Return conditional draws: see `Fit.simulate`."""
-    size = len(places.sites) * len(variables)
+    size = len(targets.sites) * len(variables)
     rng = _generator(size, draws, seed)
     if neighbours != "auto" or predictor.neighbours is None:
         count = _neighbours(neighbours, size, predictor.covariance)
         if count != predictor.neighbours:
             predictor = dataclasses.replace(predictor, neighbours=count)
-    points, design, offset = predictor.targets(places.sites, places.covariates, variables)
+    points = Points.product(targets.sites, predictor.model.indices(variables))
+    design, offset = predictor.mean_terms(points, targets.covariates)
     wanted = target_covariance(predictor.covariance, target)
-    drawn = predictor.posterior.simulate(points, design, wanted, draws, rng) + offset[:, None]
-    values = np.full((len(variables), len(places.usable), draws), np.nan)
-    values[:, places.usable] = drawn.reshape(len(variables), -1, draws)
+    drawn = predictor.kriging.simulate(points, design, wanted, draws, rng) + offset[:, None]
+    values = np.full((len(variables), len(targets.usable), draws), np.nan)
+    values[:, targets.usable] = drawn.reshape(len(variables), -1, draws)
     logged = [name in exponentiated for name in variables]
     values[logged] = np.exp(values[logged])
-    return _long(places.coordinates, variables, values)
+    return _long(targets.coordinates, variables, values)
 
 
+@keeps_warning_filters
 def simulate(
     model: Model,
     sites: ArrayLike,
@@ -120,8 +123,8 @@ def simulate(
     names, positions = chosen_variables(model, variables), as_sites(sites)
     space = Space(positions.shape[1], lonlat)
     rng = _generator(check_count("The number of sites", len(positions)) * len(names), draws, seed)
-    points = Points.product(space.check(positions), model._numbers(names))
-    whole = model._complete(space)
+    points = Points.product(space.check(positions), model.indices(names))
+    whole = model.covariance_in(space)
     wanted = target_covariance(whole, target)
     count = _neighbours(neighbours, len(points), whole)
     normals = rng.standard_normal((draws, len(points))).T

@@ -1,8 +1,6 @@
 """A fit as plain JSON that stands alone. The manual describes the format."""
 
-import dataclasses
 import json
-from collections.abc import Mapping
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -11,67 +9,15 @@ import numpy as np
 import pandas as pd
 
 from cokrige import tables
-from cokrige.engines.setting import Setting
-from cokrige.errors import InputError
+from cokrige.errors import InputError, silenced
+from cokrige.fitted import kinds
+from cokrige.fitted.estimation import METHODS, Estimation
 from cokrige.fitted.predictor import Predictor
-from cokrige.fitted.record import METHODS, Record
-from cokrige.functions import interactions, kernels
-from cokrige.functions.mesh import Mesh
 from cokrige.limits import MOST_FIT_BYTES, check_limit
-from cokrige.models import anisotropy, conditional, lcm, matern, nuggets
+from cokrige.models.matching import detrend
 from cokrige.observations import Observations
 
 FORMAT = 1
-
-# These keys, and the fields of these classes, are the file format. Changing one needs a new FORMAT
-# and a migration in `read`.
-KINDS: dict[str, type] = {
-    "lcm": lcm.LCM,
-    "conditional": conditional.Conditional,
-    "parsimonious_matern": matern.ParsimoniousMatern,
-    "bivariate_matern": matern.BivariateMatern,
-    "matern": kernels.Matern,
-    "exponential": kernels.Exponential,
-    "spherical": kernels.Spherical,
-    "gaussian": kernels.Gaussian,
-    "white_noise": kernels.WhiteNoise,
-    "pointwise": interactions.Pointwise,
-    "bisquare": interactions.Bisquare,
-    "gaussian_interaction": interactions.GaussianInteraction,
-    "matern_interaction": interactions.MaternInteraction,
-    "matrix_interaction": interactions.MatrixInteraction,
-    "full_nugget": nuggets.FullNugget,
-    "diagonal_nugget": nuggets.DiagonalNugget,
-    "shared_nugget": nuggets.SharedNugget,
-    "anisotropy": anisotropy.Anisotropy,
-    "mesh": Mesh,
-}
-_KEYS = {kind: key for key, kind in KINDS.items()}
-
-
-def _encode(value: Any) -> Any:
-    if dataclasses.is_dataclass(value):
-        if type(value) not in _KEYS:
-            raise InputError(
-                f"A {type(value).__name__} holds code, which a JSON file cannot. "
-                "Keep the script that builds the model, and give it `fit.model.parameters`."
-            )
-        fields = {f.name: _encode(getattr(value, f.name)) for f in dataclasses.fields(value)}
-        return {"kind": _KEYS[type(value)], **fields}
-    if isinstance(value, Mapping):
-        return {"kind": "mapping", "items": _encode(list(value.items()))}
-    if isinstance(value, list | tuple):
-        return [_encode(each) for each in value]
-    return value.tolist() if isinstance(value, np.ndarray | np.generic) else value
-
-
-def _decode(value: Any) -> Any:
-    if isinstance(value, list):
-        return tuple(_decode(each) for each in value)
-    if not isinstance(value, dict):
-        return value
-    fields = {name: _decode(each) for name, each in value.items() if name != "kind"}
-    return dict(fields["items"]) if value["kind"] == "mapping" else KINDS[value["kind"]](**fields)
 
 
 def _numbers(values: Any) -> Any:
@@ -92,24 +38,24 @@ def _frame(columns: dict[str, list[Any]], index: Any = None) -> pd.DataFrame:
     return pd.DataFrame(filled, index=index)
 
 
-def write(predictor: Predictor, record: Record, path: str | PathLike[str]) -> None:
+def write(predictor: Predictor, estimation: Estimation, path: str | PathLike[str]) -> None:
     """Save a fit. An earlier file is replaced only by a complete one."""
-    data = predictor.setting.data
+    data = predictor.data
     index = data.frame.index
     content = {
         "format": FORMAT,
-        "loglik": record.loglik,
-        "converged": record.converged,
-        "method": record.method,
+        "loglik": estimation.loglik,
+        "converged": estimation.converged,
+        "method": estimation.method,
         "neighbours": predictor.neighbours,
-        "model": _encode(predictor.model),
-        "mean": predictor.setting.trend.mean,
-        "status": dict(record.status),
-        "standard_errors": {name: _numbers(each) for name, each in record.errors.items()},
-        "remarks": record.remarks,
-        "starts": _numbers(record.starts),
-        "profile": _columns(record.profile),
-        "trace": _columns(record.trace),
+        "model": kinds.encode(predictor.model),
+        "mean": predictor.trend.mean,
+        "status": dict(estimation.status),
+        "standard_errors": {name: _numbers(each) for name, each in estimation.errors.items()},
+        "remarks": estimation.remarks,
+        "starts": _numbers(estimation.starts),
+        "profile": _columns(estimation.profile),
+        "trace": _columns(estimation.trace),
         "data": {
             "coords": data.coords,
             "variables": data.variables,
@@ -129,15 +75,17 @@ def write(predictor: Predictor, record: Record, path: str | PathLike[str]) -> No
         temporary.write_text(text, encoding="utf-8")
 
 
-def _restore(content: dict[str, Any]) -> tuple[Predictor, Record]:
+def _restore(content: dict[str, Any]) -> tuple[Predictor, Estimation]:
     stored = dict(content["data"])
     frame = _frame(stored.pop("columns"), stored.pop("rows"))
-    data, model = Observations._restored(frame, **stored), _decode(content["model"])
+    with silenced():  # The table's warnings were given when it was first read.
+        data = Observations(frame, **stored)
+    model = kinds.decode(content["model"])
     method = {name: name for name in METHODS}[content["method"]]
-    setting = Setting(model, data, content["mean"])
-    predictor = Predictor(model, setting, content["neighbours"], method == "reml")
-    model._complete(data._space)
-    record = Record(
+    detrended = detrend(model, data, content["mean"])
+    predictor = Predictor(model, detrended, content["neighbours"], method == "reml")
+    model.covariance_in(data.space)
+    estimation = Estimation(
         method,
         float(content["loglik"]),
         bool(content["converged"]),
@@ -148,10 +96,10 @@ def _restore(content: dict[str, Any]) -> tuple[Predictor, Record]:
         tuple(-np.inf if each is None else float(each) for each in content["starts"]),
         _frame(content["profile"]),
     )
-    return predictor, record
+    return predictor, estimation
 
 
-def read(path: str | PathLike[str]) -> tuple[Predictor, Record]:
+def read(path: str | PathLike[str]) -> tuple[Predictor, Estimation]:
     """Load a fit, or say what is wrong with the file."""
     file = Path(path).expanduser()
     try:
@@ -174,6 +122,8 @@ def read(path: str | PathLike[str]) -> tuple[Predictor, Record]:
         )
     try:
         return _restore(content)
+    except kinds.UnknownKindError as error:
+        raise InputError(f"Cannot load {path}. {error}") from None
     except KeyError as error:
         raise InputError(f"{path} is damaged: {error} is missing or unknown.") from None
     except (TypeError, ValueError, AttributeError, IndexError, RecursionError) as error:

@@ -7,42 +7,42 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from cokrige.fitted.estimation import METHODS, Estimation
 from cokrige.fitted.predictor import Predictor
-from cokrige.fitted.record import METHODS, Record
-from cokrige.functions.domains import Correlation
-from cokrige.functions.parts import slots
 from cokrige.models.base import Model
 from cokrige.models.conditional import Conditional
 from cokrige.models.lcm import LCM
+from cokrige.parameters.domains import Correlation
+from cokrige.parameters.tree import slots
 
 
-def _entries(model: Model, record: Record) -> Iterator[tuple[str, float, float, str]]:
+def _entries(model: Model, estimation: Estimation) -> Iterator[tuple[str, float, float, str]]:
     for slot in slots(model):
-        status = record.status.get(slot.name, "fixed")
-        error = np.broadcast_to(record.errors.get(slot.name, np.nan), np.shape(slot.value))
+        status = estimation.status.get(slot.name, "fixed")
+        error = np.broadcast_to(estimation.errors.get(slot.name, np.nan), np.shape(slot.value))
         if np.ndim(slot.value) == 0:
             yield slot.name, slot.value, float(error), status
             continue
-        names, beside = model._observed, isinstance(slot.domain, Correlation)
+        names, beside = model.observed, isinstance(slot.domain, Correlation)
         for i, j in zip(*np.triu_indices(len(names), int(beside)), strict=True):
             yield f"{slot.name}[{names[i]},{names[j]}]", slot.value[i, j], error[i, j], status
 
 
-def parameter_table(model: Model, record: Record) -> pd.DataFrame:
+def parameter_table(model: Model, estimation: Estimation) -> pd.DataFrame:
     """Return a row for each number in a model."""
     columns = ["parameter", "estimate", "standard_error", "status"]
-    return pd.DataFrame(list(_entries(model, record)), columns=columns).set_index("parameter")
+    return pd.DataFrame(list(_entries(model, estimation)), columns=columns).set_index("parameter")
 
 
 def coefficient_table(predictor: Predictor) -> pd.DataFrame:
     """Return the generalised least-squares estimates of the means, in the covariates' units."""
-    setting, regression = predictor.setting, predictor.posterior.regression
-    unscale = setting.trend.unscale()
+    detrended, regression = predictor.detrended, predictor.kriging.regression
+    unscale = detrended.trend.unscale()
     columns = {
-        "estimate": unscale @ (setting.baseline + regression.coefficients),
+        "estimate": unscale @ (detrended.baseline + regression.coefficients),
         "standard_error": np.linalg.norm(unscale @ regression.spread, axis=1),
     }
-    index = pd.MultiIndex.from_tuples(setting.trend.labels, names=["variable", "term"])
+    index = pd.MultiIndex.from_tuples(detrended.trend.labels, names=["variable", "term"])
     return pd.DataFrame(columns, index=index)
 
 
@@ -55,11 +55,13 @@ def _description(model: Model) -> str:
     return type(model).__name__ + (f" ({', '.join(details)})" if details else "")
 
 
-def facts(predictor: Predictor, record: Record, aic: float) -> dict[str, str]:
+def facts(predictor: Predictor, estimation: Estimation, aic: float) -> dict[str, str]:
     """Return the lines at the head of a summary."""
-    data = predictor.setting.data
-    how = METHODS[record.method] + (", converged" if record.converged else ", NOT converged")
-    how = how if record.status else "none: every parameter is given"
+    data = predictor.data
+    how = METHODS[estimation.method] + (
+        ", converged" if estimation.converged else ", NOT converged"
+    )
+    how = how if estimation.status else "none: every parameter is given"
     counts = (f"{'log ' * (v in data.log)}{v} {data.frame[v].count():,}" for v in data.variables)
     distance = f"Euclidean, in the units of {', '.join(data.coords)}"
     if data.lonlat:
@@ -70,7 +72,7 @@ def facts(predictor: Predictor, record: Record, aic: float) -> dict[str, str]:
         "Distances": distance,
         "Ranges": "kernels are functions of distance / range, as in gstat",
         "Estimation": how + (f"; {predictor.neighbours} neighbours" * bool(predictor.neighbours)),
-        "Log-likelihood": f"{record.loglik:.3f}" + " (restricted)" * predictor.restricted,
+        "Log-likelihood": f"{estimation.loglik:.3f}" + " (restricted)" * predictor.restricted,
         "AIC": f"{aic:.2f}",
     }
 

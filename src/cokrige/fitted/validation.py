@@ -43,11 +43,12 @@ class CrossValidation:
             error `MPE` (observed minus predicted), `MSPE`, and the `coverage` of 95% intervals.
         predictions: For each value its `row` in the data, its coordinates, its `variable`, the
             `observed` value, and the `mean` and `sd` predicted without it.
+        log: The logged variables.
     """
 
     scores: pd.DataFrame
     predictions: pd.DataFrame
-    _log: tuple[str, ...] = ()
+    log: tuple[str, ...] = ()
 
     def __repr__(self) -> str:
         return self.scores.to_string(float_format="{:.4g}".format)
@@ -58,8 +59,8 @@ class CrossValidation:
 
 def _labels(predictor: Predictor, by: str, blocks: int) -> Index:
     """Give values that are left out together the same label."""
-    problem = predictor.setting.problem
-    points, space = problem.points, problem.space
+    stacked = predictor.detrended.stacked
+    points, space = stacked.points, stacked.space
     if choose("kind of cross-validation", by, ("site", "value", "block")) == "value":
         return np.arange(len(points))
     keys = space.unwrap(points.sites, points.sites)
@@ -73,9 +74,9 @@ def _labels(predictor: Predictor, by: str, blocks: int) -> Index:
 
 def cross_validate(predictor: Predictor, by: str, blocks: int) -> CrossValidation:
     """Predict each group of values from the rest: see `Fit.cross_validate`."""
-    labels, data = _labels(predictor, by, blocks), predictor.setting.data
+    labels, data = _labels(predictor, by, blocks), predictor.data
     groups = np.split(np.argsort(labels, kind="stable"), np.cumsum(np.bincount(labels))[:-1])
-    errors, variances = predictor.posterior.leave_out(groups)
+    errors, variances = predictor.kriging.leave_out(groups)
     column, sample = np.nonzero(np.isfinite(data.values.T))
     observed, sd, sound = data.values[sample, column], np.sqrt(variances), np.isfinite(errors)
     table = {}

@@ -8,9 +8,10 @@ import numpy as np
 
 from cokrige.arrays import Traced
 from cokrige.errors import InputError
-from cokrige.functions.domains import Guess, Positive, Real
-from cokrige.functions.parts import Part, Scale, parameter
-from cokrige.spaces import Space
+from cokrige.observations.spaces import Space
+from cokrige.parameters.domains import Guess, Positive, Real
+from cokrige.parameters.scale import DataScale
+from cokrige.parameters.tree import Parametric, parameter
 
 ANGLE = Real(spread=np.pi / 2)
 RATIO = Positive(spread=0.5)
@@ -25,7 +26,7 @@ def _rotation(degrees: Traced, first: int, second: int) -> Traced:
 
 
 @dataclass(frozen=True, eq=False)
-class Anisotropy(Part):
+class Anisotropy(Parametric):
     """Ranges and apertures that differ by direction, in the same way throughout a model.
 
     A model's ranges are those along the main axis. Pass `anisotropy=True` to a model to
@@ -48,7 +49,7 @@ class Anisotropy(Part):
     dip: Any = parameter(ANGLE, default=0.0, optional=True)
     roll: Any = parameter(ANGLE, default=0.0, optional=True)
 
-    def _in(self, space: Space) -> "Anisotropy":
+    def in_space(self, space: Space) -> "Anisotropy":
         """Return the anisotropy without the parameters that the space has no use for."""
         if space.lonlat or space.dimension == 1:
             raise InputError(
@@ -59,7 +60,7 @@ class Anisotropy(Part):
             return self
         return Anisotropy(self.angle, self.ratio, False, False, False)
 
-    def _metric(self, dimension: int) -> Traced:
+    def metric(self, dimension: int) -> Traced:
         """Return the matrix that takes a lag, as a row, to the isotropic space."""
         axes = _rotation(self.angle, 0, 1)
         if dimension == 2:
@@ -67,7 +68,7 @@ class Anisotropy(Part):
         axes = anp.dot(axes, anp.dot(_rotation(self.dip, 2, 1), _rotation(self.roll, 0, 2)))
         return axes / anp.array([self.ratio, 1.0, self.vertical])
 
-    def _guess(self, name: str, index: int, scale: Scale) -> Guess:
+    def guess(self, name: str, index: int, scale: DataScale) -> Guess:
         if name in ("ratio", "vertical"):
             return Guess(0.8, lower=1e-3, upper=1e3)
         return Guess(30.0 if name == "angle" else 0.0, 180 / np.pi)

@@ -3,21 +3,22 @@
 import dataclasses
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any, Self
+from typing import TYPE_CHECKING, Any, Self
 
 import autograd.numpy as anp
 import numpy as np
 from numpy.typing import ArrayLike
 
 from cokrige.arrays import Array, Traced
+from cokrige.covariance.radial import WHITE, RadialFunction
+from cokrige.covariance.terms import MICROSCALE, Covariance, RadialTerm, Term
 from cokrige.errors import InputError, choose, listing
-from cokrige.functions.covariance import MICROSCALE, Covariance, RadialTerm, Term
-from cokrige.functions.parts import Part, Scale
-from cokrige.functions.profiles import WHITE, Profile
 from cokrige.limits import MOST_DENSE, MOST_VARIABLES, check_limit
 from cokrige.models.anisotropy import Anisotropy
 from cokrige.models.nuggets import as_nugget
-from cokrige.spaces import Geometry, Points, Space, as_sites
+from cokrige.observations.spaces import Geometry, Points, Space, as_sites
+from cokrige.parameters.scale import DataScale
+from cokrige.parameters.tree import Parametric
 
 NUGGET_SHARE = 0.2
 """The share of the data's variance with which a search for the nugget starts."""
@@ -35,7 +36,7 @@ def as_variables(variables: Iterable[str]) -> tuple[str, ...]:
 
 
 @dataclass(frozen=True, eq=False)
-class Model(Part):
+class Model(Parametric):
     """A covariance model for several variables.
 
     A parameter that is given is fixed. One that is left out, or None, is estimated by `fit`.
@@ -55,77 +56,94 @@ class Model(Part):
     microscale: Any = field(default=0, kw_only=True)
     anisotropy: Any = field(default=False, kw_only=True)
 
+    if TYPE_CHECKING:
+
+        @property
+        def variables(self) -> Sequence[str]:
+            """All variables, in the order that numbers them. A subclass has them as a field."""
+
     def __post_init__(self) -> None:
+        if "variables" in vars(self):
+            self.store("variables", as_variables(self.variables))
         super().__post_init__()
-        self._set("nugget", as_nugget(self.nugget, self._observed))
-        self._set("microscale", as_nugget(self.microscale, self._observed))
+        self.store("nugget", as_nugget(self.nugget, self.observed))
+        self.store("microscale", as_nugget(self.microscale, self.observed))
         if isinstance(self.anisotropy, bool):
-            self._set("anisotropy", Anisotropy() if self.anisotropy else None)
+            self.store("anisotropy", Anisotropy() if self.anisotropy else None)
         if not isinstance(self.anisotropy, Anisotropy | None):
             raise InputError(f"anisotropy must be True or an Anisotropy, not {self.anisotropy!r}.")
 
-    @property
-    def _names(self) -> tuple[str, ...]:
-        """All variables, in the order that numbers them."""
-        names: tuple[str, ...] = getattr(self, "variables")  # noqa: B009
-        return names
+    def terms(self, geometry: Geometry) -> Iterable[Term]:
+        """Yield the terms whose sum is the covariance of the fields. A new model needs only this.
+
+        Parameters may carry derivatives here, so compute with `autograd.numpy`.
+        """
+        raise InputError(f"{type(self).__name__} must define its method `terms`.")
 
     @property
-    def _observed(self) -> tuple[str, ...]:
+    def observed(self) -> tuple[str, ...]:
         """The variables that data are expected for."""
-        return self._names
+        return tuple(self.variables)
 
-    def _terms(self, geometry: Geometry) -> Iterable[Term]:
-        """Yield the terms of the spatially correlated part. A new model needs only this."""
-        raise NotImplementedError
+    def offsets(self, dimension: int) -> Array:
+        """Return each variable's displacement, by which its neighbours are chosen."""
+        return np.zeros((len(self.variables), dimension))
 
-    def _offsets(self, dimension: int) -> Array:
-        """Return each variable's displacement, which guides the choice of neighbours."""
-        return np.zeros((len(self._names), dimension))
-
-    def _numbers(self, names: Sequence[str]) -> list[int]:
+    def indices(self, names: Sequence[str]) -> list[int]:
         """Return the numbers of variables that are to be observed or predicted."""
-        return [self._names.index(choose("variable", name, self._names)) for name in names]
+        return [self.variables.index(choose("variable", name, self.variables)) for name in names]
 
-    def _share(self, key: Any, scale: Scale) -> Scale:
-        observed = [self._names.index(name) for name in self._observed]
+    def labels(self, name: str, space: Space | None) -> Sequence[str]:
+        """Name the entries of a vector field. By default there is one for each variable."""
+        return self.variables
+
+    def scale_for(self, field: str, key: Any, scale: DataScale) -> DataScale:
+        if field not in ("nugget", "microscale"):
+            return scale
+        observed = [self.variables.index(name) for name in self.observed]
         return scale.but(covariance=NUGGET_SHARE * scale.covariance[np.ix_(observed, observed)])
 
-    def _in(self, space: Space) -> Self:
+    def flat_parameters(self, scale: DataScale) -> dict[str, str]:
+        """Say which fitted parameters lie where the likelihood is flat, and why."""
+        return {}
+
+    def in_space(self, space: Space) -> Self:
         """Return the model with the parameters that it has in a space."""
         if self.anisotropy is None:
             return self
-        return dataclasses.replace(self, anisotropy=self.anisotropy._in(space))
+        return dataclasses.replace(self, anisotropy=self.anisotropy.in_space(space))
 
-    def _evaluate(self, space: Space) -> Covariance:
+    def evaluate(self, space: Space) -> Covariance:
         """Return the covariance at the parameters' values, which may carry derivatives."""
-        geometry = Geometry(space, self.anisotropy and self.anisotropy._metric(space.dimension))
-        terms = list(self._terms(geometry))
-        observed = tuple(self._names.index(name) for name in self._observed)
+        metric = self.anisotropy and self.anisotropy.metric(space.dimension)
+        geometry = Geometry(space, metric)
+        terms = list(self.terms(geometry))
+        observed = tuple(self.variables.index(name) for name in self.observed)
         if self.microscale:
-            white = (self.microscale.matrix, False, Profile(WHITE))
-            terms.append(RadialTerm(MICROSCALE, observed, observed, *white))
-        spread = np.eye(len(self._names))[:, observed]
+            sill, white = self.microscale.matrix, RadialFunction(WHITE)
+            terms.append(RadialTerm(MICROSCALE, observed, observed, sill, False, white))
+        # A hidden variable has a row of zeros in the nugget.
+        spread = np.eye(len(self.variables))[:, observed]
         nugget: Traced = self.nugget.matrix if self.nugget else np.zeros((len(observed),) * 2)
         nugget = anp.dot(spread, anp.dot(nugget, spread.T))
-        return Covariance(geometry, tuple(terms), nugget, self._offsets(space.dimension))
+        return Covariance(geometry, tuple(terms), nugget, self.offsets(space.dimension))
 
-    def _complete(self, space: Space) -> Covariance:
+    def covariance_in(self, space: Space) -> Covariance:
         """Return the covariance, or say which parameters have no value."""
-        model = self._in(space)
+        model = self.in_space(space)
         if unset := [name for name, value in model.parameters.items() if value is None]:
             raise InputError(
                 f"These parameters have no value: {listing(unset)}. Give them, or fit the model."
             )
-        return model._evaluate(space)
+        return model.evaluate(space)
 
     def _points(self, sites: ArrayLike | Mapping[str, ArrayLike]) -> Points:
         if not isinstance(sites, Mapping):
-            return Points.product(as_sites(sites), self._numbers(self._observed))
+            return Points.product(as_sites(sites), self.indices(self.observed))
         arrays = [as_sites(each) for each in sites.values()]
         if len({each.shape[1] for each in arrays}) != 1:
             raise InputError("Give sites for at least one variable, all with as many coordinates.")
-        variable = np.repeat(self._numbers(list(sites)), [len(each) for each in arrays])
+        variable = np.repeat(self.indices(list(sites)), [len(each) for each in arrays])
         distinct, sample = np.unique(np.concatenate(arrays), axis=0, return_inverse=True)
         return Points(distinct, sample.ravel(), variable)
 
@@ -150,4 +168,4 @@ class Model(Part):
         space.check(a.sites)
         space.check(b.sites)
         fields = dataclasses.replace(self, nugget=None)
-        return np.asarray(fields._complete(space).between(a, b))
+        return np.asarray(fields.covariance_in(space).between(a, b))

@@ -11,9 +11,8 @@ import numpy as np
 from autograd.tracer import getval
 
 from cokrige.arrays import Array, Traced
-from cokrige.errors import InputError, choose
-from cokrige.functions.covariance import RadialTerm, Term
-from cokrige.functions.interactions import (
+from cokrige.covariance.convolution import convolve
+from cokrige.covariance.interactions import (
     FunctionInteraction,
     Interaction,
     MatrixInteraction,
@@ -21,20 +20,39 @@ from cokrige.functions.interactions import (
     RadialInteraction,
     shift_vector,
 )
-from cokrige.functions.kernels import Kernel, RangeKernel, WhiteNoise
-from cokrige.functions.mesh import Mesh
-from cokrige.functions.parts import Scale
-from cokrige.functions.spectral import convolve
+from cokrige.covariance.kernels import IsotropicKernel, Kernel, WhiteNoise
+from cokrige.covariance.mesh import Mesh
+from cokrige.covariance.quadrature import MeshTerm, Route
+from cokrige.covariance.terms import RadialTerm, Term
+from cokrige.errors import InputError, choose
 from cokrige.limits import check_limit
 from cokrige.models.base import NUGGET_SHARE, Model, as_variables
-from cokrige.models.quadrature import MeshTerm, Route
-from cokrige.spaces import Geometry
+from cokrige.observations.spaces import Geometry
+from cokrige.parameters.scale import DataScale
 
 Edge = tuple[str, str]
 Path = tuple[Edge, ...]
 """The edges that shift or smooth, from a variable back to a source. Other edges only scale."""
 
 _MOST_PATHS = 200
+
+
+def joint_covariance(c11: Array, c2_1: Array, b: Array) -> Array:
+    """Return cov(Y₁, Y₂) on a lattice, as Cressie & Zammit-Mangion (2016) write it.
+
+    Each integral over the domain is a product with the matrix B, which makes equations (4) to (7)
+    into (10) to (14). `Conditional.terms` gives the same for any network, without forming B whole,
+    and is tested against this.
+
+    Args:
+        c11: The covariance matrix of Y₁.
+        c2_1: That of Y₂ given Y₁.
+        b: B, whose entry (i, k) is b(s_i, s_k) times the area of cell k.
+    """
+    c22 = b @ c11 @ b.T + c2_1  # Equation (4)
+    c12 = c11 @ b.T  # Equation (5)
+    c21 = c12.T  # Equation (6)
+    return np.block([[c11, c12], [c21, c22]])  # Equation (7) is c11 itself, which is given.
 
 
 class _Frozen(dict[Any, Any]):
@@ -51,13 +69,14 @@ class _Frozen(dict[Any, Any]):
 
 @dataclass(frozen=True, eq=False)
 class Conditional(Model):
-    r"""The conditional model of Cressie & Zammit-Mangion (2016), equations (2)-(7), (22)-(25).
+    r"""The conditional model of Cressie & Zammit-Mangion (2016), for the networks of its Section 4.
 
     Each variable is an integral of its parents plus a field of its own:
 
     .. math:: Y_q(s) = \sum_r \int b_{qr}(s, v) Y_r(v)\,dv + \xi_q(s)
 
-    Any kernels and any interactions give a valid model.
+    Any kernels and any interactions give a valid model. For two variables on a mesh its
+    covariance is `joint_covariance`.
 
     Args:
         kernels: For each variable the covariance of ξ, which is its covariance given its parents.
@@ -83,25 +102,25 @@ class Conditional(Model):
     def __post_init__(self) -> None:
         if not isinstance(self.kernels, Mapping) or not isinstance(self.interactions, Mapping):
             raise InputError("Give kernels by variable, and interactions by (parent, child).")
-        self._set("kernels", _Frozen(self.kernels))
-        self._set("interactions", _Frozen(self.interactions))
+        self.store("kernels", _Frozen(self.kernels))
+        self.store("interactions", _Frozen(self.interactions))
         variables = as_variables(self.kernels)
         hidden = (self.hidden,) if isinstance(self.hidden, str) else self.hidden
-        self._set("hidden", tuple(choose("variable", name, variables) for name in hidden))
-        if not self._observed:
+        self.store("hidden", tuple(choose("variable", name, variables) for name in hidden))
+        if not self.observed:
             raise InputError("At least one variable must not be hidden.")
         if isinstance(self.mesh, Mapping):
             meshes = {choose("variable", k, variables): v for k, v in self.mesh.items()}
-            self._set("mesh", _Frozen(meshes))
+            self.store("mesh", _Frozen(meshes))
         for name, kernel in self.kernels.items():
             if not isinstance(kernel, Kernel | None) or (kernel and np.ndim(kernel.sill)):
                 raise InputError(
                     f"{name!r} needs a kernel such as Matern() whose sill is one number, "
                     f"not {kernel!r}."
                 )
-            if not isinstance(self._mesh(name), Mesh | None):
-                raise InputError(f"A mesh must be a Mesh, not {self._mesh(name)!r}.")
-            if isinstance(kernel, WhiteNoise) and self.mesh and not self._mesh(name):
+            if not isinstance(self.mesh_of(name), Mesh | None):
+                raise InputError(f"A mesh must be a Mesh, not {self.mesh_of(name)!r}.")
+            if isinstance(kernel, WhiteNoise) and self.mesh and not self.mesh_of(name):
                 raise InputError(f"The white noise of {name!r} needs a mesh, as others have one.")
         for edge, interaction in self.interactions.items():
             self._check_edge(edge, interaction)
@@ -117,7 +136,7 @@ class Conditional(Model):
                 f"{parent} -> {child} needs an interaction such as Bisquare(), not {interaction!r}."
             )
         exact = self.mesh is None and isinstance(interaction, RadialInteraction)
-        if self._mesh(parent) is None and not (exact or isinstance(interaction, Pointwise)):
+        if self.mesh_of(parent) is None and not (exact or isinstance(interaction, Pointwise)):
             raise InputError(f"The integral {parent} -> {child} needs a mesh for {parent!r}.")
 
     @property
@@ -126,10 +145,11 @@ class Conditional(Model):
         return tuple(self.kernels)
 
     @property
-    def _observed(self) -> tuple[str, ...]:
+    def observed(self) -> tuple[str, ...]:
         return tuple(name for name in self.kernels if name not in self.hidden)
 
-    def _mesh(self, variable: str) -> Mesh | None:
+    def mesh_of(self, variable: str) -> Mesh | None:
+        """Return the mesh over which a parent is integrated, if there is one."""
         return self.mesh.get(variable) if isinstance(self.mesh, Mapping) else self.mesh
 
     def _order(self) -> list[str]:
@@ -172,10 +192,10 @@ class Conditional(Model):
     def _pointless(self, source: str, path: Path) -> bool:
         """Whether a path carries white noise unsmoothed, so that it has no value at a point."""
         white = isinstance(self.kernels[source], WhiteNoise)
-        return white and self._mesh(source) is None and not self._filters(path)
+        return white and self.mesh_of(source) is None and not self._filters(path)
 
-    def _numbers(self, names: Sequence[str]) -> list[int]:
-        numbers = super()._numbers(names)
+    def indices(self, names: Sequence[str]) -> list[int]:
+        numbers = super().indices(names)
         for source, paths in self._paths(scaled=False).items():
             for path, gains in paths.items():
                 if self._pointless(source, path) and (found := set(gains) & set(numbers)):
@@ -190,14 +210,16 @@ class Conditional(Model):
         shifts = [shift_vector(step, dimension) for step in steps if step is not False]
         return sum(shifts[1:], shifts[0]) if shifts else None
 
-    def _terms(self, geometry: Geometry) -> Iterator[Term]:
+    def terms(self, geometry: Geometry) -> Iterator[Term]:
         for source, paths in self._paths().items():
             kernel = self.kernels[source]
             assert kernel is not None
             live = [path for path in paths if not self._pointless(source, path)]
             shifts = {path: self._shift(path, geometry.space.dimension) for path in live}
             routes = {
-                path: Route(tuple((self.interactions[edge], self._mesh(edge[0])) for edge in path))
+                path: Route(
+                    tuple((self.interactions[edge], self.mesh_of(edge[0])) for edge in path)
+                )
                 for path in live
             }
             gains = {path: anp.array(list(paths[path].values())) for path in live}
@@ -205,19 +227,19 @@ class Conditional(Model):
                 filters = self._filters(a) + self._filters(b)
                 coefficient = kernel.sill * anp.outer(gains[a], gains[b])
                 head = (source, tuple(paths[a]), tuple(paths[b]))
-                if isinstance(kernel, RangeKernel) and not filters:
-                    profile = kernel._profile()
+                if isinstance(kernel, IsotropicKernel) and not filters:
+                    function = kernel.radial_function()
                 elif self.mesh is None:
-                    profile = convolve(kernel, filters, geometry.space)
+                    function = convolve(kernel, filters, geometry.space)
                     power = len(filters) - isinstance(kernel, WhiteNoise)
                     coefficient = coefficient * geometry.volume**power
                 else:
-                    mesh = self._mesh(source)
+                    mesh = self.mesh_of(source)
                     yield MeshTerm(*head, coefficient, a != b, kernel, mesh, routes[a], routes[b])
                     continue
-                yield RadialTerm(*head, coefficient, a != b, profile, shifts[a], shifts[b])
+                yield RadialTerm(*head, coefficient, a != b, function, shifts[a], shifts[b])
 
-    def _offsets(self, dimension: int) -> Array:
+    def offsets(self, dimension: int) -> Array:
         offsets = {name: np.zeros(dimension) for name in self.variables}
         for child in self._order():
             if edge := next((each for each in self.interactions if each[1] == child), None):
@@ -225,29 +247,29 @@ class Conditional(Model):
                 offsets[child] = offsets[edge[0]] + (0 if shift is None else getval(shift))
         return np.array(list(offsets.values()))
 
-    def _gain(self, edge: Edge, scale: Scale) -> float:
+    def _gain(self, edge: Edge, scale: DataScale) -> float:
         """Return the usual integral of |b| for a user's b, which may be in any unit, or else 1."""
-        interaction, mesh = self.interactions[edge], self._mesh(edge[0])
+        interaction, mesh = self.interactions[edge], self.mesh_of(edge[0])
         if not isinstance(interaction, FunctionInteraction | MatrixInteraction) or not mesh:
             return 1.0
         sites = getattr(interaction, "sites", scale.sites[self.variables.index(edge[1])])
         if not len(sites) or sites.shape[1] != mesh.vertices.shape[1]:
             return 1.0
-        weights = interaction._weights(sites[:: len(sites) // 8 + 1], mesh.vertices, mesh.areas)
+        weights = interaction.weights(sites[:: len(sites) // 8 + 1], mesh.vertices, mesh.areas)
         return float(np.abs(weights).sum(axis=1).mean()) or 1.0
 
-    def _variance(self, name: str, scale: Scale) -> float:
+    def _variance(self, name: str, scale: DataScale) -> float:
         """Return a variable's likely variance. For a hidden one, a known b tells it."""
         edge = next((each for each in self.interactions if each[0] == name), None)
         if name in self.hidden and edge and self.interactions[edge].amplitude is not None:
             return self._variance(edge[1], scale) / self._gain(edge, scale) ** 2
         return float(np.diag(scale.covariance)[self.variables.index(name)])
 
-    def _share(self, key: Any, scale: Scale) -> Scale:
-        if isinstance(key, str) and key in self.kernels:
+    def scale_for(self, field: str, key: Any, scale: DataScale) -> DataScale:
+        if field == "kernels":
             return scale.but(covariance=(1 - NUGGET_SHARE) * self._variance(key, scale))
-        if not isinstance(key, tuple):
-            return super()._share(key, scale)
+        if field != "interactions":
+            return super().scale_for(field, key, scale)
         pair = [self.variables.index(name) for name in key]
         covariance = scale.covariance[np.ix_(pair, pair)]
         shift, correlation = None, covariance[0, 1] / np.sqrt(np.diag(covariance).prod())
@@ -255,7 +277,7 @@ class Conditional(Model):
             correlation = 0.5
         elif getattr(self.interactions[key], "shift", False) is not False:
             shift, correlation = scale.lag(*pair)
-        mesh = self._mesh(key[0])
+        mesh = self.mesh_of(key[0])
         parent, child = (self._variance(name, scale) for name in key)
         return scale.but(
             covariance=np.diag([parent * self._gain(key, scale) ** 2, child]),

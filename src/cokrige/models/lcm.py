@@ -7,13 +7,13 @@ from typing import Any
 
 import numpy as np
 
+from cokrige.covariance.kernels import IsotropicKernel, Matern
+from cokrige.covariance.terms import Term, structure
 from cokrige.errors import InputError
-from cokrige.functions.covariance import RadialTerm, Term
-from cokrige.functions.kernels import Matern, RangeKernel
-from cokrige.functions.parts import Scale
 from cokrige.models.base import NUGGET_SHARE, Model, as_variables
 from cokrige.models.nuggets import check_square
-from cokrige.spaces import Geometry
+from cokrige.observations.spaces import Geometry
+from cokrige.parameters.scale import DataScale
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,32 +35,38 @@ class LCM(Model):
     """
 
     variables: Sequence[str]
-    kernels: Sequence[RangeKernel] = (Matern(),)
+    kernels: Sequence[IsotropicKernel] = (Matern(),)
     nugget: Any = field(default="full", kw_only=True)
 
     def __post_init__(self) -> None:
-        self._set("variables", as_variables(self.variables))
+        self.store("variables", as_variables(self.variables))
         size = len(self.variables)
         kernels = list(self.kernels) if isinstance(self.kernels, Sequence) else [self.kernels]
         for number, kernel in enumerate(kernels):
-            if not isinstance(kernel, RangeKernel):
+            if not isinstance(kernel, IsotropicKernel):
                 raise InputError(f"A structure needs a kernel such as Matern(), not {kernel!r}.")
             if size == 1 and isinstance(kernel.sill, float):
                 kernels[number] = dataclasses.replace(kernel, sill=[[kernel.sill]])
             check_square(f"sill of structure {number + 1}", kernels[number].sill, size)
-        self._set("kernels", tuple(kernels))
+        self.store("kernels", tuple(kernels))
         super().__post_init__()
 
-    def _terms(self, geometry: Geometry) -> Iterator[Term]:
-        every = tuple(range(len(self.variables)))
+    def terms(self, geometry: Geometry) -> Iterator[Term]:
         for number, kernel in enumerate(self.kernels, start=1):
-            sill = kernel.sill
-            yield RadialTerm(f"structure{number}", every, every, sill, False, kernel._profile())
+            yield structure(f"structure{number}", kernel.sill, kernel)
 
-    def _share(self, key: Any, scale: Scale) -> Scale:
-        if not isinstance(key, int):
-            return super()._share(key, scale)
+    def scale_for(self, field: str, key: Any, scale: DataScale) -> DataScale:
+        if field != "kernels":
+            return super().scale_for(field, key, scale)
         count = len(self.kernels)
         # Structures that start alike would stay alike, so their ranges start apart.
         length = scale.length * np.power(5.0, (key - (count - 1) / 2) / max(1, count - 2))
         return scale.but(covariance=scale.covariance * (1 - NUGGET_SHARE) / count, length=length)
+
+    def flat_parameters(self, scale: DataScale) -> dict[str, str]:
+        short = "is too short to link any two sites, so the structure acts as a nugget"
+        return {
+            f"structure{number}.range": short
+            for number, kernel in enumerate(self.kernels, start=1)
+            if kernel.correlation(np.array([scale.closest]))[0] < 1e-3
+        }

@@ -10,21 +10,22 @@ import numpy as np
 from autograd.tracer import getval
 
 from cokrige.arrays import Array, Traced
-from cokrige.errors import InputError
-from cokrige.functions.covariance import RadialTerm, Term
-from cokrige.functions.domains import CORRELATION, LENGTH, SMOOTHNESS, VARIANCE, Guess
-from cokrige.functions.interactions import SHIFT, shift_guess, shift_vector
-from cokrige.functions.kernels import (
+from cokrige.covariance.interactions import SHIFT, shift_guess, shift_vector
+from cokrige.covariance.kernels import (
     SMOOTHNESS_GUESS,
+    matern_function,
     matern_log_spectrum,
     matern_log_volume,
-    matern_profile,
     range_guess,
 )
-from cokrige.functions.parts import Scale, parameter
+from cokrige.covariance.terms import RadialTerm, Term
+from cokrige.errors import InputError
 from cokrige.models.base import NUGGET_SHARE, Model, as_variables
 from cokrige.models.nuggets import check_square, per_variable
-from cokrige.spaces import Geometry, Space
+from cokrige.observations.spaces import Geometry, Space
+from cokrige.parameters.domains import CORRELATION, LENGTH, SMOOTHNESS, VARIANCE, Guess
+from cokrige.parameters.scale import DataScale
+from cokrige.parameters.tree import parameter
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,15 +39,15 @@ class _MultivariateMatern(Model):
     correlation: Any = parameter(CORRELATION, stage=3)
 
     def __post_init__(self) -> None:
-        self._set("variables", as_variables(self.variables))
+        self.store("variables", as_variables(self.variables))
         for name in ("sill", "smoothness"):
-            self._set(name, per_variable(name, getattr(self, name), self.variables))
+            self.store(name, per_variable(name, getattr(self, name), self.variables))
         super().__post_init__()
         size = len(self.variables)
         if size < 2:
             raise InputError("A multivariate Matérn needs two variables. For one, use an LCM.")
         if size == 2 and np.shape(self.correlation) == (2, 2):
-            self._set("correlation", float(self.correlation[0, 1]))
+            self.store("correlation", float(self.correlation[0, 1]))
         if size > 2 or np.ndim(self.correlation):
             check_square("correlation", self.correlation, size)
         # The dimension is not known yet. What is invalid on a line is invalid in every space.
@@ -81,7 +82,7 @@ class _MultivariateMatern(Model):
                 "correlations that the smoothnesses allow, it is not positive semi-definite."
             )
 
-    def _terms(self, geometry: Geometry) -> Iterator[Term]:
+    def terms(self, geometry: Geometry) -> Iterator[Term]:
         self._check_validity(geometry.space.embedding)
         shifts, size = self._shifts(geometry.space.dimension), len(self.variables)
         for i, j in combinations_with_replacement(range(size), 2):
@@ -89,20 +90,17 @@ class _MultivariateMatern(Model):
             if i != j:
                 correlation = self.correlation if size == 2 else self.correlation[i, j]
                 sill = correlation * anp.sqrt(sill * self.sill[j])
-            profile = matern_profile(*self._pair(i, j))
+            function = matern_function(*self._pair(i, j))
             coefficient = sill * np.ones((1, 1))
             yield RadialTerm(
-                "field", (i,), (j,), coefficient, i != j, profile, shifts[i], shifts[j]
+                "field", (i,), (j,), coefficient, i != j, function, shifts[i], shifts[j]
             )
 
-    def _labels(self, name: str, space: Space | None) -> Sequence[str]:
-        return self.variables
-
-    def _sample_correlation(self, scale: Scale) -> Array:
+    def _sample_correlation(self, scale: DataScale) -> Array:
         size = np.sqrt(np.diag(scale.covariance))
         return np.asarray(scale.covariance / np.outer(size, size))
 
-    def _guess(self, name: str, index: int, scale: Scale) -> Guess:
+    def guess(self, name: str, index: int, scale: DataScale) -> Guess:
         if name == "sill":
             return Guess((1 - NUGGET_SHARE) * scale.covariance[index, index])
         if name == "smoothness":
@@ -134,10 +132,6 @@ class ParsimoniousMatern(_MultivariateMatern):
     range: Any = parameter(LENGTH, stage=1)
     shift: Any = parameter(SHIFT, default=False, vector=True, optional=True)
 
-    def __post_init__(self) -> None:
-        self._set("shift", True if self.shift is None else self.shift)
-        super().__post_init__()
-
     def _bound_is_known(self) -> bool:
         return None not in self.smoothness
 
@@ -157,30 +151,30 @@ class ParsimoniousMatern(_MultivariateMatern):
             return super()._shifts(dimension)
         return [None, *(flat[i * dimension : (i + 1) * dimension] for i in range(others))]
 
-    def _offsets(self, dimension: int) -> Array:
+    def offsets(self, dimension: int) -> Array:
         shifts = self._shifts(dimension)
         return np.array([np.zeros(dimension) if each is None else getval(each) for each in shifts])
 
-    def _labels(self, name: str, space: Space | None) -> Sequence[str]:
+    def labels(self, name: str, space: Space | None) -> Sequence[str]:
         if name != "shift":
             return self.variables
         others = self.variables[1:]
         dimension = space.dimension if space else len(self.shift) // len(others)
         return [f"{other},{axis + 1}" for other in others for axis in range(dimension)]
 
-    def _sample_correlation(self, scale: Scale) -> Array:
+    def _sample_correlation(self, scale: DataScale) -> Array:
         if self.shift is False:
             return super()._sample_correlation(scale)
         loading = np.array([1.0] + [scale.lag(0, j)[1] for j in range(1, len(self.variables))])
         return np.asarray(np.outer(loading, loading) + np.diag(1 - loading**2))
 
-    def _guess(self, name: str, index: int, scale: Scale) -> Guess:
+    def guess(self, name: str, index: int, scale: DataScale) -> Guess:
         if name == "range":
             return range_guess(scale, (sum(self.smoothness) / len(self.variables)) ** -0.5)
         if name == "shift":
             other, axis = divmod(index, scale.space.dimension)
             return shift_guess(scale, scale.lag(0, other + 1)[0][axis])
-        return super()._guess(name, index, scale)
+        return super().guess(name, index, scale)
 
 
 @dataclass(frozen=True, eq=False)
@@ -212,7 +206,7 @@ class BivariateMatern(_MultivariateMatern):
                 f"The full Matérn model is for two variables, not {len(variables)}. "
                 "The parsimonious one takes any number from two."
             )
-        self._set("range", per_variable("range", self.range, variables))
+        self.store("range", per_variable("range", self.range, variables))
         super().__post_init__()
         if None not in (*self.smoothness, self.cross_smoothness):
             self._check_smoothness()
@@ -249,7 +243,7 @@ class BivariateMatern(_MultivariateMatern):
             return self.range[i], self.smoothness[i]
         return self.cross_range, self.cross_smoothness
 
-    def _guess(self, name: str, index: int, scale: Scale) -> Guess:
+    def guess(self, name: str, index: int, scale: DataScale) -> Guess:
         if name == "range":
             return range_guess(scale, self.smoothness[index] ** -0.5)
         if name == "cross_smoothness":
@@ -260,4 +254,4 @@ class BivariateMatern(_MultivariateMatern):
             reach = [r * nu**0.5 for r, nu in zip(self.range, self.smoothness, strict=True)]
             middle = (reach[0] * reach[1] / self.cross_smoothness) ** 0.5
             return Guess(middle, lower=middle / 100, upper=middle * 100)
-        return super()._guess(name, index, scale)
+        return super().guess(name, index, scale)

@@ -9,9 +9,10 @@ import numpy as np
 
 from cokrige.arrays import Traced
 from cokrige.errors import InputError, choose, unknown_name
-from cokrige.functions.domains import CORRELATION, VARIANCE, Guess
-from cokrige.functions.parts import Part, Scale, parameter
-from cokrige.spaces import Space
+from cokrige.observations.spaces import Space
+from cokrige.parameters.domains import CORRELATION, VARIANCE, Guess
+from cokrige.parameters.scale import DataScale
+from cokrige.parameters.tree import Parametric, parameter
 
 
 def per_variable(name: str, value: Any, variables: Sequence[str]) -> tuple[Any, ...]:
@@ -40,7 +41,7 @@ def check_square(name: str, value: Any, size: int) -> None:
 
 
 @dataclass(frozen=True, eq=False)
-class Nugget(Part):
+class Nugget(Parametric):
     """A covariance matrix between the variables at one site."""
 
     variables: tuple[str, ...]
@@ -65,7 +66,7 @@ class FullNugget(Nugget):
     def matrix(self) -> Traced:
         return self.value
 
-    def _guess(self, name: str, index: int, scale: Scale) -> Guess:
+    def guess(self, name: str, index: int, scale: DataScale) -> Guess:
         return Guess(scale.covariance)
 
 
@@ -76,17 +77,17 @@ class DiagonalNugget(Nugget):
     value: Any = parameter(VARIANCE, vector=True)
 
     def __post_init__(self) -> None:
-        self._set("value", per_variable("nugget", self.value, self.variables))
+        self.store("value", per_variable("nugget", self.value, self.variables))
         super().__post_init__()
 
     @property
     def matrix(self) -> Traced:
         return anp.diag(anp.array(self.value))
 
-    def _labels(self, name: str, space: Space | None) -> Sequence[str]:
+    def labels(self, name: str, space: Space | None) -> Sequence[str]:
         return self.variables
 
-    def _guess(self, name: str, index: int, scale: Scale) -> Guess:
+    def guess(self, name: str, index: int, scale: DataScale) -> Guess:
         return Guess(scale.covariance[index, index])
 
 
@@ -106,7 +107,7 @@ class SharedNugget(Nugget):
     def matrix(self) -> Traced:
         return self.variance * (np.eye(2) + self.correlation * (1 - np.eye(2)))
 
-    def _guess(self, name: str, index: int, scale: Scale) -> Guess:
+    def guess(self, name: str, index: int, scale: DataScale) -> Guess:
         return Guess(np.diag(scale.covariance).mean() if name == "variance" else 0.0)
 
 

@@ -8,8 +8,9 @@ import numpy as np
 from cokrige.arrays import Array
 from cokrige.estimators.variogram import BINS, variogram
 from cokrige.fitted.fit import Fit
-from cokrige.functions.domains import LENGTH
 from cokrige.observations import Names, Observations
+from cokrige.observations.spaces import KM_PER_DEGREE
+from cokrige.parameters.domains import LENGTH
 from cokrige.plots.panels import (
     COLOURS,
     DASHES,
@@ -21,7 +22,6 @@ from cokrige.plots.panels import (
     short,
     shown,
 )
-from cokrige.spaces import KM_PER_DEGREE
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -50,7 +50,7 @@ def variograms(
     require(source, (Observations, Fit), "Observations or a fit")
     fit, data = (source, source.data) if isinstance(source, Fit) else (None, source)
     names = shown(variables, data.variables)
-    mean = None if fit is None else {k: fit._predictor.setting.trend.mean[k] for k in names}
+    mean = None if fit is None else {k: fit.mean[k] for k in names}
     table = variogram(data.subset(variables=names), bins=bins, cutoff=cutoff, mean=mean)
     reach = 1.04 * table["distance"].max() or _reach(data)
     distances = reach * np.linspace(1e-3, 1, _STEPS) ** 2
@@ -108,12 +108,12 @@ def cross_covariances(
 
 
 def _reach(data: Observations) -> float:
-    return float(np.linalg.norm(np.ptp(data._space.embed(data.sites), axis=0))) / 3 or 1.0
+    return float(np.linalg.norm(np.ptp(data.space.embed(data.sites), axis=0))) / 3 or 1.0
 
 
 def _covariances(fit: Fit, names: list[str], lags: Array) -> Array:
     """Return cov{Y_i(s), Y_j(s + h)} by i, j and then lag, for s amid the data."""
-    space, flat = fit.data._space, lags.reshape(-1, lags.shape[-1])
+    space, flat = fit.data.space, lags.reshape(-1, lags.shape[-1])
     sites = space.unwrap(fit.data.sites, fit.data.sites)
     centre = sites[np.linalg.norm(sites - sites.mean(axis=0), axis=1).argmin()]
     ends = _travel(centre, flat) if space.lonlat else centre + flat
@@ -152,11 +152,11 @@ def _directions(dimension: int) -> Array:
 
 def _model_variograms(fit: Fit, names: list[str], distances: Array) -> Array:
     """Return γ_ij(h) = V₀ + C_ij(0) - {C_ij(h) + C_ij(-h)} / 2, averaged over directions."""
-    space = fit.data._space
+    space = fit.data.space
     lags = distances[:, None, None] * _directions(space.dimension)
     at_zero = _covariances(fit, names, np.zeros((1, space.dimension)))
-    numbers = fit.model._numbers(names)
-    nugget = fit.model._complete(space).nugget[np.ix_(numbers, numbers)]
+    numbers = fit.model.indices(names)
+    nugget = fit.model.covariance_in(space).nugget[np.ix_(numbers, numbers)]
     return np.asarray(nugget[..., None] + at_zero - _covariances(fit, names, lags).mean(axis=-1))
 
 

@@ -8,8 +8,8 @@ import pandas as pd
 from cokrige.arrays import Array
 from cokrige.errors import InputError
 from cokrige.observations import Names, Observations
+from cokrige.observations.spaces import Space
 from cokrige.plots.panels import COLOURS, WIDTH, dot_size, label, panels, require, short, shown
-from cokrige.spaces import Space
 from cokrige.tables.rasters import to_raster
 
 if TYPE_CHECKING:
@@ -26,7 +26,7 @@ def data(data: Observations, variables: Names | None = None) -> "Figure":
         variables: Those to show. By default, the first six.
     """
     require(data, Observations, "Observations")
-    names, space = shown(variables, data.variables), data._space
+    names, space = shown(variables, data.variables), data.space
     sites = space.unwrap(data.sites, data.sites)
     columns = 1 if space.dimension == 1 else min(len(names), 2 if len(names) <= 4 else 3)
     figure, grid = _panels(-(-len(names) // columns), columns, sites, space)
@@ -193,7 +193,7 @@ def _mark(left: Any, right: Any, data: Observations, name: str, space: Space) ->
     values = data.frame[name].to_numpy()
     known = np.isfinite(values)
     sites = space.unwrap(data.sites, data.sites)[known]
-    if len(sites) > _MOST_MARKED or data._space.dimension == 3:
+    if len(sites) > _MOST_MARKED or data.space.dimension == 3:
         return
     if space.dimension == 1:
         left.scatter(sites[:, 0], values[known], dot_size(len(sites)) / 3, "black", zorder=3)

@@ -1,0 +1,69 @@
+"""The names that `cokrige` exports."""
+
+import cokrige.bayes as bayes
+import cokrige.datasets as datasets
+import cokrige.extend as extend
+import cokrige.plots as plots
+from cokrige.covariance.interactions import (
+    Bisquare,
+    FunctionInteraction,
+    GaussianInteraction,
+    MaternInteraction,
+    MatrixInteraction,
+    Pointwise,
+)
+from cokrige.covariance.kernels import Exponential, Gaussian, Matern, Spherical, WhiteNoise
+from cokrige.covariance.mesh import Mesh
+from cokrige.covariance.spectral import spectral_check
+from cokrige.errors import CokrigeWarning, InputError
+from cokrige.estimators.variogram import variogram
+from cokrige.fitted.comparison import compare
+from cokrige.fitted.fit import Fit, load
+from cokrige.fitted.simulation import simulate
+from cokrige.fitted.validation import CrossValidation
+from cokrige.fitting import fit
+from cokrige.models.anisotropy import Anisotropy
+from cokrige.models.base import Model
+from cokrige.models.conditional import Conditional
+from cokrige.models.lcm import LCM
+from cokrige.models.matern import BivariateMatern, ParsimoniousMatern
+from cokrige.observations import Observations
+from cokrige.tables import read_table, write_table
+
+__all__ = [
+    "LCM",
+    "Anisotropy",
+    "Bisquare",
+    "BivariateMatern",
+    "CokrigeWarning",
+    "Conditional",
+    "CrossValidation",
+    "Exponential",
+    "Fit",
+    "FunctionInteraction",
+    "Gaussian",
+    "GaussianInteraction",
+    "InputError",
+    "Matern",
+    "MaternInteraction",
+    "MatrixInteraction",
+    "Mesh",
+    "Model",
+    "Observations",
+    "ParsimoniousMatern",
+    "Pointwise",
+    "Spherical",
+    "WhiteNoise",
+    "bayes",
+    "compare",
+    "datasets",
+    "extend",
+    "fit",
+    "load",
+    "plots",
+    "read_table",
+    "simulate",
+    "spectral_check",
+    "variogram",
+    "write_table",
+]

@@ -1,0 +1,253 @@
+"""Draws of a model's parameters, and what is predicted from them."""
+
+import dataclasses
+from collections.abc import Iterator, Mapping
+from concurrent.futures import Executor
+from functools import cached_property, partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from cokrige.arrays import Array
+from cokrige.bayes import deviance, mcmc
+from cokrige.bayes.deviance import DIC
+from cokrige.bayes.priors import JointPrior
+from cokrige.errors import choose, listing
+from cokrige.fitted import columns, summary
+from cokrige.fitted.predictor import TARGETS, Predictand, Predictor, chosen_variables
+from cokrige.fitted.simulation import simulate_given
+from cokrige.fitted.sites import Sites, Targets, read_targets
+from cokrige.limits import MOST_RESULTS, check_count, check_limit
+from cokrige.models.base import Model
+from cokrige.models.conditional import Conditional
+from cokrige.observations import Names
+from cokrige.observations.stacking import Detrended
+from cokrige.parallel import run_jobs
+from cokrige.parameters.domains import Correlation
+
+_HIGHEST_R_HAT = 1.05
+_LEAST_EFFECTIVE = 100
+
+
+class Posterior:
+    """Draws of a model's parameters given the data. `sample` makes one; print it for a summary.
+
+    Attributes:
+        data: The observations of the model's variables.
+        draws: A column for each sampled parameter, named as in `Fit.parameters`, and a row for
+            each chain and draw.
+        neighbours: The number of neighbours, or None if computation is exact.
+    """
+
+    def __init__(
+        self, prior: JointPrior, chains: mcmc.Chains, detrended: Detrended, neighbours: int | None
+    ) -> None:
+        self._prior, self._chains, self._detrended = prior, chains, detrended
+        self.data, self.neighbours = detrended.data, neighbours
+        self._vectors = chains.vectors.reshape(-1, chains.vectors.shape[2])
+        lengths = map(range, chains.log_density.shape)
+        index = pd.MultiIndex.from_product(list(lengths), names=["chain", "draw"])
+        self.draws = pd.DataFrame(dict(self._columns()), index=index)
+
+    def _columns(self) -> Iterator[tuple[str, Array]]:
+        rows, names = [self._prior.values(each) for each in self._vectors], self.data.variables
+        for name, slot in self._prior.slots.items():
+            values = np.array([row[name] for row in rows])
+            if values.ndim == 1:
+                yield name, values
+                continue
+            beside = int(isinstance(slot.domain, Correlation))
+            for i, j in zip(*np.triu_indices(len(names), beside), strict=True):
+                yield f"{name}[{names[i]},{names[j]}]", values[:, i, j]
+
+    @cached_property
+    def inference_data(self) -> Any:
+        """The draws as ArviZ `InferenceData`, for its plots and further diagnostics."""
+        shape = self._chains.log_density.shape
+        draws = {name: own.to_numpy().reshape(shape) for name, own in self.draws.items()}
+        return mcmc.optional("arviz").from_dict(
+            draws, sample_stats={"lp": self._chains.log_density}
+        )
+
+    @cached_property
+    def summary(self) -> pd.DataFrame:
+        """A row for each parameter.
+
+        The columns are `median`, `lower_quartile`, `upper_quartile`, `median_error` (the median's
+        Monte Carlo standard error), `r_hat` (split and rank-normalised), and `ess` (the effective
+        sample size of the bulk).
+        """
+        arviz, rows = mcmc.optional("arviz"), {}
+        for name, column in self.draws.items():
+            own = column.to_numpy().reshape(self._chains.log_density.shape)
+            # Chains that never moved have no variance within them, and no R-hat.
+            with np.errstate(all="ignore"):
+                checks = arviz.mcse(own, method="median"), arviz.rhat(own), arviz.ess(own)
+            rows[name] = [*np.quantile(own, [0.5, 0.25, 0.75]), *(np.ravel(c)[0] for c in checks)]
+        names = ["median", "lower_quartile", "upper_quartile", "median_error", "r_hat", "ess"]
+        return pd.DataFrame.from_dict(rows, "index", columns=names).rename_axis("parameter")
+
+    @property
+    def _unmixed(self) -> list[str]:
+        good = (self.summary["r_hat"] < _HIGHEST_R_HAT) & (self.summary["ess"] >= _LEAST_EFFECTIVE)
+        return list(self.summary.index[~good])
+
+    @property
+    def converged(self) -> bool:
+        """Whether each parameter has an R-hat under 1.05 and an effective size of 100 or more."""
+        return not self._unmixed
+
+    def _thinned(self, draws: int, least: int = 1) -> Array:
+        count = min(check_count("draws", draws, least), len(self._vectors))
+        return self._vectors[(2 * np.arange(count) + 1) * len(self._vectors) // (2 * count)]
+
+    def models(self, draws: int = 100) -> list[Model]:
+        """Return the complete model at each of at most `draws` draws, spread over the chains."""
+        return [self._prior.build(vector, check=True) for vector in self._thinned(draws)]
+
+    @property
+    def _given(self) -> "_Given":
+        return _Given(self._prior, self._detrended, self.neighbours)
+
+    def predict(
+        self,
+        sites: Sites,
+        variables: Names | None = None,
+        *,
+        draws: int = 100,
+        target: str = "measurement",
+        threshold: float | Mapping[str, float] | None = None,
+        interval: float | None = None,
+        back_transform: bool = True,
+        executor: Executor | None = None,
+        progress: bool = True,
+    ) -> pd.DataFrame:
+        """Cokrige with each of `draws` draws of the parameters, and summarise the mixture.
+
+        The other arguments and the columns are those of `Fit.predict`. The standard deviations,
+        intervals and probabilities include the uncertainty of the parameters.
+        """
+        vectors = self._thinned(draws)
+        names = chosen_variables(self._prior.build(vectors[0]), variables)
+        thresholds = columns.check_thresholds(threshold, names)
+        columns.check_interval(interval)
+        predictand = Predictand(names, choose("target", target, TARGETS))
+        targets = read_targets(sites, self._detrended, names)
+        _check_size(targets, len(names), len(vectors))
+        job = partial(self._given.moments, targets, predictand)
+        each = run_jobs(job, list(vectors), executor=executor, label="Draws", progress=progress)
+        means, variances = np.stack(list(each), axis=2)
+        logged = self.data.log if back_transform else ()
+        described = {
+            name: columns.describe_mixture(
+                mean, variance, name in logged, interval, thresholds.get(name)
+            )
+            for name, mean, variance in zip(names, means, variances, strict=True)
+        }
+        return columns.prediction_table(targets.coordinates, described)
+
+    def simulate(
+        self,
+        sites: Sites,
+        variables: Names | None = None,
+        *,
+        draws: int = 1,
+        seed: int = 0,
+        target: str = "measurement",
+        back_transform: bool = True,
+        progress: bool = True,
+    ) -> pd.DataFrame:
+        """Draw from the posterior predictive distribution: parameters, then all values jointly.
+
+        The arguments and the table are those of `Fit.simulate`.
+        """
+        names = chosen_variables(self._prior.build(self._vectors[0]), variables)
+        targets = read_targets(sites, self._detrended, names)
+        _check_size(targets, len(names), count := check_count("draws", draws))
+        rng = np.random.default_rng(check_count("seed", seed, 0))
+        logged = self.data.log if back_transform else ()
+
+        def one(number: int) -> pd.DataFrame:
+            predictor = self._given.predictor(self._vectors[rng.integers(len(self._vectors))])
+            options = (1, int(rng.integers(2**62)), target, self.neighbours)
+            return simulate_given(predictor, targets, names, logged, *options).assign(draw=number)
+
+        tables = run_jobs(one, range(count), label="Draws", progress=progress)
+        return pd.concat(list(tables), ignore_index=True)
+
+    def dic(
+        self, draws: int = 1000, *, executor: Executor | None = None, progress: bool = True
+    ) -> DIC:
+        """Return the DIC of Cressie & Zammit-Mangion's preprint, from at most `draws` draws.
+
+        The deviance is -2 log p(Z | Y, θ), so the fields Y count among the parameters. The values
+        plugged in are the posterior means of the fields, of the measurement errors' precisions,
+        and of their correlations.
+        """
+        vectors = self._thinned(draws, 2 * deviance.BATCHES)
+        check_limit(len(vectors) * len(self.data), MOST_RESULTS, "values × draws", "Use fewer.")
+        job = self._given.expected
+        each = run_jobs(job, list(vectors), executor=executor, label="Draws", progress=progress)
+        return deviance.criterion(list(each), self._detrended.stacked.points)
+
+    def _remarks(self) -> tuple[str, ...]:
+        remarks = []
+        if self._unmixed:
+            remarks.append(
+                f"The chains have mixed poorly for {listing(self._unmixed)}: R-hat is "
+                f"{_HIGHEST_R_HAT} or more, or the effective sample size is under "
+                f"{_LEAST_EFFECTIVE}. Raise `draws` and `warmup`, or use firmer priors."
+            )
+        model = self._prior.build(self._vectors[0])
+        for name, least in _resolutions(model).items():
+            if name in self.draws and (share := (self.draws[name] < least).mean()) > 0.01:
+                remarks.append(
+                    f"In {share:.0%} of the draws {name} is under {least:.3g}, which the mesh "
+                    "cannot resolve. Use a finer mesh, or a prior that excludes such values."
+                )
+        return tuple(remarks)
+
+    def _summary(self) -> tuple[dict[str, str], list[pd.DataFrame], tuple[str, ...]]:
+        chains, length = self._chains.log_density.shape
+        how = f"{chains} chains of {length:,} draws, {'' if self.converged else 'NOT '}converged"
+        how += f"; {self.neighbours} neighbours" * bool(self.neighbours)
+        table = self.summary.assign(ess=self.summary["ess"].round().astype("Int64"))
+        return {"Sampling": how}, [table], self._remarks()
+
+    def __repr__(self) -> str:
+        return summary.as_text(*self._summary())
+
+    def _repr_html_(self) -> str:
+        return summary.as_html(*self._summary())
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class _Given:
+    """The work for one draw of the parameters. A worker gets this, and not the chains."""
+
+    prior: JointPrior
+    detrended: Detrended
+    neighbours: int | None
+
+    def predictor(self, vector: Array) -> Predictor:
+        return Predictor(self.prior.build(vector), self.detrended, self.neighbours, restricted=True)
+
+    def moments(self, targets: Targets, predictand: Predictand, vector: Array) -> Array:
+        return self.predictor(vector).moments(targets, predictand)
+
+    def expected(self, vector: Array) -> deviance.Expected:
+        return deviance.expected(self.predictor(vector))
+
+
+def _resolutions(model: Model) -> dict[str, float]:
+    """Return the least value that its mesh resolves, for each aperture that has a mesh."""
+    if not isinstance(model, Conditional):
+        return {}
+    meshes = {f"{p}->{c}.aperture": model.mesh_of(p) for p, c in model.interactions}
+    return {name: mesh.resolution for name, mesh in meshes.items() if mesh is not None}
+
+
+def _check_size(targets: Targets, variables: int, draws: int) -> None:
+    count = len(targets.usable) * variables * draws
+    check_limit(count, MOST_RESULTS, "sites × variables × draws", "Split the sites.")

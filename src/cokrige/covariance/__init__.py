@@ -1,0 +1,1 @@
+"""Kernels, interactions and meshes, and the terms that they evaluate to."""

@@ -1,1 +1,0 @@
-"""Functions of a lag, and the parameters that they are built from."""

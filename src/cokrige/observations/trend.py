@@ -1,0 +1,137 @@
+"""The means of the variables: known, or linear in covariates."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any, TypeAlias
+
+import numpy as np
+import pandas as pd
+
+from cokrige import tables
+from cokrige.arrays import Array
+from cokrige.errors import InputError, choose, listing
+from cokrige.observations.samples import Observations
+from cokrige.observations.spaces import Points
+
+Mean: TypeAlias = float | Sequence[str] | Mapping[str, float | Sequence[str] | None] | None
+
+
+def _specification(mean: Any, data: Observations) -> float | list[str]:
+    if mean is None:
+        return list(data.covariates)
+    if isinstance(mean, int | float | np.number) and np.isfinite(mean):
+        return float(mean)
+    if not isinstance(mean, Sequence) or not all(isinstance(name, str) for name in mean):
+        raise InputError(f"A mean is a known number or a list of covariates, not {mean!r}.")
+    names = [mean] if isinstance(mean, str) else mean
+    return [choose("covariate", name, data.covariates) for name in dict.fromkeys(names)]
+
+
+class Trend:
+    """The means μ_q(s) = x_q(s)'β_q of Cressie & Zammit-Mangion (2016), Section 3.1.
+
+    Attributes:
+        mean: For each observed variable, its known mean or the names of its covariates.
+        labels: The (variable, term) of each column of the design matrix.
+    """
+
+    def __init__(self, data: Observations, variables: Sequence[str], mean: Mean) -> None:
+        """Set up the means of a model's `variables`. Those without data have mean zero."""
+        by_name = mean if isinstance(mean, Mapping) else dict.fromkeys(data.variables, mean)
+        for name in by_name:
+            choose("variable", name, data.variables)
+        self.mean = {name: _specification(by_name.get(name), data) for name in data.variables}
+        self.labels: list[tuple[str, str]] = []
+        self._variables = list(variables)
+        self._columns: list[tuple[int, str | None, Any]] = []
+        self._levels: dict[tuple[str, str], list[str]] = {}
+        for name, terms in self.mean.items():
+            if isinstance(terms, list):
+                self._add(name, terms, data.frame[data.frame[name].notna().to_numpy()])
+
+    def _add(self, name: str, covariates: list[str], frame: pd.DataFrame) -> None:
+        number = self._variables.index(name)
+        self._columns.append((number, None, None))
+        self.labels.append((name, "intercept"))
+        for covariate in covariates:
+            column = frame[covariate]
+            if column.nunique() < 2:
+                raise InputError(
+                    f"The covariate {covariate!r} is constant where {name!r} is measured."
+                )
+            if isinstance(column.dtype, pd.CategoricalDtype):
+                levels = self._levels[name, covariate] = sorted(column.unique())
+                self._columns += [(number, covariate, level) for level in levels[1:]]
+                self.labels += [(name, f"{covariate}={level}") for level in levels[1:]]
+            else:
+                self._columns.append((number, covariate, (column.mean(), column.std())))
+                self.labels.append((name, covariate))
+
+    @property
+    def covariates(self) -> list[str]:
+        """The covariates that some mean depends on."""
+        return list(dict.fromkeys(name for _, name, _ in self._columns if name is not None))
+
+    def read(self, table: pd.DataFrame, variables: Sequence[str]) -> pd.DataFrame:
+        """Return the covariates that some variables' means need from a table of new sites."""
+        columns: dict[str, Any] = {}
+        for name in variables:
+            terms = self.mean.get(name)
+            for covariate in terms if isinstance(terms, list) else ():
+                try:
+                    tables.find_column(table, covariate)
+                except InputError:
+                    raise InputError(
+                        f"The mean of {name!r} depends on {covariate!r}, so the sites need a "
+                        "column of that name."
+                    ) from None
+                if (levels := self._levels.get((name, covariate))) is None:
+                    columns[covariate] = tables.numbers(table, covariate)
+                    continue
+                given = tables.categories(table, covariate).astype("string")
+                known = given.str.casefold().map({level.casefold(): level for level in levels})
+                if (new := given.notna() & known.isna()).any():
+                    raise InputError(
+                        f"{name!r} was never measured where {covariate!r} is "
+                        f"{listing(given[new].unique())}. The classes are: {listing(levels, 30)}."
+                    )
+                columns[covariate] = known.to_numpy(object)
+        return pd.DataFrame(columns, index=table.index)
+
+    def known(self, points: Points) -> Array:
+        """Return the known part of the mean of each pair."""
+        means = [self.mean.get(name) for name in self._variables]
+        return np.array([each if isinstance(each, float) else 0 for each in means])[points.variable]
+
+    def design(self, points: Points, covariates: pd.DataFrame) -> Array:
+        """Return the design matrix, given a row of covariates for each sample."""
+        out = np.zeros((len(points), len(self._columns)))
+        for j, (variable, covariate, detail) in enumerate(self._columns):
+            own = points.variable == variable
+            if covariate is None or not own.any():
+                out[own, j] = 1
+                continue
+            values = covariates[covariate].to_numpy()[points.sample[own]]
+            is_class = isinstance(detail, str)
+            out[own, j] = values == detail if is_class else (values - detail[0]) / detail[1]
+        return out
+
+    def check_rank(self, design: Array) -> None:
+        """Refuse a design in which a column is a combination of earlier ones."""
+        diagonal = np.abs(np.diag(np.linalg.qr(design, mode="r")))
+        for j in np.flatnonzero(diagonal < 1e-7 * np.linalg.norm(design, axis=0)):
+            weights = np.linalg.lstsq(design[:, :j], design[:, j])[0]
+            others = [self.labels[k][1] for k in np.flatnonzero(np.abs(weights) > 1e-6)]
+            variable, term = self.labels[j]
+            raise InputError(
+                f"The covariates of {variable!r} are collinear: {term!r} is a combination of "
+                f"{listing(map(repr, others))}. Leave one out."
+            )
+
+    def unscale(self) -> Array:
+        """Return the matrix that takes coefficients of the design to the covariates' own units."""
+        out = np.eye(len(self._columns))
+        for j, (variable, _, detail) in enumerate(self._columns):
+            if isinstance(detail, tuple):
+                out[j, j] = 1 / detail[1]
+                out[self._columns.index((variable, None, None)), j] = -detail[0] / detail[1]
+        return out
