@@ -38,9 +38,8 @@ sphinx:
       - sphinx-mathjax-offline
       - sphinxcontrib.bibtex
       - cokrige.chapters.citations
+      - cokrige.chapters.exercises
     language: en_GB
-    # Numbers of our own would be mistaken for those of the papers' figures.
-    numfig: false
     default_role: literal
     toc_object_entries_show_parents: hide
     myst_heading_anchors: 3

@@ -1,6 +1,9 @@
 format: jb-book
 root: index
 parts:
+  - caption: Start here
+    chapters:
+      - file: first_steps
   - caption: The conditional approach
     chapters:
       - file: conditioning
@@ -21,11 +24,13 @@ parts:
     chapters:
       - file: robustness
       - file: jura
+      - file: detection_limits
       - file: large_data
       - file: your_data
   - caption: The book and the papers
     chapters:
       - file: notation
+      - file: glossary
       - file: coverage
       - file: differences
       - file: ledger
@@ -37,8 +42,11 @@ parts:
       - file: manual/rerun
       - file: manual/parameters
       - file: manual/models
+      - file: manual/selection
       - file: manual/bayes
       - file: manual/files
+      - file: manual/gis
+      - file: manual/averages
       - file: manual/command_line
       - file: manual/gstat
       - file: manual/large_data

@@ -10,7 +10,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import cokrige
-from cokrige.chapters import Chapter, book, ledger
+from cokrige.chapters import Chapter, book, ledger, ledger_page
 from cokrige.chapters.execute import ChapterError
 from cokrige.chapters.ledger import Claim
 
@@ -38,6 +38,53 @@ def test_status(value, maximum, status):
     assert Claim(LOGLIK, value, 0.1, maximum=maximum).status == status
 
 
+@pytest.mark.parametrize(
+    ("value", "refitted", "first", "second", "status"),
+    [
+        (-1258.214, -1257.0, "reproduced", "improved", "reproduced"),
+        (-1258.216, -1258.21, "differs", "reproduced", "differs"),
+        (-1257.0, -1257.0, "differs", "improved", "differs"),
+        (None, -1257.0, None, "improved", "improved"),
+        (-1257.0, None, None, "improved", "improved"),
+    ],
+)
+def test_the_two_tests_are_judged_apart(value, refitted, first, second, status):
+    claim = Claim(LOGLIK, value, ledger.printed_tolerance(LOGLIK), maximum=True, refitted=refitted)
+    assert (claim.first_test, claim.second_test, claim.status) == (first, second, status)
+    assert Claim(**asdict(claim)) == claim
+
+
+def test_a_lower_aic_is_an_improvement_and_a_repeat_counts_once(monkeypatch):
+    rows = {"a.aic": {"value": "10"}, "b.aic": {"value": "10", "same_as": "a.aic"}}
+    monkeypatch.setattr(ledger, "published_rows", lambda: rows)
+    claims = [Claim("a.aic", 9.0, 0.5, maximum=True), Claim("b.aic", 11.0, 0.5, maximum=True)]
+    assert [claim.status for claim in claims] == ["improved", "differs"]
+    assert ledger_page.counts(claims).startswith("Of the 1 published")
+
+
+def test_the_printed_tolerance_counts_trailing_zeros():
+    ids = ["weather.m1.sigma11", "weather.m5.loglik", "soil.m2.nu1"]  # 2.60, -1276.770 and 1.
+    assert list(map(ledger.printed_tolerance, ids)) == pytest.approx([0.005, 0.0005, 0.5])
+
+
+def test_the_counts_and_the_file_keep_the_tests_apart(tmp_path):
+    claims = [
+        Claim("weather.m1.tau2", None, 1.0, refitted=68.0),
+        Claim(LOGLIK, -1258.211, 0.005, maximum=True, refitted=-1257.0),
+        Claim("weather.m4.pressure.mae", 66.1, 0.1, refitted=70.0),
+        Claim("soil.m1.mu1", None),
+    ]
+    counts = ledger_page.counts(claims)
+    assert "2 can be tested at the authors' own estimates: **2** are reproduced, 1 of" in counts
+    assert "tests 3: **1** agree, **1** are likelihoods that we improve on and **1** diff" in counts
+    assert "Neither test could be run on **1**" in counts
+    ledger.write(claims, tmp_path / "ledger.csv")
+    assert (tmp_path / "ledger.csv").read_text().splitlines()[1:3] == [
+        "weather.m1.tau2,68.47,68,1,reproduced,,68",
+        f"{LOGLIK},-1258.21,-1258.211,0.005,reproduced,,-1257",
+    ]
+
+
 @given(st.floats(0, 60))
 def test_a_median_is_judged_by_the_published_quartiles(value):
     row = ledger.published_row("colorado.m1.variance11")
@@ -51,6 +98,8 @@ def test_a_median_is_judged_by_the_published_quartiles(value):
         (("weather.m4.loglike", 1.0, 0.1), "Did you mean 'weather.m4.loglik'"),
         ((LOGLIK, 1.0), "needs a tolerance"),
         (("weather.m4.A", 1.0, 0.1, "", True), "not a maximised"),
+        (("weather.m1.tau2", 68.47, 1.0, "", False, 68.0), "only the test `refitted`"),
+        (("weather.m1.tau2", 68.47085893, 1.0), "a copy of the authors' estimate"),
     ],
 )
 def test_a_claim_that_cannot_be_judged_is_refused(arguments, message):
@@ -63,6 +112,8 @@ def test_faults():
     assert ledger.faults([good], complete=False) == []
     assert ledger.faults([Claim(LOGLIK, 0.0, 0.1, "A reason.")], complete=False) == []
     assert "'not run' and no note" in ledger.faults([Claim(LOGLIK, None)], complete=False)[0]
+    stuck = Claim(LOGLIK, -1258.21, 0.1, maximum=True, refitted=-1260.0)
+    assert "falls short" in ledger.faults([stuck], complete=False)[0]
     assert "More than one" in ledger.faults([good, good], complete=False)[0]
     assert "No chapter records weather.m1.tau1" in ledger.faults([good], complete=True)[0]
 
@@ -88,7 +139,7 @@ def test_a_wrong_kernel_stops_the_build(tmp_path):
         book.build({"weather": notebook_with(wrong)}, tmp_path / "pages", tmp_path, draft=True)
     with (tmp_path / "ledger.csv").open() as file:
         (row,) = csv.DictReader(file)
-    assert list(row) == ["id", "published", "recomputed", "tolerance", "status", "note"]
+    assert ",".join(row) == "id,published,recomputed,tolerance,status,note,refitted"
     assert (row["published"], row["status"]) == ("-1276.77", "differs")
     assert not (tmp_path / "html").exists()
 

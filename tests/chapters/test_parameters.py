@@ -1,9 +1,15 @@
 """Values from the command line take the type of their default."""
 
+from unittest.mock import patch
+
+import matplotlib
+import numpy as np
 import pytest
+from click.testing import CliRunner
+from papermill.cli import papermill
 
 from cokrige import InputError
-from cokrige.chapters import run_chapter
+from cokrige.chapters import Chapter, run_chapter
 from cokrige.chapters.sources import read_parameters
 
 
@@ -15,13 +21,30 @@ def parameter(folder, line):
     return found
 
 
+def as_papermill_injects(text):
+    """The value that `papermill -p x TEXT` gives a notebook."""
+    with patch("papermill.cli.execute_notebook") as execute:
+        CliRunner().invoke(papermill, ["in.ipynb", "out.ipynb", "-p", "x", text])
+    return execute.call_args.kwargs["parameters"]["x"]
+
+
 @pytest.mark.parametrize(
     ("line", "text", "value"),
     [
+        ("x = True", "false", False),
+        ("x = False", "1", True),
+        ("x = 'a'", "2020", "2020"),
+        ("x = 'a'", "0.5", "0.5"),
+        ("x = 'a'", "None", "None"),
+        ("x: list[str] = []", "-999", ["-999"]),
+        ("x: float = None", "2", 2.0),
+        ("x: str = None", "none", None),
+        ("x = 5  # type: Optional[int]", "None", None),
+        ("x = 5  # type: Optional[int]", "7", 7),
+        ("x = ['a']  # type: Optional[list[str]]", "none", None),
         ("x = 1", "3", 3),
         ("x = 1.0", "3", 3.0),
         ("x = True", "No", False),
-        ("x = 'a'", "007", "007"),
         ("x = 'a'", "none", "none"),
         ("x: float | None = None", "1.5", 1.5),
         ("x: float | None = 1.0", "None", None),
@@ -36,7 +59,29 @@ def parameter(folder, line):
     ],
 )
 def test_values(tmp_path, line, text, value):
-    assert repr(parameter(tmp_path, line).convert(text)) == repr(value)
+    x = parameter(tmp_path, line)
+    assert repr(x.convert(text)) == repr(value)
+    assert repr(x.adopt(as_papermill_injects(text))) == repr(value)
+    assert repr(x.adopt(value)) == repr(value)
+
+
+def test_text_that_looks_like_a_number_stays_text(tmp_path):
+    x = parameter(tmp_path, "x = 'a'")
+    assert x.convert("007") == x.adopt("007") == "007"
+
+
+def test_a_readers_own_object_is_left_alone(tmp_path):
+    x, values = parameter(tmp_path, "x = [1.0, 2.0]"), np.array([1.0, 3.0])
+    assert x.adopt(values) is values
+    assert not x.is_default(values)
+
+
+def test_a_chapter_converts_its_parameters_in_place(skeleton):
+    namespace = {"variable": 2020, "bins": "20"}
+    with matplotlib.rc_context():
+        assert not Chapter("bias", namespace).at_defaults
+        assert namespace == {"variable": "2020", "bins": 20}
+        assert Chapter("bias", {"variable": "temperature", "bins": "20"}).at_defaults
 
 
 @pytest.mark.parametrize(
@@ -55,6 +100,8 @@ def test_values(tmp_path, line, text, value):
 def test_a_bad_value_is_refused(tmp_path, line, text, message):
     with pytest.raises(InputError, match=f"'x' .*{message}"):
         parameter(tmp_path, line).convert(text)
+    with pytest.raises(InputError, match=f"'x' .*{message}"):
+        parameter(tmp_path, line).adopt(as_papermill_injects(text))
 
 
 @pytest.mark.parametrize(

@@ -8,9 +8,10 @@ from pathlib import Path
 
 import nbformat
 import pytest
+from bs4 import BeautifulSoup
 
 from cokrige import InputError
-from cokrige.chapters import book, page, run_chapter
+from cokrige.chapters import book, ipynb, run_chapter
 from cokrige.chapters.execute import ChapterError, execute
 
 ROOT = Path(__file__).parents[2]
@@ -19,6 +20,18 @@ pytestmark = pytest.mark.chapter
 
 def append(source, code):
     source.write_text(f"{source.read_text('utf-8')}\n# %%\n{code}\n", "utf-8")
+
+
+def check_folds(html):
+    """The parameters and the solutions start closed, and only the exercises have numbers."""
+    soup = BeautifulSoup(html, "html.parser")
+    assert "bins" in soup.select_one("details:not([open]) .parameters").text
+    titles = [each.text.strip() for each in soup.select(".exercise .admonition-title")]
+    assert titles == ["Exercise 1", "Exercise 2"]
+    first, second = soup.select("details.solution:not([open])")
+    assert "The median is" in first.select_one(".printed").text
+    assert "independent errors" in second.text
+    assert not soup.select("figure .caption-number")
 
 
 def test_a_run_writes_a_notebook_and_a_page_that_stands_alone(skeleton, tmp_path):
@@ -38,6 +51,9 @@ def test_a_run_writes_a_notebook_and_a_page_that_stands_alone(skeleton, tmp_path
     notebook = nbformat.read(out / "bias.ipynb", as_version=4)
     nbformat.validate(notebook)
     assert "Cressie and Zammit-Mangion (2016)" in notebook.cells[0].source
+    headings = [cell.source for cell in notebook.cells if cell.source.startswith("###")]
+    assert headings == ["### Exercise 1", "#### Solution", "### Exercise 2", "#### Solution"]
+    check_folds(body)
     assert sorted(path.name for path in out.iterdir()) == ["bias.html", "bias.ipynb"]
 
 
@@ -62,7 +78,7 @@ def test_nbval_fails_on_a_changed_number_and_masks_only_times(skeleton, tmp_path
     append(skeleton, 'print("Sill 2.61")')
     append(skeleton, 'print("Took 1.23 s at 155 sites")')
     append(skeleton, 'print("Took 4.56 s at 157 sites")')
-    stored = nbformat.reads(page.for_nbval(execute(skeleton, {}, tmp_path, {})), as_version=4)
+    stored = nbformat.reads(ipynb.for_nbval(execute(skeleton, {}, tmp_path, {})), as_version=4)
     changes = {"error is ": "error is 1", "| 157.0 |": "| 158.0 |", "2.61": "2.62"}
     changes |= {"1.23 s": "7.89 s", "157 sites": "158 sites"}
     for cell in stored.cells:
@@ -77,11 +93,12 @@ def test_nbval_fails_on_a_changed_number_and_masks_only_times(skeleton, tmp_path
     command += [f"--nbval-sanitize-with={ROOT / 'tests/chapters/timings.cfg'}", "bias.ipynb"]
     environment = os.environ | {"_COKRIGE_SOURCE": str(skeleton), "IPYTHONDIR": str(tmp_path)}
     result = subprocess.run(command, cwd=tmp_path, env=environment, capture_output=True, text=True)
-    assert "4 failed, 4 passed" in result.stdout
+    assert "4 failed, 6 passed" in result.stdout
 
 
 def test_a_draft_has_the_ledger_the_parameters_and_the_links(skeleton, tmp_path):
-    append(skeleton, 'chapter.record("weather.m4.loglik", -1257.4, 0.01, maximum=True)')
+    tests = '-1258.211, "printed", refitted=-1257.4, maximum=True'
+    append(skeleton, f'chapter.record("weather.m4.loglik", {tests})')
     append(skeleton, 'chapter.not_run("soil.m?.loglik", "The data are not public.")')
     pages = tmp_path / "book"
     wanted = ["_config.yml", "_toc.yml", "references.bib", "ledger.md", "manual/parameters.md"]
@@ -100,12 +117,23 @@ def test_a_draft_has_the_ledger_the_parameters_and_the_links(skeleton, tmp_path)
     chapter = (site / "bias.html").read_text("utf-8")
     assert "The bias is small beside the spread." in chapter
     assert chapter.count("<summary>Show the code</summary>") == 1
+    check_folds(chapter)
     assert "mybinder.org/v2/gh/OWNER/NAME/HEAD?labpath=notebooks/bias.ipynb" in chapter
     assert 'href="https://github.com/OWNER/NAME"' in chapter
     (download,) = site.rglob("bias.ipynb")
     assert download.relative_to(site).as_posix() in chapter
     ledger = (site / "ledger.html").read_text("utf-8")
     assert "Of the 3 published numbers" in ledger
-    assert "−1257.400" in ledger
+    row = (
+        BeautifulSoup(ledger, "html.parser").find("a", string="weather.m4.loglik").find_parent("tr")
+    )
+    assert row.text.split()[1:] == [
+        "−1258.21",
+        "0.005",
+        "−1258.211",
+        "reproduced",
+        "−1257.400",
+        "improved",
+    ]
     assert ledger.count("The data are not public.") == 1
     assert "The number of bars" in (site / "manual" / "parameters.html").read_text("utf-8")

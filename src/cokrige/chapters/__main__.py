@@ -5,7 +5,7 @@ import shutil
 import sys
 from pathlib import Path
 
-from cokrige.chapters import book, page
+from cokrige.chapters import book, ipynb, page
 from cokrige.chapters.cache import run_all
 from cokrige.chapters.execute import ChapterError
 from cokrige.chapters.report import report
@@ -22,7 +22,7 @@ def preview(sources: list[Path], *, store: bool, reuse: bool) -> None:
     faults = book.faults(notebooks, complete=False)
     for name, notebook in notebooks.items():
         if store:
-            source_file(name).with_suffix(".ipynb").write_text(page.for_nbval(notebook), "utf-8")
+            source_file(name).with_suffix(".ipynb").write_text(ipynb.for_nbval(notebook), "utf-8")
         folder = BUILD / "preview" / name
         shutil.rmtree(folder, ignore_errors=True)
         folder.mkdir(parents=True)

@@ -3,9 +3,7 @@
 import shutil
 import subprocess
 import sys
-from collections import Counter
 from collections.abc import Mapping
-from itertools import groupby
 from pathlib import Path
 from typing import Any
 
@@ -14,12 +12,10 @@ import yaml
 from nbformat import NotebookNode
 
 from cokrige import resources
-from cokrige.chapters import ledger, page
+from cokrige.chapters import ipynb, ledger, ledger_page, page
 from cokrige.chapters.execute import ChapterError, claims
-from cokrige.chapters.markdown import plain, rounded, table
+from cokrige.chapters.markdown import table
 from cokrige.chapters.sources import read_parameters, source_file
-
-_BADGES = dict(zip(ledger.STATUSES, ("success", "info", "warning", "secondary"), strict=True))
 
 
 def faults(notebooks: Mapping[str, NotebookNode], *, complete: bool) -> list[str]:
@@ -32,7 +28,7 @@ def faults(notebooks: Mapping[str, NotebookNode], *, complete: bool) -> list[str
 def _chapter_page(name: str, notebook: NotebookNode, stage: Path, repository: str) -> str:
     # Beside the page, Sphinx would take the notebook for its source.
     (stage / "notebooks").mkdir(exist_ok=True)
-    (stage / "notebooks" / f"{name}.ipynb").write_text(page.for_jupyter(notebook), "utf-8")
+    (stage / "notebooks" / f"{name}.ipynb").write_text(ipynb.for_jupyter(notebook), "utf-8")
     links = [
         f"{{download}}`Download the notebook <notebooks/{name}.ipynb>`",
         f"[Re-run with other parameters](#parameters-{name.replace('_', '-')})",
@@ -60,49 +56,6 @@ def _parameter_tables(names: list[str]) -> str:
             f"(parameters-{name.replace('_', '-')})=\n## `{name}`\n\n[](../{name}.md)\n\n"
             + table(pd.DataFrame(rows), markdown=True)
         )
-    return "\n\n".join(sections) + "\n"
-
-
-def _ledger_counts(made: list[ledger.Claim]) -> str:
-    counts = Counter(claim.status for claim in made)
-    return (
-        f"Of the {len(made)} published numbers in the [ledger](ledger.md), "
-        f"**{counts['reproduced']}** are reproduced, **{counts['improved']}** are likelihoods "
-        f"that we improve on, **{counts['differs']}** differ and **{counts['not run']}** "
-        "could not be run.\n"
-    )
-
-
-def _beside(published: str, ours: str) -> str:
-    """Round our number to one more decimal place than the paper's."""
-    return ours and rounded(float(ours), len(published.partition(".")[2]) + 1)
-
-
-def _ledger_tables(made: Mapping[str, list[ledger.Claim]]) -> str:
-    """Give each source a table. A note that rows share is printed once, under it."""
-    chapter = {claim.id: name for name, each in made.items() for claim in each}
-    rows = ledger.rows([claim for each in made.values() for claim in each])
-    sections = []
-    for source, group in groupby(rows, lambda row: ledger.published_row(row["id"])["source"]):
-        section = list(group)
-        notes = list(dict.fromkeys(row["note"] for row in section if row["note"]))
-        cells = [
-            {
-                "Number": f"[{plain(row['id'])}]({chapter[row['id']]}.md)",
-                "Published": row["published"].replace("-", "−"),
-                "Ours": _beside(row["published"], row["recomputed"]),
-                "Tolerance": row["tolerance"],
-                "Status": f"{{bdg-{_BADGES[row['status']]}-line}}`{row['status']}`",
-                "Note": notes.index(row["note"]) + 1 if row["note"] else "",
-            }
-            for row in section
-        ]
-        columns = [name for name in cells[0] if any(row[name] for row in cells)]
-        sections += [
-            f"## {plain(source)}",
-            table(pd.DataFrame(cells)[columns], markdown=True),
-            "\n".join(f"{number}. {plain(note)}" for number, note in enumerate(notes, 1)),
-        ]
     return "\n\n".join(sections) + "\n"
 
 
@@ -160,8 +113,8 @@ def build(
     repository = _configure(stage / "_config.yml")
     generated = {
         "data_sets": (resources.data_folder() / "README.md").read_text("utf-8"),
-        "ledger_counts": _ledger_counts(every_claim),
-        "ledger_tables": _ledger_tables(made),
+        "ledger_counts": ledger_page.counts(every_claim),
+        "ledger_tables": ledger_page.tables(made),
         "parameter_tables": _parameter_tables(sorted(notebooks)),
     }
     for name, text in generated.items():

@@ -6,18 +6,19 @@ import json
 import os
 import sys
 import warnings
-from collections.abc import Mapping
+from collections.abc import Mapping, MutableMapping
 from dataclasses import asdict
 from fnmatch import fnmatchcase
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Literal
 
 import pandas as pd
 
+from cokrige.chapters import ledger_page
 from cokrige.chapters import markdown as md
-from cokrige.chapters.ledger import Claim, published_row, published_rows
+from cokrige.chapters.ledger import Claim, printed_tolerance, published_row, published_rows
 from cokrige.chapters.sources import read_parameters, source_file
-from cokrige.errors import InputError
+from cokrige.errors import InputError, choose
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -47,25 +48,31 @@ def _show_warning(message: Warning | str, *_: object, **__: object) -> None:
     print(message, file=sys.stderr)
 
 
+def _number(value: float | None) -> float | None:
+    return None if value is None else float(value)
+
+
 class Chapter:
     """One run of a chapter. Creating it also sets the book's figure style.
 
     Args:
         name: The chapter's name.
-        namespace: The notebook's `globals()`, just after its parameters are set.
+        namespace: The notebook's `globals()`, just after its parameters are set. Values that
+            plain papermill injected are converted in place, as `cokrige run` converts them.
 
     Attributes:
         at_defaults: Whether every parameter has the value that the book uses. Only then
             does the chapter state findings and make ledger claims.
     """
 
-    def __init__(self, name: str, namespace: Mapping[str, object]) -> None:
+    def __init__(self, name: str, namespace: MutableMapping[str, Any]) -> None:
         import matplotlib.style
 
         source = Path(os.environ.get("_COKRIGE_SOURCE") or source_file(name))
-        self.at_defaults = all(
-            namespace[each.name] == each.default for each in read_parameters(source).values()
-        )
+        # A notebook that was downloaded earlier may lack a parameter.
+        parameters = [each for each in read_parameters(source).values() if each.name in namespace]
+        namespace.update({each.name: each.adopt(namespace[each.name]) for each in parameters})
+        self.at_defaults = all(each.is_default(namespace[each.name]) for each in parameters)
         self._claims: dict[str, Claim] = {}
         matplotlib.style.use(Path(__file__).with_name("book.mplstyle"))
         warnings.showwarning = _show_warning
@@ -114,48 +121,59 @@ class Chapter:
     def record(
         self,
         id: str,
-        value: float,
-        tolerance: float | None = None,
+        value: float | None = None,
+        tolerance: float | Literal["printed"] | None = None,
         *,
+        refitted: float | None = None,
         note: str = "",
         maximum: bool = False,
     ) -> None:
-        """Enter our value of a published number in the ledger, at the defaults only.
+        """Enter our values of a published number in the ledger, at the defaults only.
 
         Args:
             id: The id in `published.csv`.
-            value: What the chapter computed.
-            tolerance: The largest absolute difference that counts as reproduced. Left out,
-                the value must lie between the published quartiles.
-            note: Why the value differs. Plain text.
-            maximum: Whether this is a maximised log-likelihood, so that higher is `improved`.
+            value: The first test: what comes out at the authors' own estimates. It decides the
+                status. None if there is no such test, as for an estimate.
+            tolerance: The largest absolute difference that counts as reproduced, or "printed"
+                for half a unit of the last printed digit. Left out, ours must lie between the
+                published quartiles.
+            refitted: The second test: what our own fit gives. With no `value`, it decides
+                the status.
+            note: Why ours differs. Plain text.
+            maximum: Whether this is a maximised log-likelihood or its AIC, so that a better
+                refit is `improved`.
         """
-        stated = None if tolerance is None else float(tolerance)
-        self._enter(Claim(id, float(value), stated, note, maximum))
+        if value is None and refitted is None:
+            raise InputError(f"{id} needs a value or a refitted value. Otherwise use not_run.")
+        if isinstance(tolerance, str):
+            choose("tolerance", tolerance, ["printed"])
+            tolerance = printed_tolerance(id)
+        claim = Claim(id, _number(value), _number(tolerance), note, maximum, _number(refitted))
+        self._enter(claim)
 
     def not_run(self, pattern: str, note: str) -> None:
         """Enter the ids that match a pattern, such as `soil.*`, as not run, with the reason."""
         for id in [id for id in published_rows() if fnmatchcase(id, pattern)] or [pattern]:
             self._enter(Claim(id, None, note=note))
 
-    def compare(self, *patterns: str, digits: int = 2) -> None:
-        """Show our values beside the published ones, for recorded ids that match a pattern."""
+    def compare(self, *patterns: str, digits: int | None = None) -> None:
+        """Show both tests beside the published numbers, for recorded ids that match a pattern.
+
+        Args:
+            patterns: Such as `weather.m?.loglik`. With none, every recorded id is shown.
+            digits: Decimal places. By default, as many as the paper prints.
+        """
         if not self.at_defaults:
             self.say("The parameters are not the book's, so this run makes no ledger claims.")
             return
-        rows = [
-            {
-                "Number": claim.id,
-                "Published": published_row(claim.id)["value"].replace("-", "−"),
-                "Ours": claim.value,
-                "Status": claim.status,
-            }
+        claims = [
+            claim
             for claim in self._claims.values()
             if any(fnmatchcase(claim.id, pattern) for pattern in patterns or ["*"])
         ]
-        if not rows:
+        if not claims:
             raise InputError(f"Nothing that matches {patterns} has been recorded.")
-        self.table(pd.DataFrame(rows), digits)
+        self.say(ledger_page.comparison(claims, digits))
 
     def _enter(self, claim: Claim) -> None:
         if not self.at_defaults:

@@ -1,19 +1,15 @@
-"""Turn an executed notebook into a MyST page, and into a notebook for plain Jupyter."""
+"""Turn an executed notebook into a MyST page."""
 
 import ast
 import base64
 import copy
 import re
 from collections.abc import Iterator
-from functools import cache
+from itertools import groupby
 from pathlib import Path
 
-import nbformat
-import pybtex.database
 from nbformat import NotebookNode
-from pybtex.richtext import Text
 
-from cokrige import resources
 from cokrige.chapters.execute import code_cells
 from cokrige.chapters.markdown import fenced, plain
 
@@ -22,7 +18,6 @@ _LOCAL_PATH = re.compile(r"(?<![\w.<:/])/(?:home|Users|root|tmp|work|var|usr|opt
 _PROGRESS_BAR = re.compile(r"\d+%\||\dit/s|\ds/it")
 _BOOK_LINK = re.compile(r"(?<!\\)\[([^\[\]]+)\]\([\w/]+\.md(?:#[\w-]+)?\)")
 _EQUATION = re.compile(r"^\$\$\n(.*?)^\$\$$", re.M | re.S)
-_ADMONITION = re.compile(r"^:::+\{(\w+)\} ?([^\n]*)\n(?::\w+:[^\n]*\n)*(.*?)^:::+$", re.M | re.S)
 
 
 def _is_prose(statement: ast.stmt) -> bool:
@@ -54,16 +49,27 @@ def _without_prose(source: str) -> str:
     return "\n".join(lines).strip("\n")
 
 
+def _folded(code: str, summary: str) -> str:
+    return f'<details class="code"><summary>{summary}</summary>\n\n{code}\n\n</details>'
+
+
+def shown_code(cell: NotebookNode) -> str:
+    """Return the code of a cell that is in plain sight on the page, if there is any."""
+    if {"hide-input", "remove-input"} & set(cell.metadata.get("tags", [])):
+        return ""
+    return "" if all(map(_is_prose, ast.parse(cell.source).body)) else _without_prose(cell.source)
+
+
 def _input(cell: NotebookNode) -> str:
     tags = cell.metadata.get("tags", [])
     if "remove-input" in tags or all(map(_is_prose, ast.parse(cell.source).body)):
         return ""
     if "parameters" in tags:
-        return fenced(f":class: parameters\n\n{cell.source}", "{code-block} python")
+        code = fenced(f":class: parameters\n\n{cell.source}", "{code-block} python")
+        return _folded(code, "Show the parameters")
     if "hide-input" in tags:
-        code = fenced(cell.source, "python")
-        return f'<details class="code"><summary>Show the code</summary>\n\n{code}\n\n</details>'
-    return fenced(_without_prose(cell.source), "python")
+        return _folded(fenced(cell.source, "python"), "Show the code")
+    return fenced(shown_code(cell), "python")
 
 
 def _output(output: NotebookNode, image: Path) -> str:
@@ -87,7 +93,7 @@ def _output(output: NotebookNode, image: Path) -> str:
     return fenced(f":class: printed\n\n{text}", "{code-block} text") if text.strip() else ""
 
 
-def _outputs(cell: NotebookNode) -> list[NotebookNode]:
+def joined_outputs(cell: NotebookNode) -> list[NotebookNode]:
     """Join the pieces in which a stream arrives."""
     joined: list[NotebookNode] = []
     for output in copy.deepcopy(cell.get("outputs", [])):
@@ -105,22 +111,47 @@ def _unwrapped(equation: re.Match[str]) -> str:
     return fenced(f":nowrap:\n\n\\[\n{equation[1]}\\]", "{math}")
 
 
+def _role(cell: NotebookNode) -> str:
+    tags = cell.metadata.get("tags", [])
+    return next((role for role in ("exercise", "solution") if role in tags), "story")
+
+
+def passages(notebook: NotebookNode) -> Iterator[tuple[str, int, list[NotebookNode]]]:
+    """Yield each run of cells with its role and the number of the latest exercise.
+
+    The role is "exercise", "solution" or "story".
+    """
+    number = 0
+    for role, cells in groupby(notebook.cells, _role):
+        number += role == "exercise"
+        yield role, number, list(cells)
+
+
 def myst(notebook: NotebookNode, name: str, folder: Path) -> str:
     """Return the page, and write its images as `figures/NAME-1.png` and so on in `folder`."""
-    blocks, figures = [], 0
-    for cell in notebook.cells:
-        blocks.append(_input(cell) if cell.cell_type == "code" else cell.source)
-        for output in _outputs(cell):
-            figures += "image/png" in output.get("data", {})
-            blocks.append(_output(output, folder / "figures" / f"{name}-{figures}.png"))
-    return _EQUATION.sub(_unwrapped, "\n\n".join(filter(None, blocks))) + "\n"
+    parts, figures = [], 0
+    for role, number, cells in passages(notebook):
+        blocks = []
+        for cell in cells:
+            blocks.append(_input(cell) if cell.cell_type == "code" else cell.source)
+            for output in joined_outputs(cell):
+                figures += "image/png" in output.get("data", {})
+                blocks.append(_output(output, folder / "figures" / f"{name}-{figures}.png"))
+        text = _EQUATION.sub(_unwrapped, "\n\n".join(filter(None, blocks)))
+        label = f"{name.replace('_', '-')}-exercise-{number}"
+        if role == "exercise":
+            text = fenced(f":label: {label}\n\n{text}", "{exercise}")
+        elif role == "solution":
+            text = fenced(f":label: {label}-solution\n\n{text}", f"{{solution}} {label}")
+        parts.append(text)
+    return "\n\n".join(parts) + "\n"
 
 
 def faults(notebook: NotebookNode) -> list[str]:
     """List the outputs that have no place in the book."""
     found = []
     for cell in code_cells(notebook):
-        for output in _outputs(cell):
+        for output in joined_outputs(cell):
             data = output.get("data", {})
             printed = (
                 output.get("text", "") if data.keys() != {"text/plain"} else data["text/plain"]
@@ -145,56 +176,3 @@ def faults(notebook: NotebookNode) -> list[str]:
 def without_book_links(text: str) -> str:
     """Keep only the words of each link to another page, for a chapter that stands alone."""
     return _BOOK_LINK.sub(r"\1", text)
-
-
-@cache
-def _authors_and_year(key: str) -> tuple[str, str]:
-    entries = pybtex.database.parse_file(resources.bibliography_file()).entries
-    if key not in entries:
-        return key, "n.d."
-    people = entries[key].persons["author"]
-    names = [str(Text.from_latex(" ".join(one.prelast_names + one.last_names))) for one in people]
-    authors = " and ".join(names) if len(names) < 3 else f"{names[0]} et al."
-    return authors, entries[key].fields.get("year", "n.d.")
-
-
-def _commonmark(text: str) -> str:
-    def citation(match: re.Match[str]) -> str:
-        works = [_authors_and_year(key.strip()) for key in match[2].split(",")]
-        if match[1].startswith(":t"):
-            return ", ".join(f"{authors} ({year})" for authors, year in works)
-        return f"({'; '.join(f'{authors}, {year}' for authors, year in works)})"
-
-    def quotation(match: re.Match[str]) -> str:
-        lines = [f"**{match[2] or match[1].title()}**", "", *match[3].strip().splitlines()]
-        return "\n".join(f"> {line}" for line in lines)
-
-    text = re.sub(r"\{cite(:\w+|)\}`([^`]+)`", citation, without_book_links(text))
-    return _ADMONITION.sub(quotation, text)
-
-
-def for_jupyter(notebook: NotebookNode) -> str:
-    """Return the notebook as JSON, with citations and admonitions in ordinary Markdown."""
-    notebook = copy.deepcopy(notebook)
-    del notebook.metadata["claims"]
-    for cell in notebook.cells:
-        if cell.cell_type == "markdown":
-            cell.source = _commonmark(cell.source)
-        for output in cell.get("outputs", []):
-            if "text/markdown" in output.get("data", {}):
-                output.data["text/markdown"] = _commonmark(output.data["text/markdown"])
-    return str(nbformat.writes(notebook))
-
-
-def for_nbval(notebook: NotebookNode) -> str:
-    """Return the notebook as JSON, with only the outputs that nbval compares."""
-    notebook = copy.deepcopy(notebook)
-    del notebook.metadata["claims"]
-    for cell in code_cells(notebook):
-        ignored = "nbval-ignore-output" in cell.metadata.get("tags", [])
-        cell.outputs = [] if ignored else _outputs(cell)
-        for output in cell.outputs:
-            if "data" in output:
-                output.data.pop("image/png", None)
-                output.metadata = {}
-    return f"{nbformat.writes(notebook)}\n"

@@ -18,7 +18,12 @@ from cokrige.chapters import page
 from cokrige.chapters.execute import ChapterError
 
 _SETTINGS = {
-    "extensions": ["myst_parser", "sphinxcontrib.bibtex", "cokrige.chapters.citations"],
+    "extensions": [
+        "myst_parser",
+        "sphinxcontrib.bibtex",
+        "cokrige.chapters.citations",
+        "cokrige.chapters.exercises",
+    ],
     "myst_enable_extensions": ["amsmath", "colon_fence", "dollarmath"],
     "bibtex_bibfiles": [str(resources.bibliography_file())],
     "bibtex_default_style": "plain",

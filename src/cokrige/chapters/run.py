@@ -14,6 +14,7 @@ _BOOK_MODULES = (
     "jupytext",
     "myst_parser",
     "papermill",
+    "sphinx_exercise",
     "sphinx-mathjax-offline",
 )
 
@@ -37,7 +38,7 @@ def run_chapter(name: str, parameters: Mapping[str, str], out: str | Path) -> Pa
             "In a copy of the repository, run: pip install '.[book]'"
         )
     from cokrige.chapters.execute import execute
-    from cokrige.chapters.page import for_jupyter
+    from cokrige.chapters.ipynb import for_jupyter
     from cokrige.chapters.report import report
 
     known = read_parameters(source)

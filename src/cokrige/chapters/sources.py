@@ -14,6 +14,7 @@ from cokrige.errors import InputError, choose
 _PARAMETERS_CELL = re.compile(r'^# %% [^\n]*"parameters"[^\n]*\n(.*?)(?=^# %%|\Z)', re.M | re.S)
 _TRUTH = {"true": True, "yes": True, "1": True, "false": False, "no": False, "0": False}
 _KINDS: dict[str, type] = {kind.__name__: kind for kind in (str, float, int, bool, list, dict)}
+_SCALARS = str | int | float | None
 _WANTED = {
     bool: "true or false",
     int: "a whole number",
@@ -53,17 +54,37 @@ class Parameter:
 
     def convert(self, text: str) -> Any:
         """Read a command-line value as the annotated type, or else as that of the default."""
-        optional = self.default is None or "None" in self.annotation
+        optional = self.default is None or re.search("None|Optional", self.annotation)
         if optional and text.strip().casefold() in ("none", "null"):
             return None
-        kinds = [_KINDS[word] for word in re.findall(r"\w+", self.annotation) if word in _KINDS]
-        kinds = kinds or _kinds(self.default)
+        kinds = self._kinds()
         if kinds[0] is not list:
             return self._as(kinds, text)
         if not text.lstrip().startswith("["):
             return self._as(kinds, [item.strip() for item in text.split(",") if item.strip()])
         # Items are read as text, so that a column named NO or 1e3 keeps its name.
         return self._as(kinds, self._parse(text, as_text=dict not in kinds))
+
+    def adopt(self, value: Any) -> Any:
+        """Convert a value that was set in the notebook, as `convert` would have read its text.
+
+        papermill's own `-p` guesses: `false` and `x,y` arrive as text, and `2020` as a number.
+        A value of the right type comes back as it is, and so does any object of the reader's
+        own, such as an array or a path.
+        """
+        if repr(value) == repr(self.default):
+            return value
+        if isinstance(value, list):
+            return self._as(self._kinds(), _as_text(value))
+        return self.convert(str(value)) if isinstance(value, _SCALARS) else value
+
+    def is_default(self, value: Any) -> bool:
+        """Say whether a converted value is the one that the book uses."""
+        return isinstance(value, _SCALARS | list | dict) and bool(value == self.default)
+
+    def _kinds(self) -> list[type]:
+        words = re.findall(r"\w+", self.annotation.casefold())
+        return [_KINDS[word] for word in words if word in _KINDS] or _kinds(self.default)
 
     def _parse(self, text: str, as_text: bool = False) -> Any:
         import yaml
@@ -92,6 +113,12 @@ class Parameter:
         raise InputError(f"The parameter {self.name!r} needs {wanted}, not {item!r}.")
 
 
+def _as_text(value: Any) -> Any:
+    if isinstance(value, list):
+        return [_as_text(item) for item in value]
+    return value if isinstance(value, dict) else str(value)
+
+
 def _kinds(value: Any) -> list[type]:
     """Return the type of a value, then of its first item, and so on. Text stands in for None."""
     if isinstance(value, list):
@@ -105,10 +132,10 @@ def read_parameters(source: Path) -> dict[str, Parameter]:
     if found is None:
         raise InputError(f"{source.name} has no cell tagged 'parameters'.")
     lines, parameters, previous = found[1].splitlines(), {}, 0
-    for node in ast.parse(found[1]).body:
+    for node in ast.parse(found[1], type_comments=True).body:
         match node:
             case ast.Assign(targets=[ast.Name(id=name)], value=value):
-                annotation = ""
+                annotation = node.type_comment or ""
             case ast.AnnAssign(target=ast.Name(id=name), value=ast.expr() as value):
                 annotation = ast.unparse(node.annotation)
             case _:

@@ -1,0 +1,88 @@
+"""The two `.ipynb` forms of an executed chapter: one for a reader, and one for nbval."""
+
+import copy
+import re
+from functools import cache
+
+import nbformat
+import pybtex.database
+from nbformat import NotebookNode
+from nbformat.v4 import new_markdown_cell
+from pybtex.richtext import Text
+
+from cokrige import resources
+from cokrige.chapters import page
+from cokrige.chapters.execute import code_cells
+
+_ADMONITION = re.compile(r"^:::+\{(\w+)\} ?([^\n]*)\n(?::\w+:[^\n]*\n)*(.*?)^:::+$", re.M | re.S)
+
+
+@cache
+def _authors_and_year(key: str) -> tuple[str, str]:
+    entries = pybtex.database.parse_file(resources.bibliography_file()).entries
+    if key not in entries:
+        return key, "n.d."
+    people = entries[key].persons["author"]
+    names = [str(Text.from_latex(" ".join(one.prelast_names + one.last_names))) for one in people]
+    authors = " and ".join(names) if len(names) < 3 else f"{names[0]} et al."
+    return authors, entries[key].fields.get("year", "n.d.")
+
+
+def _commonmark(text: str) -> str:
+    def citation(match: re.Match[str]) -> str:
+        works = [_authors_and_year(key.strip()) for key in match[2].split(",")]
+        if match[1].startswith(":t"):
+            return ", ".join(f"{authors} ({year})" for authors, year in works)
+        return f"({'; '.join(f'{authors}, {year}' for authors, year in works)})"
+
+    def quotation(match: re.Match[str]) -> str:
+        lines = [f"**{match[2] or match[1].title()}**", "", *match[3].strip().splitlines()]
+        return "\n".join(f"> {line}" for line in lines)
+
+    text = re.sub(r"\{cite(:\w+|)\}`([^`]+)`", citation, page.without_book_links(text))
+    return _ADMONITION.sub(quotation, text)
+
+
+def _with_exercise_headings(notebook: NotebookNode) -> list[NotebookNode]:
+    """Head each exercise and each solution. JupyterLab folds a solution under its heading."""
+    cells = []
+    for role, number, passage in page.passages(notebook):
+        if role == "exercise":
+            cells.append(new_markdown_cell(f"### Exercise {number}", id=f"head-{len(cells)}"))
+        elif role == "solution":
+            folded = {"jp-MarkdownHeadingCollapsed": True}
+            cells.append(
+                new_markdown_cell("#### Solution", id=f"head-{len(cells)}", metadata=folded)
+            )
+        cells += passage
+    return cells
+
+
+def for_jupyter(notebook: NotebookNode) -> str:
+    """Return the notebook as JSON, in ordinary Markdown and with the page's folds."""
+    notebook = copy.deepcopy(notebook)
+    del notebook.metadata["claims"]
+    notebook.cells = _with_exercise_headings(notebook)
+    for cell in notebook.cells:
+        if cell.cell_type == "markdown":
+            cell.source = _commonmark(cell.source)
+        elif not page.shown_code(cell):
+            cell.metadata["jupyter"] = {"source_hidden": True}
+        for output in cell.get("outputs", []):
+            if "text/markdown" in output.get("data", {}):
+                output.data["text/markdown"] = _commonmark(output.data["text/markdown"])
+    return str(nbformat.writes(notebook))
+
+
+def for_nbval(notebook: NotebookNode) -> str:
+    """Return the notebook as JSON, with only the outputs that nbval compares."""
+    notebook = copy.deepcopy(notebook)
+    del notebook.metadata["claims"]
+    for cell in code_cells(notebook):
+        ignored = "nbval-ignore-output" in cell.metadata.get("tags", [])
+        cell.outputs = [] if ignored else page.joined_outputs(cell)
+        for output in cell.outputs:
+            if "data" in output:
+                output.data.pop("image/png", None)
+                output.metadata = {}
+    return f"{nbformat.writes(notebook)}\n"
