@@ -30,7 +30,7 @@ def parsed(path):
 @pytest.mark.parametrize("name", [*PAGES, "search"])
 def test_the_page_shows_well(visit, address, name, width):
     page = visit(address, f"{name}.html", width)
-    page.evaluate("document.querySelectorAll('details.code').forEach(each => each.open = true)")
+    page.evaluate("document.querySelectorAll('article details').forEach(each => each.open = true)")
     assert not (faults := page.evaluate(FAULTS)), "\n".join(faults)
 
 

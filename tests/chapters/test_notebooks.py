@@ -1,8 +1,11 @@
 """Every chapter: its pair of files, its header, and a run with other parameters."""
 
+import configparser
 import json
+import re
 from pathlib import Path
 
+import jupytext
 import nbformat
 import pytest
 import yaml
@@ -27,8 +30,8 @@ def outputs(notebook):
     return [output for cell in code_cells(notebook) for output in cell.outputs]
 
 
-def shown(notebook):
-    pieces = [output.get("data") or {"": output.text} for output in outputs(notebook)]
+def shown(outputs):
+    pieces = [output.get("data") or {"": output.text} for output in outputs]
     return "\n".join(text for each in pieces for kind, text in each.items() if kind != "image/png")
 
 
@@ -75,14 +78,52 @@ def test_each_value_can_be_typed_on_the_command_line(name):
         assert known[key].convert(value if isinstance(value, str) else json.dumps(value)) == value
 
 
+def text_without_timings(cell):
+    """What a cell showed, less its warnings, which Python gives only once."""
+    masks = configparser.ConfigParser(interpolation=None)
+    masks.read(Path(__file__).with_name("timings.cfg"), "utf-8")
+    kept = [output for output in page.joined_outputs(cell) if output.get("name") != "stderr"]
+    text = shown(kept)
+    for name in masks.sections():
+        text = re.sub(masks[name]["regex"], masks[name]["replace"], text)
+    return text
+
+
+def run_each_cell_twice(source, parameters, folder):
+    """Return the executed notebook, and the cells whose second run showed something else."""
+    notebook, doubled = read(source), []
+    for cell in notebook.cells:
+        repeats = cell.cell_type == "code" and "parameters" not in cell.metadata.get("tags", [])
+        doubled += [cell, cell] if repeats else [cell]
+    notebook.cells = doubled
+    (folder / "twice.py").write_text(jupytext.writes(notebook, "py:percent"), "utf-8")
+    environment = ONE_THREAD | {"COKRIGE_DATA": str(folder)}
+    notebook = execute(folder / "twice.py", parameters, folder, environment)
+    _defaults, _injected, *ran = code_cells(notebook)
+    changed = [
+        first.source
+        for first, second in zip(ran[::2], ran[1::2], strict=True)
+        if text_without_timings(first) != text_without_timings(second)
+    ]
+    return notebook, changed
+
+
 @pytest.mark.chapter
 @each_chapter
-def test_other_parameters_change_the_output_and_claim_nothing(name, tmp_path, monkeypatch):
+def test_other_parameters_change_the_output_and_any_cell_runs_twice(name, tmp_path, monkeypatch):
     monkeypatch.chdir(ROOT)
     variant = header(source_file(name))["variant"]
-    environment = ONE_THREAD | {"COKRIGE_DATA": str(tmp_path)}
-    notebook = execute(source_file(name), variant["parameters"], tmp_path, environment)
-    assert variant["expect"] in shown(notebook)
-    assert variant["expect"] not in shown(stored(name))
+    notebook, changed = run_each_cell_twice(source_file(name), variant["parameters"], tmp_path)
+    assert variant["expect"] in shown(outputs(notebook))
+    assert variant["expect"] not in shown(outputs(stored(name)))
     assert claims(notebook) == []
     assert not any(output.get("metadata", {}).get("finding") for output in outputs(notebook))
+    assert changed == []
+
+
+@pytest.mark.chapter
+def test_a_cell_that_changes_its_input_is_noticed(tmp_path):
+    careless = "seen.append(x)\nprint(seen)"
+    cells = ['# %% tags=["parameters"]\nx = 1', "seen = []\nprint(x)", careless]
+    (tmp_path / "chapter.py").write_text("\n\n# %%\n".join(cells))
+    assert run_each_cell_twice(tmp_path / "chapter.py", {"x": 2}, tmp_path)[1] == [careless]
