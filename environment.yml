@@ -1,16 +1,18 @@
-# For conda and Binder: the library and its extras, as in pyproject.toml. Untried with conda.
+# For conda and Binder: the library and its extras, as in pyproject.toml.
 name: cokrige
 channels:
   - conda-forge
+  - nodefaults
 dependencies:
-  - python>=3.11
+  # Binder ignores a range of Pythons, so this names one.
+  - python=3.12
   - autograd>=1.8
   - matplotlib>=3.9
   - numba>=0.61
   - numpy>=2.0
   - openpyxl>=3.1
   - pandas>=2.2
-  - pooch>=1.8
+  - platformdirs>=4.0
   - scipy>=1.15
   - threadpoolctl>=3.5
   - tqdm>=4.66
@@ -22,8 +24,14 @@ dependencies:
   # geo
   - geopandas>=1.0
   - netcdf4>=1.7
+  - pyarrow>=17
+  - pyogrio>=0.10
+  - pyproj>=3.7
   - rasterio>=1.4
+  - shapely>=2.0.6
   - xarray>=2024.7
+  # lab
+  - jupyterlab>=4.2
   - pip
   - pip:
       - -e .[book]

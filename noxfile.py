@@ -1,13 +1,16 @@
 """The project's tasks. `python noxfile.py` runs the checks, and `--list` shows every task.
 
-All tasks share one environment, `.nox/env`, with the versions in requirements.txt.
+The tasks share one environment, `.nox/env`, with the versions in requirements.txt.
 """
 
 import hashlib
 import os
+import platform
 import re
+import shutil
 import subprocess
 import sys
+import sysconfig
 import tempfile
 import venv
 from importlib.util import find_spec
@@ -15,25 +18,58 @@ from pathlib import Path
 
 ROOT = Path(__file__).resolve().parent
 ENVIRONMENT = ROOT / ".nox" / "env"
-BIN = ENVIRONMENT / ("Scripts" if os.name == "nt" else "bin")
-PYTHON = str(BIN / ("python.exe" if os.name == "nt" else "python"))
+INTERPRETER = Path("Scripts/python.exe" if os.name == "nt" else "bin/python")
+PYTHON = str(ENVIRONMENT / INTERPRETER)
 PINS = ROOT / "requirements.txt"
+WORKFLOWS = sorted(map(str, ROOT.glob(".github/workflows/*.yml")))
 UV_INSTALL = ("-m", "uv", "pip", "install", "--quiet", "--python", PYTHON)
 
 # Workers fill the cores, so threads inside each would only compete.
 ONE_THREAD = {f"{library}_NUM_THREADS": "1" for library in ("OMP", "OPENBLAS", "MKL", "NUMBA")}
 PYTEST = ("-m", "pytest", "--quiet", "--numprocesses=auto", "--maxprocesses=8")
 
+# Where every pin has a wheel: the system, uv's name for it, and the versions of Python 3.
+SUPPORTED = {
+    "linux-x86_64": ("x86_64-manylinux_2_28", range(11, 16)),
+    "linux-aarch64": ("aarch64-manylinux_2_28", range(11, 16)),
+    "win-amd64": ("x86_64-pc-windows-msvc", range(11, 16)),
+    "darwin-arm64": ("aarch64-apple-darwin", range(11, 16)),
+    "darwin-x86_64": ("x86_64-apple-darwin", range(11, 14)),
+}
+OLDEST_MACOS = "15.0"
+
+# Between them, these reach every dependency.
+TESTS_OF_THE_LOWEST_VERSIONS = (
+    "tests/test_textbook.py",
+    "tests/test_every_model.py::test_draws_have_the_right_means_and_covariances",
+    "tests/test_executors.py",
+    "tests/fitted/test_storage.py",
+    "tests/tables",
+    "tests/plots",
+    "tests/bayes/test_bayes.py::test_arviz_reads_the_draws",
+    "tests/chapters/test_run.py::test_a_draft_has_the_ledger_the_parameters_and_the_links",
+)
+
+
+def refuse_if_unsupported() -> None:
+    """Stop at once where an installer would start compiling, and most likely fail."""
+    system = sysconfig.get_platform() if os.name == "nt" else f"{sys.platform}-{platform.machine()}"
+    if system not in SUPPORTED:
+        sys.exit(f"The pinned packages are for {', '.join(SUPPORTED)}, not {system}.")
+    _, minors = SUPPORTED[system]
+    if sys.version_info[:2] not in [(3, minor) for minor in minors]:
+        wanted = f"3.{minors[0]} to 3.{minors[-1]}"
+        sys.exit(f"On {system} this needs Python {wanted}, not {platform.python_version()}.")
+
 
 def prepare() -> None:
     """Create the environment, unless it is up to date."""
+    refuse_if_unsupported()
     inputs = [PINS.read_text("utf-8"), (ROOT / "pyproject.toml").read_text("utf-8"), sys.version]
     wanted = hashlib.sha256(repr([*inputs, ROOT]).encode()).hexdigest()
     stamp = ENVIRONMENT / "stamp"
     if stamp.exists() and stamp.read_text() == wanted:
         return
-    if sys.version_info < (3, 11):  # noqa: UP036 - whoever runs this file chooses the Python
-        sys.exit(f"This needs Python 3.11 or later, not {sys.version.split()[0]}.")
     # Debian ships ensurepip and pip apart from Python. Either one will do.
     own_pip = find_spec("ensurepip") is not None
     if not own_pip and not find_spec("pip"):
@@ -59,15 +95,17 @@ if __name__ == "__main__":
 import nox  # noqa: E402 - only the environment is sure to have it
 
 nox.options.default_venv_backend = "none"
-nox.options.sessions = ["lint", "types", "tests", "nbval"]
+nox.options.sessions = ["lint", "workflows", "types", "tests", "nbval"]
 
 
-def run(session: nox.Session, *command: str, env: dict[str, str] = ONE_THREAD) -> None:
-    """Run Python in the shared environment."""
+def run(
+    session: nox.Session, *command: str, env: dict[str, str] = ONE_THREAD, python: str = PYTHON
+) -> None:
+    """Run Python, by default in the shared environment."""
     prepare()
-    path = f"{BIN}{os.pathsep}{os.environ.get('PATH', '')}"
+    path = f"{Path(python).parent}{os.pathsep}{os.environ.get('PATH', '')}"
     # uv installs no bytecode. Without leave to write it, every kernel would compile SciPy anew.
-    session.run(PYTHON, *command, env={"PATH": path, "PYTHONDONTWRITEBYTECODE": "", **env})
+    session.run(python, *command, env={"PATH": path, "PYTHONDONTWRITEBYTECODE": "", **env})
 
 
 def warm_up(session: nox.Session) -> None:
@@ -75,15 +113,31 @@ def warm_up(session: nox.Session) -> None:
     run(session, "-m", "cokrige.chapters.warm_up")
 
 
+def micromamba(session: nox.Session, *command: str) -> None:
+    """Run micromamba, on conda-forge alone."""
+    session.run("micromamba", *command, "--override-channels", "--channel=conda-forge", "-yq")
+
+
 @nox.session
 def lint(session: nox.Session) -> None:
     """Check the style of all code, and the workflows and citation file against their schemas."""
     run(session, "-m", "ruff", "check")
     run(session, "-m", "ruff", "format", "--check")
-    workflows = map(str, sorted(Path(".github/workflows").glob("*.yml")))
     schema = ("-m", "check_jsonschema", "--builtin-schema")
-    run(session, *schema, "vendor.github-workflows", *workflows)
+    run(session, *schema, "vendor.github-workflows", *WORKFLOWS)
     run(session, *schema, "vendor.citation-file-format", "CITATION.cff")
+
+
+@nox.session
+def workflows(session: nox.Session) -> None:
+    """Lint the GitHub workflows with actionlint, from the PATH or else from conda-forge."""
+    folder = ROOT / ".nox" / "actionlint"
+    program = Path(shutil.which("actionlint") or folder / "bin" / "actionlint")
+    if not program.exists():
+        if not shutil.which("micromamba"):
+            session.skip("This needs actionlint or micromamba on the PATH.")
+        micromamba(session, "create", f"--prefix={folder}", "actionlint")
+    session.run(program, *WORKFLOWS)
 
 
 @nox.session
@@ -112,7 +166,7 @@ def nbval(session: nox.Session) -> None:
     names = session.posargs or [source.stem for source in sources]
     warm_up(session)
     with tempfile.TemporaryDirectory() as scratch:
-        # The stored outputs are those without the Colorado file, so its folder is an empty one.
+        # The stored outputs are those without the downloaded data, so their folder is empty.
         env = {"COKRIGE_DATA": scratch, "COKRIGE_OUTPUT": scratch, "IPYTHONDIR": scratch}
         env |= {"MPLBACKEND": "module://matplotlib_inline.backend_inline", "TQDM_DISABLE": "1"}
         run(
@@ -150,10 +204,67 @@ def install(session: nox.Session) -> None:
 
 
 @nox.session
-def benchmarks(session: nox.Session) -> None:
-    """Time the library and its peers on every core, and write _build/benchmarks.csv."""
+def lowest(session: nox.Session) -> None:
+    """Install the lowest versions that pyproject.toml allows, and run some tests on them."""
+    folder = ROOT / ".nox" / "lowest"
+    python = str(folder / INTERPRETER)
+    install = ("-m", "uv", "pip", "install", "--quiet", "--python", python)
+    run(session, "-m", "uv", "venv", "--quiet", "--clear", "--python", PYTHON, str(folder))
+    run(session, *install, "--resolution=lowest-direct", "--all-extras", "-r", "pyproject.toml")
+    run(session, *install, "--editable", ".", "hypothesis", "pytest", "pytest-xdist", "tifffile")
+    # Two versions of Numba would overwrite each other's compiled code.
+    env = ONE_THREAD | {"NUMBA_CACHE_DIR": str(folder / "numba")}
+    chosen = session.posargs or TESTS_OF_THE_LOWEST_VERSIONS
+    run(session, *PYTEST, "--dist=loadfile", *chosen, env=env, python=python)
+
+
+@nox.session
+def wheels(session: nox.Session) -> None:
+    """Check that every pin has a wheel for each supported system and Python."""
+    prepare()
+    for system, minors in SUPPORTED.values():
+        for minor in minors:
+            session.run(
+                *(PYTHON, "-m", "uv", "pip", "compile", "--only-binary=:all:", PINS.name),
+                *(f"--python-platform={system}", f"--python-version=3.{minor}"),
+                env={"MACOSX_DEPLOYMENT_TARGET": OLDEST_MACOS},
+                silent=True,
+            )
+
+
+@nox.session
+def conda(session: nox.Session) -> None:
+    """Build environment.yml with micromamba, and run a chapter in it."""
+    folder = ROOT / ".nox" / "conda"
+    micromamba(session, "create", f"--prefix={folder}", "--file=environment.yml")
+    inside = ("micromamba", "run", f"--prefix={folder}")
+    session.run(*inside, "jupyter", "lab", "--version")
+    chapter = session.posargs or ["special_cases"]
+    session.run(*inside, "cokrige", "run", *chapter, "--out=_build/conda", env=ONE_THREAD)
+
+
+def benchmark(session: nox.Session, script: str) -> None:
+    """Run a script of tests/benchmarks on every core, with the peers installed."""
     run(session, *UV_INSTALL, "--group", "benchmarks", "--constraints", PINS.name)
-    run(session, "tests/benchmarks/run.py", *session.posargs, env={})
+    run(session, f"tests/benchmarks/{script}", *session.posargs, env={})
+
+
+@nox.session
+def benchmarks(session: nox.Session) -> None:
+    """Time the library and its peers, and write _build/benchmarks.csv."""
+    benchmark(session, "run.py")
+
+
+@nox.session
+def surveys(session: nox.Session) -> None:
+    """Score large-data prediction against exact cokriging, on simulated surveys."""
+    benchmark(session, "surveys.py")
+
+
+@nox.session
+def league(session: nox.Session) -> None:
+    """Score the automatic choice of model on real data sets."""
+    benchmark(session, "league.py")
 
 
 @nox.session

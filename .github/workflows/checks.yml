@@ -18,15 +18,18 @@ jobs:
     strategy:
       fail-fast: false
       matrix:
-        python: ["3.11", "3.x"]
+        python: ["3.11", "3.15"]
     steps:
       - uses: actions/checkout@v4
       - uses: actions/setup-python@v5
         with:
           python-version: ${{ matrix.python }}
           check-latest: true
+      - uses: mamba-org/setup-micromamba@v2
       - name: Try the newest release of every dependency
-        if: github.event_name == 'schedule' && matrix.python == '3.x'
+        if: github.event_name == 'schedule' && matrix.python == '3.15'
         run: python noxfile.py -s pin -- --upgrade
       - run: python noxfile.py
       - run: python noxfile.py -s install
+      - if: matrix.python == '3.11'
+        run: python noxfile.py -s lowest wheels conda

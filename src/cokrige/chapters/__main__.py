@@ -35,10 +35,19 @@ def preview(sources: list[Path], *, store: bool, reuse: bool) -> None:
         raise ChapterError("\n".join(faults))
 
 
+def write_notebooks(sources: list[Path], *, reuse: bool) -> None:
+    """Write each chapter as a reader opens it in Jupyter, with its figures."""
+    folder = BUILD / "notebooks"
+    folder.mkdir(parents=True, exist_ok=True)
+    for name, notebook in run_all(sources, BUILD, reuse=reuse).items():
+        (folder / f"{name}.ipynb").write_text(ipynb.for_jupyter(notebook), "utf-8")
+    print(f"The notebooks are in {folder}", file=sys.stderr)
+
+
 def main() -> None:
     """Run the task that the command line names."""
     parser = argparse.ArgumentParser("python -m cokrige.chapters", description=__doc__)
-    parser.add_argument("task", choices=["book", "preview", "refresh"])
+    parser.add_argument("task", choices=["book", "notebooks", "preview", "refresh"])
     parser.add_argument("chapters", nargs="*", help="default: all; a book of some is a draft")
     parser.add_argument(
         "--reuse", action="store_true", help="run a chapter only if its own code has changed"
@@ -53,6 +62,8 @@ def main() -> None:
             notebooks = run_all(sources, BUILD, reuse=arguments.reuse)
             out = BUILD / "draft" / arguments.chapters[0] if arguments.chapters else BUILD
             book.build(notebooks, Path("book"), out, draft=bool(arguments.chapters))
+        elif arguments.task == "notebooks":
+            write_notebooks(sources, reuse=arguments.reuse)
         else:
             preview(sources, store=arguments.task == "refresh", reuse=arguments.reuse)
     except (ChapterError, InputError) as error:
