@@ -1,19 +1,27 @@
-"""The bundled tables, and the Colorado download against a server on this machine."""
+"""The bundled tables, and the downloads against a server on this machine."""
 
 import hashlib
+import logging
 import subprocess
 import sys
 import threading
+import warnings
+from contextlib import suppress
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 
-import pooch
+import numpy as np
+import platformdirs
 import pytest
 
 from cokrige import InputError, datasets
 
 # Invented values, laid out like the authors' file.
 CONTENT = b"Minimum Maximum Longitude Latitude\n1.5 2.5 -105 39\n-1 -2 -104 40\n0 3 -106 38\n"
-NAME = datasets._COLORADO_FILE
+NAME = "COTemp20040919.txt"
+SOIL = (
+    b"field\tsample\tx\ty\tnitro\tcarbon\n"
+    b"Davis\t1\t0\t5\t0.5\t7\nOakley\t1\t0\t5\t0.25\t2\nOakley\t2\t3\t4\t0.125\t4\n"
+)
 
 
 class Handler(BaseHTTPRequestHandler):
@@ -25,7 +33,17 @@ class Handler(BaseHTTPRequestHandler):
             self.send_response(server.status)
             self.send_header("Content-Length", str(len(server.body)))
             self.end_headers()
+            with suppress(OSError):  # The client may have given up.
+                self.send_body()
+
+    def send_body(self):
+        server = self.server
+        if not server.pause:
             self.wfile.write(server.body)
+            return
+        for byte in server.body:
+            self.wfile.write(bytes([byte]))
+            threading.Event().wait(0 if server.closing else server.pause)
 
     def log_message(self, *args):
         pass
@@ -33,15 +51,19 @@ class Handler(BaseHTTPRequestHandler):
 
 @pytest.fixture(autouse=True)
 def server(monkeypatch, tmp_path):
-    """Stand in for the authors' repository and the user's cache, in every test here."""
+    """Stand in for the repositories and the user's cache, in every test here."""
     local = ThreadingHTTPServer(("127.0.0.1", 0), Handler)
     local.requests, local.status, local.body, local.closing = 0, 200, CONTENT, False
     local.awake, local.cache = threading.Event(), tmp_path / "cache"
+    local.pause = 0
     local.awake.set()
     threading.Thread(target=local.serve_forever, args=[0.01], daemon=True).start()
-    monkeypatch.setattr(datasets, "_COLORADO_URL", f"http://127.0.0.1:{local.server_port}/{NAME}")
-    monkeypatch.setattr(datasets, "_COLORADO_SHA256", hashlib.sha256(CONTENT).hexdigest())
-    monkeypatch.setattr(pooch, "os_cache", lambda _: local.cache)
+    address = f"http://127.0.0.1:{local.server_port}"
+    for name in datasets.EXTERNAL:
+        digest = hashlib.sha256(SOIL if "soil" in name else CONTENT).hexdigest()
+        monkeypatch.setitem(datasets.EXTERNAL, name, datasets.Source(address, digest))
+    monkeypatch.setattr(platformdirs, "user_cache_dir", lambda _: local.cache)
+    datasets._spare_folder.cache_clear()
     monkeypatch.setenv("no_proxy", "127.0.0.1")
     monkeypatch.delenv("COKRIGE_DATA", raising=False)
     yield local
@@ -84,9 +106,56 @@ def test_a_silent_server_is_given_up_on(server):
     assert server.requests == 1
 
 
-def test_a_cache_that_cannot_be_made_gives_none(server):
-    server.cache.write_text("A file is in the folder's way.")
+def test_a_trickle_is_given_up_on(server, monkeypatch):
+    # Each byte comes in time for the socket, so a client that kept no clock would get the file.
+    monkeypatch.setattr(datasets, "_PATIENCE", 0.5)
+    server.pause = 0.1
     assert datasets.colorado() is None
+
+
+def test_an_oversized_reply_is_not_read_to_its_end(server):
+    server.body = bytes(3 * datasets._MOST_BYTES)
+    received = datasets._download(datasets.EXTERNAL[NAME].folder)
+    assert 0 < len(received) <= datasets._MOST_BYTES
+
+
+def test_the_file_comes_once_where_no_cache_can_be_made(server):
+    server.cache.write_text("A file is in the folder's way.")
+    assert len(datasets.colorado()) == 6
+    assert datasets.colorado_file().read_bytes() == CONTENT
+    assert server.requests == 1
+
+
+def test_a_download_changes_no_filter_or_logger():
+    def state():
+        loggers = logging.root.manager.loggerDict.values()
+        return list(warnings.filters), [getattr(each, "level", None) for each in loggers]
+
+    before = state()
+    assert datasets.external_file("AllSatelliteTemps.RData").read_bytes() == CONTENT
+    assert state() == before
+
+
+def test_waynick_gives_one_field(server):
+    server.body = SOIL
+    data = datasets.waynick()
+    assert (data.variables, data.coords) == (("nitrogen", "carbon"), ("x", "y"))
+    assert data.sites.tolist() == [[0, 5], [3, 4]]
+    np.testing.assert_allclose(data.values, np.log([[0.25, 2], [0.125, 4]]))
+    assert datasets.waynick("Davis", log=False).values.tolist() == [[0.5, 7]]
+
+
+def test_waynick_is_none_without_its_file(server):
+    server.status = 404
+    assert datasets.waynick() is None
+
+
+def test_a_misspelt_field_or_file_is_refused_before_any_download(server):
+    with pytest.raises(InputError, match="Did you mean 'Oakley'"):
+        datasets.waynick("oakly")
+    with pytest.raises(InputError, match="no external file"):
+        datasets.external_file("soil.csv")
+    assert server.requests == 0
 
 
 def test_the_named_folder_is_looked_at_alone(server, monkeypatch, tmp_path):

@@ -1,26 +1,59 @@
 """The real data sets that the book uses. Their sources, units and licences are in its data page."""
 
+import atexit
+import hashlib
 import os
-import warnings
+import queue
+import shutil
+import tempfile
+import threading
+from contextlib import suppress
+from functools import cache
+from http.client import HTTPException
 from pathlib import Path
+from typing import NamedTuple
+from urllib.request import build_opener
 
 import pandas as pd
-from tqdm import TqdmWarning
+import platformdirs
 
 from cokrige.covariance.mesh import Mesh
 from cokrige.errors import InputError, choose
 from cokrige.observations import Observations
 from cokrige.resources import data_folder
+from cokrige.tables.atomic import replace_file
 
-__all__ = ["colorado", "table", "weather", "weather_mesh"]
+__all__ = ["colorado", "external_file", "table", "waynick", "weather", "weather_mesh"]
 
-_COLORADO_FILE = "COTemp20040919.txt"
-_COLORADO_URL = (
-    "https://raw.githubusercontent.com/andrewzm/bicon/"
-    f"8947ac7f7edfb6cd72c69606816bf7f6278dfa64/inst/extdata/{_COLORADO_FILE}"
-)
-_COLORADO_SHA256 = "928ee91a0432c16cff48df5a4a6c69bc6c3c71f6f9414bb6f00157edc462f56d"
-_TIMEOUT = 4
+
+class Source(NamedTuple):
+    """The folder on the web that holds a file, and the file's checksum."""
+
+    folder: str
+    sha256: str
+
+
+_GITHUB = "https://raw.githubusercontent.com"
+EXTERNAL = {
+    "COTemp20040919.txt": Source(
+        f"{_GITHUB}/andrewzm/bicon/8947ac7f7edfb6cd72c69606816bf7f6278dfa64/inst/extdata",
+        "928ee91a0432c16cff48df5a4a6c69bc6c3c71f6f9414bb6f00157edc462f56d",
+    ),
+    "AllSatelliteTemps.RData": Source(
+        f"{_GITHUB}/finnlindgren/heatoncomparison/32a64d27fad5b3acf95c73b8ca9d9cc035219769/Data",
+        "876bb415454e39d164f7cedd066a73d9ee787267bf7f7b2a8caecf061f8f30c5",
+    ),
+    "waynick.soil.txt": Source(
+        f"{_GITHUB}/cran/agridat/6807cd2f74d7c053077203474c2f2992d1904414/data",
+        "05b8d11d97cbab144caaecde19b77ceaf85c963587718dc14ee2202a3712923b",
+    ),
+}
+"""The files that are not ours to ship, by name."""
+
+# A download is abandoned when one piece takes longer than the patience, in seconds.
+_PATIENCE = 4
+_PIECE = 2**14
+_MOST_BYTES = 2**20
 
 
 def table(name: str) -> pd.DataFrame:
@@ -45,34 +78,106 @@ def weather_mesh() -> Mesh:
     return Mesh(mesh[["lon", "lat"]], mesh["area"], resolution=0.75)
 
 
+def external_folder() -> Path:
+    """Return the folder that COKRIGE_DATA names, or else the user's cache."""
+    return Path(os.environ.get("COKRIGE_DATA") or platformdirs.user_cache_dir("cokrige"))
+
+
+def external_file(name: str) -> Path | None:
+    """Return the path of a file that is not ours to ship, or None if it cannot be had.
+
+    If the environment variable COKRIGE_DATA names a folder, the file is looked for there alone.
+    Otherwise it is downloaded once into the user's cache or, where that cannot be written, into
+    a folder that lasts until Python exits. A download that stalls is abandoned within seconds.
+
+    Args:
+        name: `"COTemp20040919.txt"`, `"waynick.soil.txt"` or `"AllSatelliteTemps.RData"`.
+
+    Raises:
+        InputError: If the file in COKRIGE_DATA does not have the published file's checksum.
+    """
+    source = EXTERNAL[choose("external file", name, list(EXTERNAL))]
+    path = external_folder() / name
+    if _holds(path, source):
+        return path
+    if os.environ.get("COKRIGE_DATA"):
+        if os.path.isfile(path):
+            raise InputError(
+                f"{name} in COKRIGE_DATA cannot be read, or is not the authors' file. "
+                f"Replace it with {source.folder}/{name}"
+            )
+        return None
+    try:
+        return _fetch(source, path)
+    except (OSError, InputError):  # Nowhere to write.
+        return None
+
+
+def _holds(path: Path, source: Source) -> bool:
+    try:
+        with path.open("rb") as file:
+            return hashlib.file_digest(file, "sha256").hexdigest() == source.sha256
+    except OSError:
+        return False
+
+
+@cache
+def _spare_folder() -> Path:
+    folder = tempfile.mkdtemp(prefix="cokrige-")
+    atexit.register(shutil.rmtree, folder, ignore_errors=True)
+    return Path(folder)
+
+
+def _fetch(source: Source, path: Path) -> Path | None:
+    """Download a file to `path`, or to the spare folder if that cannot be written."""
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        tempfile.TemporaryFile(dir=path.parent).close()
+    except OSError:
+        path = _spare_folder() / path.name
+        if _holds(path, source):
+            return path
+    content = _download(f"{source.folder}/{path.name}")
+    if hashlib.sha256(content).hexdigest() != source.sha256:
+        return None
+    with replace_file(path) as partial:
+        partial.write_bytes(content)
+    return path
+
+
+def _download(url: str) -> bytes:
+    """Return as much of a file as arrives without a stall.
+
+    A socket's timeout covers neither the look-up of a name, nor a host's many addresses in turn,
+    nor a trickle. So another thread receives, and this one keeps the time.
+    """
+    arrivals: queue.SimpleQueue[bytes] = queue.SimpleQueue()
+
+    def receive() -> None:
+        # After a failure, the checksum refuses what has arrived.
+        failures = suppress(OSError, ValueError, HTTPException)
+        with failures, build_opener().open(url, timeout=_PATIENCE) as response:
+            for _ in range(_MOST_BYTES // _PIECE):
+                arrivals.put(response.read(_PIECE))
+        arrivals.put(b"")
+
+    threading.Thread(target=receive, daemon=True).start()
+    pieces = []
+    with suppress(queue.Empty):
+        while piece := arrivals.get(timeout=_PATIENCE):
+            pieces.append(piece)
+    return b"".join(pieces)
+
+
 def colorado_file() -> Path | None:
     """Return the path of the preprint's Colorado file, or None if it cannot be had."""
-    # In Jupyter, importing pooch warns that its progress bar, which we never show, has no widget.
-    with warnings.catch_warnings(action="ignore", category=TqdmWarning):
-        import pooch
-
-    if folder := os.environ.get("COKRIGE_DATA"):
-        path = Path(folder) / _COLORADO_FILE
-        if path.is_file() and pooch.file_hash(str(path)) != _COLORADO_SHA256:
-            raise InputError(f"{_COLORADO_FILE} in COKRIGE_DATA is not the authors' file.")
-        return path if path.is_file() else None
-    pooch.get_logger().setLevel("WARNING")
-    cache, downloader = pooch.os_cache("cokrige"), pooch.HTTPDownloader(timeout=_TIMEOUT)
-    try:
-        found = pooch.retrieve(
-            _COLORADO_URL, _COLORADO_SHA256, _COLORADO_FILE, cache, downloader=downloader
-        )
-    except (OSError, ValueError):
-        return None
-    return Path(found)
+    return external_file("COTemp20040919.txt")
 
 
 def colorado() -> Observations | None:
     """Return the temperature residuals (°C) of 19 September 2004 at 94 stations in Colorado.
 
-    The file belongs to the authors of the preprint and is not bundled. If the environment
-    variable COKRIGE_DATA names a folder, it is looked for there alone. Otherwise it is
-    downloaded once into the user's cache.
+    The file belongs to the authors of the preprint, and comes from `external_file`.
 
     Returns:
         The variables `tmin` and `tmax`, with longitude and latitude treated as a plane as the
@@ -82,3 +187,25 @@ def colorado() -> Observations | None:
         return None
     frame = pd.read_csv(path, sep=r"\s+", header=0, names=["tmin", "tmax", "lon", "lat"])
     return Observations(frame, ["lon", "lat"], ["tmin", "tmax"])
+
+
+def waynick(field: str = "Oakley", *, log: bool = True) -> Observations | None:
+    """Return the soil's nitrogen and carbon (per cent) at 100 sites of a field in California.
+
+    The survey is that of Waynick & Sharp (1919). The file is `waynick.soil` of the R package
+    agridat, and comes from `external_file`.
+
+    Args:
+        field: `"Oakley"`, a blown sand, or `"Davis"`, a silty clay loam.
+        log: Whether to model the logarithms, as Zhang (2007) does with his data.
+
+    Returns:
+        The variables `nitrogen` and `carbon` at `x` and `y`, or None if the file cannot be had.
+    """
+    choose("field", field, ["Davis", "Oakley"])
+    if (path := external_file("waynick.soil.txt")) is None:
+        return None
+    frame = pd.read_csv(path, sep=r"\s+").rename(columns={"nitro": "nitrogen"})
+    own = frame[frame["field"] == field].set_index("sample")
+    variables = ["nitrogen", "carbon"]
+    return Observations(own, ["x", "y"], variables, log=variables if log else [])
