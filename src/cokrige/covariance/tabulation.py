@@ -55,6 +55,10 @@ def _sample(part: P, method: str, length: str, multiples: Array) -> Traced:
         name = f"The {method} of {type(part).__name__}"
         if values.shape != distances.shape:
             raise InputError(f"{name} must return one number for each of an array of distances.")
+        # A formula may overflow very near zero, where the function is level.
+        first = np.isfinite(values).argmax()
+        if multiples[first] < 1e-3:
+            values[:first] = values[first]
         if (wrong := ~np.isfinite(values)).any():
             raise InputError(f"{name} is not finite at the distance {distances[wrong][0]:.3g}.")
         return values
