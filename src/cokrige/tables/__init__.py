@@ -1,15 +1,19 @@
 """The one reader and the one writer of users' tables."""
 
 from cokrige.tables.atomic import replace_file
-from cokrige.tables.columns import categories, find_column, name_rows, numbers
+from cokrige.tables.columns import categories, censored_numbers, find_column, name_rows, numbers
+from cokrige.tables.locating import Located, locate
 from cokrige.tables.points import plain_frame
 from cokrige.tables.reading import read_table
 from cokrige.tables.writing import check_writable, write_table
 
 __all__ = [
+    "Located",
     "categories",
+    "censored_numbers",
     "check_writable",
     "find_column",
+    "locate",
     "name_rows",
     "numbers",
     "plain_frame",

@@ -1,4 +1,4 @@
-"""What the text of a cell means: a number, a gap or a word."""
+"""What the text of a cell means: a number, a limit, a gap or a word."""
 
 import re
 import unicodedata
@@ -7,6 +7,8 @@ from contextlib import suppress
 
 import numpy as np
 from numpy.typing import NDArray
+
+from cokrige.tables.angles import to_angle
 
 Cells = NDArray[np.object_]  # of str
 Codes = Iterable[str | float] | str | float
@@ -20,6 +22,9 @@ GAPS = frozenset(
 
 _PLAIN = str.maketrans("\u2212\u2013\xa0\u202f\u2009\u2019", "--   '", "\u200b\u200e\u200f\ufeff")
 _PLAIN |= {code: code - 0xFEE0 for code in range(0xFF0B, 0xFF1A)}  # full-width digits and signs
+_CENSORED = re.compile(
+    r"(?:(?P<below><=?|=<|[\u2264\u2266\u2a7d\uff1c])|>=?|=>|[\u2265\u2267\u2a7e\uff1e])\s*"
+)
 _EITHER = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
 _NUMBER = {
     mark: re.compile(
@@ -46,6 +51,20 @@ def to_number(cell: str, decimal: str = ".") -> float | None:
     return None
 
 
+def split_limit(cell: str) -> tuple[int, str]:
+    """Part a cell such as `<0.5` into its side (-1 below, +1 above, else 0) and the rest."""
+    if (sign := _CENSORED.match(cell)) is None:
+        return 0, cell
+    return -1 if sign["below"] else 1, cell[sign.end() :]
+
+
+def is_value(cell: str) -> bool:
+    """Say whether a cell is a measurement: a number, a limit, or an angle with a degree sign."""
+    if to_number(split_limit(cell)[1]) is not None:
+        return True
+    return "°" in cell and to_angle(cell) is not None
+
+
 def is_ambiguous(cell: str) -> bool:
     """Say whether a cell's one mark could separate either decimals or thousands."""
     return bool(_EITHER.fullmatch(cell.translate(_PLAIN)))
@@ -61,7 +80,8 @@ def decimal_mark(cells: Cells) -> str | None:
     """Find the decimal mark that a column gives away near its top, if it does."""
     for cell in cells[:5000].tolist():
         if "." in cell or "," in cell:
-            fits = [mark for mark in ".," if _NUMBER[mark].fullmatch(cell.translate(_PLAIN))]
+            number = split_limit(cell)[1].translate(_PLAIN)
+            fits = [mark for mark in ".," if _NUMBER[mark].fullmatch(number)]
             if len(fits) == 1:
                 return fits[0]
     return None

@@ -8,12 +8,14 @@ import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 
 from cokrige.errors import InputError, listing, unknown_name, warn
+from cokrige.tables.angles import to_angle
 from cokrige.tables.cells import (
     Codes,
     decimal_mark,
     find_ambiguous,
     find_gaps,
     split_codes,
+    split_limit,
     tidy,
     to_number,
     to_numbers,
@@ -23,17 +25,23 @@ _NINES = (99, 99.9, 99.99, 999, 999.9, 999.99, 999.25, 9999, 9999.9, 9999.99, 99
 _LIKELY_CODES = (*(-code for code in _NINES), -32768, -32767, 999, 999.9, 9999, 9999.9, 99999)
 
 
-def _fold(name: object) -> str:
+def fold(name: object) -> str:
+    """Give the form in which names are compared: one case, one Unicode form, no stray spaces."""
     return tidy(unicodedata.normalize("NFKC", str(name))).casefold()
+
+
+def has_column(frame: pd.DataFrame, name: Hashable) -> bool:
+    """Say whether any column matches a name, as `find_column` matches it."""
+    return fold(name) in map(fold, frame.columns)
 
 
 def find_column(frame: pd.DataFrame, name: Hashable) -> Hashable:
     """Find a column by its exact name, or else ignoring case, stray spaces and Unicode form."""
     labels: list[Hashable] = list(frame.columns)
     matches = [label for label in labels if label == name]
-    matches = matches or [label for label in labels if _fold(label) == _fold(name)]
+    matches = matches or [label for label in labels if fold(label) == fold(name)]
     if not matches:
-        raise unknown_name("column", name, labels)
+        raise InputError(f"{unknown_name('column', name, labels)}{_suggest_long(frame, name)}")
     if len(matches) > len(set(matches)):
         raise InputError(f"More than one column is named {name!r}. Rename or drop one.")
     if len(matches) > 1:
@@ -42,6 +50,19 @@ def find_column(frame: pd.DataFrame, name: Hashable) -> Hashable:
             "Give the exact name, or rename one."
         )
     return matches[0]
+
+
+def _suggest_long(frame: pd.DataFrame, name: Hashable) -> str:
+    """Explain how to read a long table, if the name is in a column's cells."""
+    for label, column in frame.head(100_000).items():
+        if column.dtype.kind == "O" and fold(name) in map(fold, set(map(str, column))):
+            values = [each for each in frame.columns if fold(each) in ("result", "value")]
+            value = values[0] if values else "VALUE"
+            return (
+                f" The column {label!r} holds that name. If the table has a row for each result, "
+                f"read it with long=({label!r}, {value!r}), or `--long {label} {value}`."
+            )
+    return ""
 
 
 def name_rows(frame: pd.DataFrame, mask: ArrayLike) -> str:
@@ -64,47 +85,106 @@ def numbers(frame: pd.DataFrame, name: Hashable, *, missing: Codes = ()) -> NDAr
     Raises:
         InputError: A cell is infinite, or is text such as `<0.5`.
     """
+    return _read(frame, name, missing, censored=False)[0]
+
+
+def censored_numbers(
+    frame: pd.DataFrame, name: Hashable, *, missing: Codes = ()
+) -> tuple[NDArray[np.float64], NDArray[np.int8]]:
+    """Give a column as `numbers` does, but let a cell such as `<0.5` or `>100` give its limit.
+
+    Returns:
+        The values, and for each one -1 if the truth is below it, +1 if above, and otherwise 0.
+
+    Examples:
+        >>> censored_numbers(pd.DataFrame({"lead": ["< 0,5", "2,5", ">100"]}), "lead")
+        (array([  0.5,   2.5, 100. ]), array([-1,  0,  1], dtype=int8))
+    """
+    return _read(frame, name, missing, censored=True)
+
+
+def coordinate(
+    frame: pd.DataFrame, name: Hashable, missing: Codes = ()
+) -> tuple[NDArray[np.float64], set[str]]:
+    """Give a column as `numbers` does, but read degrees, minutes and seconds too.
+
+    Returns:
+        The values, and the hemispheres that their angles name ("" where one names none).
+    """
+    label = find_column(frame, name)
+    if frame[label].dtype.kind in "biuf":
+        return numbers(frame, label, missing=missing), set()
+    words = split_codes(missing)[0]
+    items = frame[label].to_numpy(dtype=object, copy=True)
+    hemispheres = set()
+    for row, item in enumerate(items):
+        if not isinstance(item, str) or item.strip() in words:
+            continue
+        if to_number(item.strip()) is None and (angle := to_angle(item)):
+            items[row] = angle.degrees
+            hemispheres.add(angle.hemisphere)
+    decimal = pd.DataFrame({label: items}, index=frame.index, dtype=object)
+    # Among angles, 5.758 is never over a thousand.
+    decimal.attrs = {"doubtful": ""} if hemispheres else frame.attrs
+    return numbers(decimal, label, missing=missing), hemispheres
+
+
+def _read(
+    frame: pd.DataFrame, name: Hashable, missing: Codes, *, censored: bool
+) -> tuple[NDArray[np.float64], NDArray[np.int8]]:
     label = find_column(frame, name)
     column = frame[label]
     words, codes = split_codes(missing)
     if column.dtype.kind in "biuf":
         values = column.to_numpy(dtype=np.float64, na_value=np.nan, copy=True)
+        sides = np.zeros(len(values), dtype=np.int8)
     else:
-        values = _parse(frame, label, words)
-    values[np.isin(values, codes + [float(word) for word in words & {"inf", "-inf"}])] = np.nan
+        values, sides = _parse(frame, label, words, censored)
+    codes += [float(word) for word in words & {"inf", "-inf"}]
+    values[np.isin(values, codes) & (sides == 0)] = np.nan
     if np.isinf(values).any():
         raise InputError(
             f"Column {label!r} is infinite on {name_rows(frame, np.isinf(values))}. "
             "Put a finite number there, or leave the cell empty."
         )
-    _warn_of_codes(frame, label, values)
-    return values
+    _warn_of_codes(frame, label, np.where(sides == 0, values, np.nan))
+    return values, sides
 
 
-def _parse(frame: pd.DataFrame, label: Hashable, words: frozenset[str]) -> NDArray[np.float64]:
+def _parse(
+    frame: pd.DataFrame, label: Hashable, words: frozenset[str], censored: bool
+) -> tuple[NDArray[np.float64], NDArray[np.int8]]:
     """Read a column of text, or of text and numbers mixed."""
     items = frame[label].to_numpy(dtype=object)
     stored = np.array([isinstance(item, float) for item in items], dtype=bool)
     values = np.where(stored, items, np.nan).astype(np.float64)
     cells = np.array([str(item).strip() for item in items], dtype=object)
     written = ~(stored | pd.isna(items) | find_gaps(cells, words))
-    mark = decimal_mark(cells[written]) or frame.attrs.get("decimal")
-    parsed = to_numbers(cells[written], mark or ".")
+    sides, digits = np.zeros(len(cells), dtype=np.int8), cells.copy()
+    declared = {(side, to_number(limit) or limit) for side, limit in map(split_limit, words)}
+    for row in np.flatnonzero(written):
+        side, limit = split_limit(cells[row])
+        if side and (side, to_number(limit) or limit) in declared:
+            written[row] = False
+        elif side and censored:
+            sides[row], digits[row] = side, limit
+    mark = decimal_mark(digits[written]) or frame.attrs.get("decimal")
+    parsed = to_numbers(digits[written], mark or ".")
     if parsed is None:
-        bad = written & np.array([to_number(cell) is None for cell in cells.tolist()])
+        bad = written & np.array([to_number(cell) is None for cell in digits.tolist()])
         found = list(dict.fromkeys(cells[bad].tolist()))
-        way_out = (
-            "A value past a detection limit needs a number of your choosing, such as half the limit"
-            if any(cell.startswith(tuple("<>\u2264\u2265")) for cell in found)
-            else "Put a number there"
-        )
+        way_out = "Put a number there"
+        if censored:
+            way_out += ", or a detection limit as in <0.5"
+        elif any(split_limit(cell)[0] for cell in found):
+            way_out = "Only a measured variable can lie past a detection limit, so make it one"
         raise InputError(
             f"Column {label!r} must hold numbers, but has "
             f"{listing((repr(cell[:40]) for cell in found), most=4)} on {name_rows(frame, bad)}. "
             f"{way_out}; or, to leave such cells out, declare them with `missing`."
         )
     if mark is None:
-        unsure = written & find_ambiguous(cells, frame.attrs.get("doubtful", ","))
+        unsure = written & find_ambiguous(digits, frame.attrs.get("doubtful", ","))
         if unsure.any():
             raise InputError(
                 f"Column {label!r} has {cells[unsure][0]!r} on {name_rows(frame, unsure)}, and "
@@ -112,7 +192,7 @@ def _parse(frame: pd.DataFrame, label: Hashable, words: frozenset[str]) -> NDArr
                 "Read the file with `decimal` set to the decimal mark, '.' or ','."
             )
     values[written] = parsed
-    return values
+    return values, sides
 
 
 def _warn_of_codes(frame: pd.DataFrame, label: Hashable, values: NDArray[np.float64]) -> None:
@@ -157,7 +237,7 @@ def categories(frame: pd.DataFrame, name: Hashable, *, missing: Codes = ()) -> "
         text = str(level).removesuffix(".0") if isinstance(level, float) else tidy(str(level))
         if text in words or to_number(text) in codes:
             return None
-        return spellings.setdefault(_fold(text).rstrip("."), text)
+        return spellings.setdefault(fold(text).rstrip("."), text)
 
     texts = np.array([*map(spell, levels), None], dtype=object)
     return pd.Series(texts[positions], index=frame.index, name=label, dtype="string")

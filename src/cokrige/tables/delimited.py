@@ -11,7 +11,7 @@ from dataclasses import replace
 from itertools import chain, islice
 
 from cokrige.errors import InputError
-from cokrige.tables.cells import to_number
+from cokrige.tables.cells import is_value
 from cokrige.tables.layout import (
     HEAD,
     Row,
@@ -151,7 +151,7 @@ def _find_delimiter(top: list[str]) -> str:
             named = any(len(cells) == width == count_words(cells) for cells in rows[:1])
             named = named and not any(mark in "".join(rows[0]) for mark in scores)
         cells = [cell.strip() for cells in body[-20:] for cell in cells]
-        scores[delimiter] = named, sum(len(cell) for cell in cells if to_number(cell) is not None)
+        scores[delimiter] = named, sum(len(cell) for cell in cells if is_value(cell))
     if " " in scores and not scores[" "][0] and count_words(" ".join(top[1:]).split()):
         del scores[" "]
     return max(scores, key=scores.__getitem__, default=",")

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from cokrige.errors import InputError
-from cokrige.tables.cells import GAPS, to_number
+from cokrige.tables.cells import GAPS, is_value
 
 MAX_BYTES = 1_000_000_000
 MAX_ROWS = 5_000_000
@@ -56,8 +56,8 @@ def is_comment(cells: Sequence[str]) -> bool:
 
 
 def count_words(cells: Iterable[str]) -> int:
-    """Count the cells that are neither numbers nor gaps."""
-    return sum(cell not in GAPS and to_number(cell) is None for cell in map(str.strip, cells))
+    """Count the cells that are neither values nor gaps."""
+    return sum(cell not in GAPS and not is_value(cell) for cell in map(str.strip, cells))
 
 
 def find_header(head: Sequence[Row]) -> int:
@@ -74,7 +74,7 @@ def find_header(head: Sequence[Row]) -> int:
     if not rows:
         raise InputError("The file is empty.")
     numeric = {
-        index: {column for column, cell in enumerate(cells) if to_number(cell) is not None}
+        index: {column for column, cell in enumerate(cells) if is_value(cell)}
         for index, cells in rows.items()
     }
     plain = [index for index in rows if not is_comment(rows[index])] or list(rows)

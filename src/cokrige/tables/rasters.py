@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from cokrige.errors import InputError
 from cokrige.tables.columns import find_column, name_rows, numbers
-from cokrige.tables.points import parse_crs
+from cokrige.tables.systems import parse_crs
 
 MAX_RASTER_CELLS = 50_000_000
 _TOLERANCE = 0.02  # of a cell, since coordinates in files are rounded

@@ -16,9 +16,9 @@ from cokrige.tables.cells import (
     decimal_mark,
     find_ambiguous,
     find_gaps,
+    is_value,
     split_codes,
     tidy,
-    to_number,
     to_numbers,
 )
 from cokrige.tables.delimited import read_delimited
@@ -146,7 +146,7 @@ def _data_rows(sheet: Sheet) -> slice:
     if stop < 3:
         return slice(start, stop)
     first, second = zip(*(_unpack(packed, 2) for packed in sheet.columns), strict=True)
-    units = [unit for unit, cell in zip(first, second, strict=True) if to_number(cell) is not None]
+    units = [unit for unit, cell in zip(first, second, strict=True) if is_value(cell)]
     # A cell such as <0.5 or 12 m is a value, however badly written, and no unit.
     if count_words(units) > 1 and not any(re.match(r"\W*\d+(?![\d/^])", cell) for cell in first):
         warn(f"Line {sheet.lines[0]} seems to hold units ({listing(units)}), so it is left out.")

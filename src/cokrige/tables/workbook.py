@@ -12,7 +12,7 @@ from typing import Any
 import pandas as pd
 
 from cokrige.errors import InputError, listing, unknown_name, warn
-from cokrige.tables.cells import is_ambiguous, to_number
+from cokrige.tables.cells import is_ambiguous, is_value
 from cokrige.tables.layout import HEAD, MAX_BYTES, Row, Sheet, find_header, gather, is_blank
 
 MAX_SHEET_ROWS = 1_048_575  # below the header
@@ -63,7 +63,7 @@ def _choose_sheet(sheets: list[Any], wanted: str | int | None) -> Any:
 def _has_data(sheet: Any) -> bool:
     """Tell a sheet of measurements from one of notes: some row holds two numbers."""
     rows = islice(_rows(sheet), HEAD)
-    return any(sum(to_number(cell.strip()) is not None for cell in row) > 1 for _, row in rows)
+    return any(sum(is_value(cell.strip()) for cell in row) > 1 for _, row in rows)
 
 
 def _rows(sheet: Any) -> Iterator[Row]:

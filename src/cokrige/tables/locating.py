@@ -1,0 +1,181 @@
+"""The one rule for where a table's sites are, for fitting and for predicting.
+
+A table may know its own sites: a GeoDataFrame by its points, and any other by `attrs["coords"]`
+and `attrs["crs"]`, as a raster's cells do.
+"""
+
+import re
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from cokrige.arrays import Array
+from cokrige.errors import InputError, warn
+from cokrige.tables.cells import Codes
+from cokrige.tables.columns import coordinate, find_column, has_column
+from cokrige.tables.points import has_geometry, plain_frame
+from cokrige.tables.systems import WGS84, crs_text, is_geographic, reproject
+
+_LONGITUDE = re.compile(r"longitud|(?<![a-z])(lon|long|lng)(?![a-z])", re.IGNORECASE)
+_LATITUDE = re.compile(r"latitud|(?<![a-z])lat(?![a-z])", re.IGNORECASE)
+_ROUNDING = 1e-3  # of the survey's width: by this much, columns may differ from the points
+
+
+class Located(NamedTuple):
+    """A table and where its sites are.
+
+    Attributes:
+        frame: A plain table in which each of `coords` is a column of floats. Its `attrs["spare"]`
+            names any other columns that came from a geometry, such as an unused height.
+        coords: The coordinates' names, east first.
+        crs: Their reference system, if it is known.
+        lonlat: Whether they are longitude and latitude on the Earth.
+    """
+
+    frame: pd.DataFrame
+    coords: tuple[str, ...]
+    crs: str | None
+    lonlat: bool
+
+    @property
+    def sites(self) -> Array:
+        """The coordinates, with a row for each row of the table."""
+        return np.array(self.frame[list(self.coords)], dtype=float, order="C")
+
+
+def locate(
+    frame: pd.DataFrame,
+    coords: str | Sequence[str] | None = None,
+    *,
+    crs: object = None,
+    lonlat: bool | None = None,
+    missing: Codes = (),
+) -> Located:
+    """Find a table's sites.
+
+    A table with points of its own is where those are, reprojected to `crs`, and `coords` merely
+    names them. There is one exception. If the named columns exist, say something else, and no
+    pair of known systems shows the points to be right, then the columns are the sites.
+
+    Args:
+        frame: A DataFrame, or a GeoDataFrame of points.
+        coords: The coordinate columns, east first. A table with its own points needs none.
+        crs: The system in which the sites are wanted. Plain columns are taken to be in it.
+        lonlat: Whether the sites are longitude and latitude. By default a geographic system
+            decides it, and degrees with no system get a warning. With False, plain columns are
+            a plane, and nothing is said about degrees.
+        missing: Codes that stand for a missing coordinate.
+    """
+    names = (coords,) if isinstance(coords, str) else tuple(map(str, coords or ()))
+    wanted = crs_text(crs)
+    if lonlat and is_geographic(wanted) is False:
+        raise InputError(f"`lonlat` needs degrees, but the system {wanted!s:.40} is projected.")
+    table, own, system = _own_sites(frame, wanted, bool(lonlat))
+    if not names and not own:
+        raise InputError("Name the coordinate columns, as in coords=['x', 'y'].")
+    if not names:
+        # Many files give every point a height, which is no axis if level or beside degrees.
+        flat = has_geometry(frame) and (is_geographic(system) or table[own[-1]].nunique() < 2)
+        names = own[:2] if flat else own
+    by_points = len(own) > 1 and len(names) > 1
+    if by_points and not (wanted and _own_system(frame)) and _differ(table, names, own, missing):
+        by_points = False
+        if has_geometry(frame):
+            warn(
+                f"The columns {names[0]!r} and {names[1]!r} differ from the table's geometry. The "
+                "columns are used, without the geometry's reference system. To use the geometry, "
+                "drop those columns; to use the columns, drop the geometry."
+            )
+
+    hemispheres = []
+    columns = {}
+    for axis, name in enumerate(names):
+        from_points = by_points and axis < len(own) and (axis < 2 or not has_column(table, name))
+        columns[name], letters = coordinate(table, own[axis] if from_points else name, missing)
+        hemispheres.append(letters)
+    table = _with_columns(table, columns)
+    system = system if by_points else wanted
+    spare = [name for name in (*frame.attrs.get("spare", ()), *own) if name not in names]
+    table.attrs.update(coords=list(names), crs=system, spare=[n for n in spare if n in table])
+
+    geographic = bool(is_geographic(system)) and len(names) == 2
+    if lonlat is False:
+        return Located(table, names, system, geographic and by_points and has_geometry(frame))
+    located = Located(table, names, system, bool(lonlat) or geographic)
+    if len(names) > 1:
+        _check_degrees(located, hemispheres)
+    return located
+
+
+def _own_system(frame: pd.DataFrame) -> str | None:
+    return crs_text(frame.geometry.crs if has_geometry(frame) else frame.attrs.get("crs"))
+
+
+def _own_sites(
+    frame: pd.DataFrame, wanted: str | None, lonlat: bool
+) -> tuple[pd.DataFrame, tuple[str, ...], str | None]:
+    """Give a plain table, the columns that hold its own points, if any, and their system."""
+    source = _own_system(frame)
+    if wanted is None and lonlat and is_geographic(source) is False:
+        wanted = WGS84
+    if has_geometry(frame):
+        table, names, system, _ = plain_frame(frame, crs=wanted)
+        return table, names or (), system
+    table = pd.DataFrame(frame).copy(deep=False)
+    table.attrs = dict(frame.attrs)
+    own = tuple(frame.attrs.get("coords", ()))
+    if not own or not all(name in table and table[name].dtype.kind in "iuf" for name in own):
+        return table, (), wanted
+    if len(own) > 1:
+        sites = reproject(table[list(own)].to_numpy(float), source, wanted)
+        table = _with_columns(table, dict(zip(own, sites.T, strict=True)))
+    return table, own, wanted or source
+
+
+def _differ(table: pd.DataFrame, names: Sequence[str], own: Sequence[str], missing: Codes) -> bool:
+    """Say whether the named columns exist, and are more than rounding away from the points."""
+    if not all(has_column(table, name) for name in names[:2]):
+        return False
+    given = np.column_stack([coordinate(table, name, missing)[0] for name in names[:2]])
+    points = table[list(own[:2])].to_numpy(float)
+    both = np.isfinite(given + points).all(axis=1)
+    if not both.any():
+        return bool(np.isfinite(given).any())
+    width = np.ptp(points[both], axis=0).max()
+    return not np.allclose(given[both], points[both], rtol=1e-9, atol=_ROUNDING * width)
+
+
+def _with_columns(table: pd.DataFrame, columns: dict[str, Array]) -> pd.DataFrame:
+    """Set columns under these exact names, in place of those that the names match."""
+    labels = {find_column(table, name): name for name in columns if has_column(table, name)}
+    table = table.rename(columns=labels)
+    for name, values in columns.items():
+        table[name] = values
+    return table
+
+
+def _check_degrees(located: Located, hemispheres: Sequence[set[str]]) -> None:
+    """Refuse latitude first, and warn of degrees that are taken for a plane."""
+    first, second = located.coords[:2]
+    in_order = bool(_LONGITUDE.search(first) and _LATITUDE.search(second))
+    swapped = bool(_LATITUDE.search(first) and _LONGITUDE.search(second)) and not in_order
+    if hemispheres[0] or hemispheres[1]:
+        swapped = swapped or bool(hemispheres[0] & {"N", "S"} or hemispheres[1] & {"E", "W"})
+        in_order = not swapped
+    order = f"Longitude comes first, so give the coordinates as {second!r}, {first!r}."
+    if located.lonlat:
+        if swapped:
+            raise InputError(f"{first!r} holds latitudes and {second!r} longitudes. {order}")
+        return
+    geographic = is_geographic(located.crs)
+    small = not (np.abs(located.sites[:, :2]) > 360).any()
+    if geographic or ((in_order or swapped) and small):
+        way_out = "Set `lonlat` for distances on the Earth."
+        if len(located.coords) > 2:
+            way_out = "With a third coordinate, project them first."
+        warn(
+            f"{first!r} and {second!r} seem to be degrees, and are treated as a plane, which "
+            f"stretches distances from east to west. {way_out} {order * swapped}".strip()
+        )

@@ -1,0 +1,85 @@
+"""Coordinate reference systems. Only a change of system needs pyproj."""
+
+from functools import lru_cache
+from importlib.util import find_spec
+from typing import Any
+
+import numpy as np
+
+from cokrige.arrays import Array
+from cokrige.errors import InputError
+from cokrige.tables.extras import require
+
+WGS84 = "EPSG:4326"
+
+
+def parse_crs(crs: object) -> Any:
+    """Give the `pyproj.CRS` for WKT, a code such as "EPSG:28992", or a CRS object."""
+    require("A reference system", "pyproj")
+    import pyproj
+
+    try:
+        return pyproj.CRS.from_user_input(crs)
+    except pyproj.exceptions.CRSError:
+        raise InputError(
+            f"{str(crs)[:80]!r} is no known coordinate reference system. "
+            "Give a code such as 'EPSG:4326', or WKT."
+        ) from None
+
+
+def crs_text(crs: object) -> str | None:
+    """Give a system as text that can be saved: a code as it was typed, an object as WKT."""
+    if crs is None or isinstance(crs, str):
+        return crs
+    return f"EPSG:{crs}" if isinstance(crs, int) else str(parse_crs(crs).to_wkt())
+
+
+@lru_cache(maxsize=32)
+def is_geographic(crs: str | None) -> bool | None:
+    """Say whether a system's coordinates are longitude and latitude, or None if unknown."""
+    if crs is None:
+        return None
+    if crs.strip().upper() in (WGS84, "4326"):
+        return True
+    return bool(parse_crs(crs).is_geographic) if find_spec("pyproj") else None
+
+
+def systems_differ(first: str | None, second: str | None) -> bool:
+    """Say whether two systems are both known, and give one place different coordinates."""
+    if first is None or second is None or first == second:
+        return False
+    return not parse_crs(first).equals(parse_crs(second), ignore_axis_order=True)
+
+
+def reproject(sites: Array, source: str | None, target: str | None) -> Array:
+    """Move sites, east first, to another system. A height stays as it is.
+
+    An unknown system is taken to be the other one. A site that has no place there gives NaN.
+    """
+    if not systems_differ(source, target):
+        return sites
+    import pyproj
+
+    systems = parse_crs(source), parse_crs(target)
+    try:
+        transformer = pyproj.Transformer.from_crs(*systems, always_xy=True)
+    except pyproj.exceptions.ProjError:
+        raise InputError(
+            f"Coordinates cannot be converted from {systems[0].name!r} to {systems[1].name!r}."
+        ) from None
+    # Lists, because pyproj takes an array of one value for a scalar, which NumPy deprecates.
+    east, north = transformer.transform(sites[:, 0].tolist(), sites[:, 1].tolist())
+    moved = np.column_stack([east, north, sites[:, 2:]])
+    moved[np.isinf(moved)] = np.nan
+    if np.isnan(moved[:, 0]).all() and not np.isnan(sites[:, 0]).all():
+        raise InputError(
+            f"The coordinates are said to be in {systems[0].name!r}, but none of them has a place "
+            f"in {systems[1].name!r}. Check the reference system that they came with."
+        )
+    return moved
+
+
+def describe_box(sites: Array) -> str:
+    """Give the range of each coordinate, for a message."""
+    ranges = zip(np.nanmin(sites, axis=0), np.nanmax(sites, axis=0), strict=True)
+    return " by ".join(f"{low:.7g} to {high:.7g}" for low, high in ranges)

@@ -1,0 +1,134 @@
+import numpy as np
+import pandas as pd
+import pytest
+
+from cokrige import datasets
+from cokrige.errors import CokrigeWarning, InputError
+from cokrige.tables import locate, read_table, systems
+
+MEUSE = datasets.table("meuse")[["x", "y", "zinc"]]
+DEGREES = pd.DataFrame({"lon": [5.0, 5.1], "lat": [52.0, 52.2]})
+
+
+def points(table=MEUSE, *heights):
+    geopandas = pytest.importorskip("geopandas")
+    geometry = geopandas.points_from_xy(MEUSE["x"], MEUSE["y"], *heights, crs=28992)
+    return geopandas.GeoDataFrame(table, geometry=geometry)
+
+
+def test_plain_columns_become_floats_under_the_names_given():
+    table = pd.DataFrame({"X ": ["1,5", "-9"], "y": [1, 2]})
+    found = locate(table, ["x", "y"], missing=[-9])
+    np.testing.assert_equal(found.sites, [[1.5, 1], [np.nan, 2]])
+    assert (list(found.frame), found.crs, found.lonlat) == (["x", "y"], None, False)
+    assert table.to_dict("list") == {"X ": ["1,5", "-9"], "y": [1, 2]} and not table.attrs
+
+
+def test_named_columns_that_differ_from_the_geometry_are_used_aloud():
+    with pytest.warns(CokrigeWarning, match="'x' and 'y' differ from the table's geometry"):
+        found = locate(points().to_crs(32631), ["x", "y"])
+    np.testing.assert_array_equal(found.sites, MEUSE[["x", "y"]])
+    assert found.crs is None
+
+
+def test_two_known_systems_outweigh_stale_columns():
+    moved = points().to_crs(32631)
+    for table in (moved, points()):
+        found = locate(table, ["x", "y"], crs="EPSG:32631")
+        np.testing.assert_allclose(found.sites, moved.get_coordinates())
+
+
+def test_columns_that_repeat_the_geometry_keep_its_system():
+    table = points(MEUSE.rename(columns={"x": "east", "y": "north"}))
+    found = locate(table, ["east", "north"])
+    assert "Amersfoort" in found.crs and found.frame.attrs["spare"] == ["x", "y"]
+    again = locate(table.to_crs(4326)[["geometry"]], found.coords, crs=found.crs)
+    np.testing.assert_allclose(again.sites, found.sites, atol=0.01, rtol=0)
+
+
+def test_a_third_coordinate_is_its_column_before_it_is_a_height():
+    table = points(MEUSE.assign(depth=2.0), np.arange(155))
+    assert (locate(table, ["x", "y", "depth"]).sites[:, 2] == 2).all()
+    assert locate(table, ["x", "y", "level"]).sites[-1, 2] == 154
+
+
+def test_lonlat_takes_projected_points_to_degrees():
+    found = locate(points(MEUSE[["zinc"]]), lonlat=True)
+    np.testing.assert_allclose(found.sites[0], [5.75854, 50.99156], atol=1e-4)
+
+
+def test_multipoints_of_one_and_rows_with_no_point():
+    geopandas = pytest.importorskip("geopandas")
+    shapes = geopandas.GeoSeries.from_wkt(["MULTIPOINT (1 2)", None, "POINT EMPTY", "POINT (3 4)"])
+    found = locate(geopandas.GeoDataFrame(geometry=shapes))
+    np.testing.assert_equal(found.sites, [[1, 2], [np.nan] * 2, [np.nan] * 2, [3, 4]])
+
+
+def test_a_located_table_remembers_its_system():
+    found = locate(locate(MEUSE, ["x", "y"], crs=28992).frame, ["lon", "lat"], crs="EPSG:4326")
+    np.testing.assert_allclose(found.sites, points().to_crs(4326).get_coordinates())
+
+
+def test_a_geographic_system_means_the_earth(monkeypatch):
+    pytest.importorskip("pyproj")
+    assert locate(DEGREES, ["lon", "lat"], crs="EPSG:4269").lonlat
+    assert not locate(DEGREES, ["lon", "lat"], crs="EPSG:4326", lonlat=False).lonlat
+    with pytest.raises(InputError, match="is projected"):
+        locate(DEGREES, ["lon", "lat"], crs="EPSG:28992", lonlat=True)
+    monkeypatch.setattr(systems, "find_spec", lambda name: None)
+    assert locate(DEGREES, ["lon", "lat"], crs="epsg:4326").lonlat
+
+
+@pytest.mark.parametrize("options", [{"crs": "EPSG:4326"}, {"lonlat": True}])
+def test_latitude_first_is_refused(options):
+    with pytest.raises(InputError, match=r"Longitude comes first.*'lon', 'lat'"):
+        locate(DEGREES, ["lat", "lon"], **options)
+    with pytest.raises(InputError, match="Longitude comes first"):
+        locate(pd.DataFrame({"a": ["5°N"], "b": ["6°E"]}), ["a", "b"], **options)
+
+
+def test_degrees_on_a_plane_get_a_warning_unless_that_was_asked_for():
+    with pytest.warns(CokrigeWarning, match="seem to be degrees"):
+        locate(DEGREES, ["lon", "lat"])
+    locate(DEGREES, ["lon", "lat"], lonlat=False)
+    locate(DEGREES * 1000, ["lon", "lat"])
+    locate(DEGREES.set_axis(["along", "plateau"], axis=1), ["along", "plateau"])
+
+
+@pytest.mark.parametrize(
+    "cell",
+    [
+        "0°45'36\"S",
+        "S0°45'36\"",
+        "S 0° 45′ 36,0″",
+        "-0°45'36''",
+        "−0º45’36”",
+        "0 45 36 s",
+        "0:45:36S",
+        "0-45-36S",
+        "0d45m36sS",
+        "-0d45m36s",
+        "0°45.6'S",
+        "S00 45.600",
+        "0.76°S",
+        "0.76 S",
+        "-0.76",
+    ],
+)
+def test_degrees_minutes_and_seconds(cell):
+    table = pd.DataFrame({"lon": ["5d30m0s", "W 1°"], "lat": [cell, "1°N"]})
+    np.testing.assert_allclose(
+        locate(table, list(table), lonlat=True).sites, [[5.5, -0.76], [-1, 1]]
+    )
+
+
+@pytest.mark.parametrize("cell", ["5°61'N", "-5°N", "N5°S", "5.5°30'", "5°O", "<5"])
+def test_an_impossible_angle_is_named(cell):
+    with pytest.raises(InputError, match="on row 1"):
+        locate(pd.DataFrame({"lon": [1, 2], "lat": ["1°N", cell]}), ["lon", "lat"], lonlat=True)
+
+
+def test_a_file_of_nothing_but_angles(tmp_path):
+    (tmp_path / "a.csv").write_text("Sites\nlon;lat\n" + "5°30'0,0\"E;50°15'0,0\"N\n" * 3, "utf-8")
+    found = locate(read_table(tmp_path / "a.csv"), ["lon", "lat"], lonlat=True)
+    np.testing.assert_equal(found.sites, [[5.5, 50.25]] * 3)
