@@ -1,3 +1,6 @@
+import re
+import zipfile
+
 import numpy as np
 import openpyxl
 import pandas as pd
@@ -216,3 +219,34 @@ def test_formulas_with_no_stored_result_get_a_warning(tmp_path):
     path = workbook(tmp_path / "a.xlsx", a=[["x", "y", "z"], [1, 2, "=A2+B2"]])
     with pytest.warns(CokrigeWarning, match="no stored result"):
         read_table(path)
+
+
+def rewrite(path, changes):
+    """Change the XML inside a workbook, as another program would have written it."""
+    with zipfile.ZipFile(path) as archive:
+        parts = {name: archive.read(name).decode() for name in archive.namelist()}
+    with zipfile.ZipFile(path, "w") as archive:
+        for name, text in parts.items():
+            for pattern, replacement in changes.items():
+                text = re.sub(pattern, replacement, text)
+            archive.writestr(name, text)
+    return path
+
+
+def test_formulas_that_a_script_stored_as_zero_are_not_zero(tmp_path):
+    rows = [["x", "y", "z"], [1, 0, "=A2+B2"], [2, 0, "=A3+B3"]]
+    zeros = {"<v ?/>|<v></v>": "<v>0</v>"}
+    with pytest.warns(CokrigeWarning, match=r"formulas in C2, C3 .*recalculate"):
+        table = read_table(rewrite(workbook(tmp_path / "a.xlsx", a=rows), zeros))
+    assert table["z"].isna().all() and table["y"].tolist() == [0, 0]
+    saved_by_a_spreadsheet = rewrite(tmp_path / "a.xlsx", {'fullCalcOnLoad="1"': ""})
+    assert read_table(saved_by_a_spreadsheet)["z"].tolist() == [0, 0]
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("absent", ["cellStyles", "cellStyles|cellStyleXfs"])
+def test_parts_that_openpyxl_drops_get_no_warning(tmp_path, absent):
+    extension = '<extLst><ext uri="{CCE6A557-97BC-4b89-ADB6-D9C93CAAB3DF}"/></extLst></worksheet>'
+    changes = {"</worksheet>": extension, rf"<({absent})\b.*</\1>": ""}
+    path = rewrite(workbook(tmp_path / "a.xlsx", a=[["x", "y"], [1, 2]]), changes)
+    assert read_table(path).to_numpy().tolist() == [[1, 2]]

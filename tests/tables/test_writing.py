@@ -6,7 +6,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from cokrige.errors import InputError
-from cokrige.tables import check_writable, read_table, replace_file, write_table, writing
+from cokrige.tables import check_writable, extras, read_table, replace_file, write_table
 
 AWKWARD = pd.DataFrame(
     {
@@ -58,7 +58,7 @@ def test_permissions_are_ordinary(tmp_path):
 
 
 def test_check_writable(tmp_path, monkeypatch):
-    monkeypatch.setattr(writing, "find_spec", lambda name: None)
+    monkeypatch.setattr(extras, "find_spec", lambda name: None)
     cases = {"a.doc": "must end in", "no/a.csv": "no folder", "": "a folder", "a.tif": "`geo`"}
     for name, message in cases.items():
         with pytest.raises(InputError, match=message):
@@ -101,3 +101,12 @@ def test_rasters_refuse_scattered_and_repeated_sites(tmp_path, grid):
         with pytest.raises(InputError, match=message):
             write_table(frame, tmp_path / "a.tif", coords=["x", "y"])
     assert not list(tmp_path.iterdir())
+
+
+def test_nullable_numbers_are_numbers_in_a_workbook(tmp_path):
+    table = pd.DataFrame(
+        {kind: pd.array([2, None], kind) for kind in ("Int64", "Float32", "UInt8")}
+    )
+    write_table(table, tmp_path / "a.xlsx")
+    rows = list(openpyxl.load_workbook(tmp_path / "a.xlsx").active.values)
+    assert rows[1] == (2, 2, 2)

@@ -3,7 +3,7 @@
 import os
 import secrets
 import shutil
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 
@@ -29,8 +29,14 @@ def check_destination(path: str | os.PathLike[str]) -> Path:
 
 
 @contextmanager
-def replace_file(path: str | os.PathLike[str]) -> Iterator[Path]:
-    """Yield a temporary path beside `path`, and move it into place if the block succeeds."""
+def replace_file(path: str | os.PathLike[str], sidecars: Sequence[str] = ()) -> Iterator[Path]:
+    """Yield a temporary path beside `path`, and move it into place if the block succeeds.
+
+    Args:
+        path: The file.
+        sidecars: Endings, such as ".aux.xml", of the files that belong to it. Those of the old
+            file are removed, and those that the block writes are kept.
+    """
     target = check_destination(path)
     # The writer creates the file, so it gets the usual permissions and not mkstemp's.
     temporary = target.with_name(f".{secrets.token_hex(8)}{Path(path).suffix}")
@@ -41,7 +47,14 @@ def replace_file(path: str | os.PathLike[str]) -> Iterator[Path]:
         if target.exists():
             shutil.copymode(target, temporary)
         temporary.replace(target)
+        for ending in sidecars:
+            # Through a link, a GIS looks for them beside the link.
+            Path(f"{Path(path).expanduser()}{ending}").unlink(missing_ok=True)
+            Path(f"{target}{ending}").unlink(missing_ok=True)
+            if (written := Path(f"{temporary}{ending}")).exists():
+                written.replace(f"{target}{ending}")
     except OSError as error:
         raise InputError(f"Cannot write {path}. {error.strerror or error}.") from error
     finally:
-        temporary.unlink(missing_ok=True)
+        for ending in ("", *sidecars):
+            Path(f"{temporary}{ending}").unlink(missing_ok=True)

@@ -12,6 +12,7 @@ from itertools import chain, islice
 
 from cokrige.errors import InputError
 from cokrige.tables.cells import is_value
+from cokrige.tables.gslib import read_gslib
 from cokrige.tables.layout import (
     HEAD,
     Row,
@@ -41,6 +42,8 @@ def read_delimited(data: bytes, encoding: str | None) -> Sheet:
     """Split the bytes of a delimited file into a header and columns of text."""
     data = _to_utf8(data, encoding)
     check_size(max(data.count(b"\n"), data.count(b"\r")) - HEAD, 1)
+    if (gslib := read_gslib(data)) is not None:
+        return gslib
     lines = io.TextIOWrapper(io.BytesIO(data), "utf-8")
     top = list(islice(lines, HEAD))
     if top and (declared := re.match(r'"?sep=(.)"?[\s,;]*$', top[0], re.IGNORECASE)):

@@ -80,7 +80,7 @@ def locate(
         flat = has_geometry(frame) and (is_geographic(system) or table[own[-1]].nunique() < 2)
         names = own[:2] if flat else own
     by_points = len(own) > 1 and len(names) > 1
-    if by_points and not (wanted and _own_system(frame)) and _differ(table, names, own, missing):
+    if by_points and not (wanted and own_system(frame)) and _differ(table, names, own, missing):
         by_points = False
         if has_geometry(frame):
             warn(
@@ -109,7 +109,13 @@ def locate(
     return located
 
 
-def _own_system(frame: pd.DataFrame) -> str | None:
+def names_degrees(coords: Sequence[str]) -> bool:
+    """Say whether the first two names are those of a longitude and a latitude, in that order."""
+    return len(coords) > 1 and bool(_LONGITUDE.search(coords[0]) and _LATITUDE.search(coords[1]))
+
+
+def own_system(frame: pd.DataFrame) -> str | None:
+    """Give the reference system that a table brings with it."""
     return crs_text(frame.geometry.crs if has_geometry(frame) else frame.attrs.get("crs"))
 
 
@@ -117,7 +123,7 @@ def _own_sites(
     frame: pd.DataFrame, wanted: str | None, lonlat: bool
 ) -> tuple[pd.DataFrame, tuple[str, ...], str | None]:
     """Give a plain table, the columns that hold its own points, if any, and their system."""
-    source = _own_system(frame)
+    source = own_system(frame)
     if wanted is None and lonlat and is_geographic(source) is False:
         wanted = WGS84
     if has_geometry(frame):
@@ -159,8 +165,8 @@ def _with_columns(table: pd.DataFrame, columns: dict[str, Array]) -> pd.DataFram
 def _check_degrees(located: Located, hemispheres: Sequence[set[str]]) -> None:
     """Refuse latitude first, and warn of degrees that are taken for a plane."""
     first, second = located.coords[:2]
-    in_order = bool(_LONGITUDE.search(first) and _LATITUDE.search(second))
-    swapped = bool(_LATITUDE.search(first) and _LONGITUDE.search(second)) and not in_order
+    in_order = names_degrees([first, second])
+    swapped = names_degrees([second, first]) and not in_order
     if hemispheres[0] or hemispheres[1]:
         swapped = swapped or bool(hemispheres[0] & {"N", "S"} or hemispheres[1] & {"E", "W"})
         in_order = not swapped

@@ -2,6 +2,7 @@
 
 import os
 import re
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
@@ -10,7 +11,9 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from cokrige.errors import InputError, choose, listing, warn
+from cokrige.tables.bands import read_cells
 from cokrige.tables.cells import (
+    GAPS,
     Cells,
     Codes,
     decimal_mark,
@@ -21,68 +24,139 @@ from cokrige.tables.cells import (
     tidy,
     to_numbers,
 )
+from cokrige.tables.columns import fold, has_column
 from cokrige.tables.delimited import read_delimited
-from cokrige.tables.layout import MAX_BYTES, Sheet, count_words
+from cokrige.tables.formats import RASTERS, VECTORS, Paths, as_paths, find_format, naming_file
+from cokrige.tables.layout import MAX_BYTES, Sheet, check_size, count_words
+from cokrige.tables.long import widen
+from cokrige.tables.surveys import join_files
+from cokrige.tables.vectors import read_parquet, read_vector
 from cokrige.tables.workbook import read_workbook
 
 _SUMMARY = re.compile(r"(grand )?(totals?|sum|mean|average):?", re.IGNORECASE)
 
 
 def read_table(
-    path: str | os.PathLike[str],
+    path: Paths,
     *,
     missing: Codes = (),
     decimal: str | None = None,
     encoding: str | None = None,
     sheet: str | int | None = None,
+    layer: str | int | None = None,
+    long: Sequence[str] | None = None,
+    coords: str | Sequence[str] | None = None,
+    crs: object = None,
+    variables: Sequence[str] | None = None,
 ) -> pd.DataFrame:
-    """Read delimited text or an .xlsx workbook, finding its layout from its content.
+    """Read a table, finding its format and layout from its content.
+
+    It reads delimited text, GSLIB and .xlsx. With the `geo` extra it also reads GeoPackage,
+    shapefiles (zipped or not), GeoJSON, FlatGeobuf, Parquet, GeoTIFF, ASCII grids and NetCDF.
 
     Args:
-        path: The file.
+        path: The file, or several that are one survey. Rows of different files at the same site
+            become one sample.
         missing: Codes that stand for a missing value, besides an empty cell, `NA` and the like.
         decimal: "." or ",". Needed only if nothing in the file settles a number such as 1,234.
         encoding: Needed only for text that is neither Unicode nor Windows-1252.
         sheet: A sheet's name, or its number from 1. Needed only if several sheets hold data.
+        layer: Likewise, a layer of a GeoPackage or of a zip archive.
+        long: For a table with a row for each result, the column that names what was measured and
+            the column of values. Each name becomes a column.
+        coords: The coordinate columns, by which `long` and several files match rows.
+        crs: For several files, the system of those that have none. The rest are reprojected to it.
+        variables: For several files, the columns in which rows must agree to be one sample. By
+            default, those that hold numbers.
 
     Returns:
-        The table, indexed by each row's line in the file. A column is numeric if every cell is
-        a number or missing, and is text otherwise, or where a number such as 1,234 is in doubt.
+        The table. Text and workbooks are indexed by each row's line in the file. A column is
+        numeric if every cell is a number or missing, and is text otherwise, or where a number such
+        as 1,234 is in doubt. A vector file gives a GeoDataFrame. A raster gives `x`, `y` and its
+        bands for each cell that has a value, with its system and grid in `attrs`.
 
     Raises:
-        InputError: The file is unreadable or too large.
+        InputError: A file is unreadable or too large.
     """
     if decimal is not None:
         choose("decimal mark", decimal, [".", ","])
-    try:
-        data = _read_bytes(Path(path).expanduser())
-        if data.startswith(b"\xd0\xcf\x11\xe0"):
-            raise InputError("This is an old or encrypted workbook. Save it as .xlsx or CSV.")
-        zipped = data.startswith(b"PK\x03\x04")
-        table = read_workbook(data, sheet) if zipped else read_delimited(data, encoding)
-        del data
-        return _to_frame(table, missing, decimal)
-    except InputError as error:
-        raise InputError(f"Cannot read {path}. {error}") from error.__cause__
+    if long and (isinstance(long, str) or len(long) != 2):
+        raise InputError("`long` names two columns, as in long=('analyte', 'result').")
+    paths = as_paths(path)
+    if not paths:
+        raise InputError("Name at least one file.")
+    if len({os.path.realpath(Path(each).expanduser()) for each in paths}) < len(paths):
+        raise InputError(f"A file is named twice among {listing(paths)}.")
+    names = [coords] if isinstance(coords, str) else list(coords or ())
+    files = {}
+    for each in paths:
+        with naming_file(each):
+            file = Path(each).expanduser()
+            kind = find_format(file)
+            if kind is None:
+                cells = _read_sheet(file, encoding, sheet)
+                table = _to_frame(cells, missing, decimal, long[0] if long else None)
+            else:
+                table = _read_typed(file, kind, layer)
+                table.attrs.update({"decimal": decimal} if decimal else {})
+        files[str(each)] = table
+        check_size(sum(map(len, files.values())), 1)
+    if long:
+        # Among several files only some may be long, but one must be.
+        chosen = [name for name, table in files.items() if has_column(table, long[0])]
+        for name in chosen or list(files):
+            with naming_file(name):
+                files[name] = widen(files[name], long[0], long[1], names)
+    files = {name: _without_codes(table, missing) for name, table in files.items()}
+    if len(files) > 1:
+        return join_files(files, names, crs, variables, missing)
+    return files[str(paths[0])]
+
+
+def _read_sheet(path: Path, encoding: str | None, sheet: str | int | None) -> Sheet:
+    data = _read_bytes(path)
+    if data.startswith(b"\xd0\xcf\x11\xe0"):
+        raise InputError("This is an old or encrypted workbook. Save it as .xlsx or CSV.")
+    zipped = data.startswith(b"PK\x03\x04")
+    return read_workbook(data, sheet) if zipped else read_delimited(data, encoding)
+
+
+def _read_typed(path: Path, kind: str, layer: str | int | None) -> pd.DataFrame:
+    """Read a format whose columns have types of their own."""
+    if kind in RASTERS:
+        return read_cells(path)
+    table = read_vector(path, kind, layer) if kind in VECTORS else read_parquet(path)
+    if not len(table):
+        raise InputError("It has no rows.")
+    return table
+
+
+def _without_codes(table: pd.DataFrame, missing: Codes) -> pd.DataFrame:
+    """Blank the declared codes that are still in a table."""
+    words, codes = split_codes(missing)
+    declared = [*(words - GAPS), *codes]
+    for position, (_, column) in enumerate(table.items()):
+        if declared and column.dtype.name != "geometry" and (coded := column.isin(declared)).any():
+            table.isetitem(position, column.mask(coded).array)
+    return table
 
 
 def _read_bytes(path: Path) -> bytes:
     try:
-        if path.is_dir():
-            raise InputError("It is a folder, not a file.")
         if path.stat().st_size <= MAX_BYTES:
             with path.open("rb") as file:
                 data = file.read() if path.is_file() else file.read(MAX_BYTES + 1)
             if len(data) <= MAX_BYTES:  # A pipe has no size until it has been read.
                 return data
-    except FileNotFoundError:
-        raise InputError("There is no such file.") from None
     except OSError as error:
         raise InputError(f"{error.strerror}.") from None
     raise InputError(f"It is over {MAX_BYTES:,} bytes, the limit.")
 
 
-def _to_frame(sheet: Sheet, missing: Codes, decimal: str | None) -> pd.DataFrame:
+def _to_frame(
+    sheet: Sheet, missing: Codes, decimal: str | None, naming: str | None
+) -> pd.DataFrame:
+    """Give each column its type. The one that `naming` names has no gaps: there, Na is sodium."""
     names = [tidy(name) for name in sheet.names]
     words, codes = split_codes(missing)
     marks = [decimal or decimal_mark(_unpack(packed, 5000)) for packed in sheet.columns]
@@ -95,7 +169,8 @@ def _to_frame(sheet: Sheet, missing: Codes, decimal: str | None) -> pd.DataFrame
     columns: list[tuple[str, NDArray[Any]]] = []
     for position, (name, packed, own) in enumerate(zip(names, sheet.columns, marks, strict=True)):
         cells = _unpack(packed)[keep]
-        filled = ~find_gaps(cells, words)
+        is_names = naming is not None and fold(name) == fold(naming)
+        filled = cells != "" if is_names else ~find_gaps(cells, words)
         occupied |= filled
         if not name and not filled.any():
             continue

@@ -2,21 +2,23 @@
 
 import io
 import re
-import warnings
 import zipfile
 from collections.abc import Iterator
 from itertools import chain, islice
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from cokrige.errors import InputError, listing, unknown_name, warn
 from cokrige.tables.cells import is_ambiguous, is_value
-from cokrige.tables.layout import HEAD, MAX_BYTES, Row, Sheet, find_header, gather, is_blank
+from cokrige.tables.formats import check_bytes
+from cokrige.tables.layout import HEAD, Row, Sheet, find_header, gather, is_blank
 
 MAX_SHEET_ROWS = 1_048_575  # below the header
 _UNSAVED = re.compile(rb'(?<!t="str")><f>[^<]*</f>(<v ?/>|<v></v>)?</c>')
+_STALE = re.compile(rb'fullCalcOnLoad="(1|true)"')
 
 
 def read_workbook(data: bytes, sheet: str | int | None) -> Sheet:
@@ -24,25 +26,81 @@ def read_workbook(data: bytes, sheet: str | int | None) -> Sheet:
     import openpyxl
 
     try:
-        with zipfile.ZipFile(io.BytesIO(data)) as archive:
-            if sum(member.file_size for member in archive.infolist()) > MAX_BYTES:
-                raise InputError(f"Unpacked, the workbook is over {MAX_BYTES:,} bytes, the limit.")
-            if _has_unsaved_results(archive):
-                warn(
-                    "Some of the workbook's formulas have no stored result, and count as missing. "
-                    "Open it in a spreadsheet and save it to calculate them."
-                )
-        with warnings.catch_warnings():
-            # openpyxl warns of styles and extensions that it drops, and we use none.
-            warnings.filterwarnings("ignore", module="openpyxl")
-            book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True)
-            return _read_sheet(_choose_sheet(book.worksheets, sheet))
+        plain, stale, unsaved = _strip(data)
+        book = openpyxl.load_workbook(plain, read_only=True, data_only=True, keep_links=False)
+        chosen = _choose_sheet(book.worksheets, sheet)
+        blank: dict[int, list[int]] = {}
+        if unsaved:
+            formulas = openpyxl.load_workbook(plain, read_only=True, keep_links=False)
+            blank = _uncalculated(chosen, formulas[chosen.title], stale)
+        return _read_sheet(chosen, blank)
     except (InputError, MemoryError, Warning):
         raise
     except Exception as error:  # A damaged file can fail in the zip, the XML or openpyxl.
         raise InputError(
             f"This is not a readable .xlsx workbook ({error}). Save it again as .xlsx or CSV."
         ) from error
+
+
+def _strip(data: bytes) -> tuple[io.BytesIO, bool, bool]:
+    """Copy a workbook without the parts that openpyxl warns of, none of which holds a value.
+
+    Returns:
+        The copy; whether the workbook asks to be calculated when it is opened, as those written
+        by a program do; and whether any formula's result may therefore be absent.
+    """
+    copy = io.BytesIO()
+    stale = has_formulas = unsaved = False
+    with zipfile.ZipFile(io.BytesIO(data)) as archive, zipfile.ZipFile(copy, "w") as plain:
+        check_bytes(sum(member.file_size for member in archive.infolist()), "Unpacked, it")
+        for name in dict.fromkeys(archive.namelist()):
+            part = archive.read(name)
+            if name == "xl/workbook.xml":
+                stale = bool(_STALE.search(part))
+                part = re.sub(rb"(?s)<((?:\w+:)?definedNames)>.*</\1>", b"", part)
+            elif name == "xl/styles.xml" and b"cellStyle " not in part:
+                normal = rb'<\1cellStyles><\1cellStyle name="Normal" xfId="0"/></\1cellStyles>'
+                if b"cellStyleXfs" not in part:
+                    normal += rb"<\1cellStyleXfs><\1xf/></\1cellStyleXfs>"
+                part = re.sub(rb"</((?:\w+:)?)styleSheet>", normal + rb"\g<0>", part)
+            elif name.startswith("xl/worksheets/"):
+                has_formulas |= b"f>" in part
+                unsaved |= b"</f>" in part and bool(_UNSAVED.search(part))
+                if end := re.search(rb"</((?:\w+:)?)sheetData>", part):
+                    part = part[: end.end()] + b"</" + end[1] + b"worksheet>"
+            plain.writestr(name, part, zipfile.ZIP_DEFLATED, compresslevel=1)
+    return copy, stale, unsaved or (stale and has_formulas)
+
+
+def _uncalculated(results: Any, formulas: Any, stale: bool) -> dict[int, list[int]]:
+    """Warn of formulas that were never calculated, and give their columns on each line.
+
+    A program stores either no result for a formula, or a zero for every one.
+    """
+    results.reset_dimensions()
+    formulas.reset_dimensions()
+    suspects, calculated = [], set()
+    for stored, written in zip(results.iter_rows(), formulas.iter_rows(), strict=True):
+        for result, formula in zip(stored, written, strict=True):
+            if formula.data_type != "f":
+                continue
+            if result.value is None and result.data_type != "str":
+                suspects.append((formula, True))
+            elif stale and result.value == 0:
+                suspects.append((formula, False))
+            else:
+                calculated.add(formula.column)
+    cells = [cell for cell, empty in suspects if empty or cell.column not in calculated]
+    if cells:
+        warn(
+            f"The formulas in {listing((cell.coordinate for cell in cells), 4)} have no stored "
+            "result, because they were never calculated, and count as missing. Open the workbook "
+            "in a spreadsheet, recalculate it (Ctrl+Shift+F9 in LibreOffice) and save it."
+        )
+    blank: dict[int, list[int]] = {}
+    for cell in cells:
+        blank.setdefault(cell.row, []).append(cell.column - 1)
+    return blank
 
 
 def _choose_sheet(sheets: list[Any], wanted: str | int | None) -> Any:
@@ -62,25 +120,17 @@ def _choose_sheet(sheets: list[Any], wanted: str | int | None) -> Any:
 
 def _has_data(sheet: Any) -> bool:
     """Tell a sheet of measurements from one of notes: some row holds two numbers."""
-    rows = islice(_rows(sheet), HEAD)
+    rows = islice(_rows(sheet, {}), HEAD)
     return any(sum(is_value(cell.strip()) for cell in row) > 1 for _, row in rows)
 
 
-def _rows(sheet: Any) -> Iterator[Row]:
+def _rows(sheet: Any, blank: dict[int, list[int]]) -> Iterator[Row]:
     sheet.reset_dimensions()  # Some programs record the wrong size.
     for line, values in enumerate(sheet.iter_rows(values_only=True), start=1):
-        yield line, [_text(value) for value in values]
-
-
-def _has_unsaved_results(archive: zipfile.ZipFile) -> bool:
-    """Find formulas that were written by a program and never calculated: they read as empty."""
-    for name in archive.namelist():
-        if name.startswith("xl/worksheets/"):
-            with archive.open(name) as file:
-                while block := file.read(2**24):
-                    if b"</f>" in block and _UNSAVED.search(block):
-                        return True
-    return False
+        cells = [_text(value) for value in values]
+        for column in blank.get(line, ()):
+            cells[column] = ""
+        yield line, cells
 
 
 def _text(value: object) -> str:
@@ -89,8 +139,8 @@ def _text(value: object) -> str:
     return text + "0" if isinstance(value, float) and is_ambiguous(text) else text
 
 
-def _read_sheet(sheet: Any) -> Sheet:
-    rows = _rows(sheet)
+def _read_sheet(sheet: Any, blank: dict[int, list[int]]) -> Sheet:
+    rows = _rows(sheet, blank)
     head = list(islice(rows, HEAD))
     index = find_header(head)
     width = max(k + 1 for _, row in head[index:] for k, cell in enumerate(row) if cell)
@@ -116,6 +166,8 @@ def write_workbook(frame: pd.DataFrame, path: Path) -> None:
     def cell(value: Any) -> Any:
         if pd.isna(value) is True:
             return None
+        if isinstance(value, np.integer | np.floating | np.bool_):
+            value = value.item()
         if isinstance(value, int):
             return value
         # Given a float, openpyxl would round it to 16 digits.

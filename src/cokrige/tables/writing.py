@@ -2,15 +2,24 @@
 
 import os
 from collections.abc import Sequence
-from importlib.util import find_spec
 from pathlib import Path
+from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from cokrige.errors import InputError, listing
 from cokrige.tables.atomic import check_destination, replace_file
+from cokrige.tables.bands import open_raster
 from cokrige.tables.delimited import FORMULA
-from cokrige.tables.rasters import to_raster, write_geotiff, write_netcdf
+from cokrige.tables.extras import require
+from cokrige.tables.formats import naming_file
+from cokrige.tables.grids import Grid
+from cokrige.tables.locating import locate
+from cokrige.tables.points import has_geometry
+from cokrige.tables.rasters import Raster, on_grid, to_raster, write_geotiff, write_netcdf
+from cokrige.tables.systems import parse_crs
+from cokrige.tables.vectors import DRIVERS, check_one_layer, write_vector
 from cokrige.tables.workbook import write_workbook
 
 # Each suffix, with the optional packages that it needs.
@@ -21,20 +30,33 @@ _FORMATS: dict[str, tuple[str, ...]] = {
     ".tif": ("rasterio", "pyproj"),
     ".tiff": ("rasterio", "pyproj"),
     ".nc": ("netCDF4", "pyproj"),
+    **dict.fromkeys(DRIVERS, ("geopandas", "pyogrio")),
+    ".parquet": ("geopandas", "pyarrow"),
+}
+RASTER_SUFFIXES = (".tif", ".tiff", ".nc")
+
+# What a GIS keeps beside a file: statistics, a system, overviews, a mask, classes, a journal.
+_RASTER_SIDECARS = (".aux.xml", ".ovr", ".ovr.aux.xml", ".msk", ".msk.ovr", ".aux", ".vat.dbf")
+_SIDECARS = {
+    **dict.fromkeys(RASTER_SUFFIXES, _RASTER_SIDECARS),
+    ".gpkg": ("-wal", "-shm", "-journal"),
 }
 
 
 def check_writable(path: str | os.PathLike[str]) -> None:
     """Refuse now what `write_table` would refuse later: a bad folder, suffix or missing extra."""
-    check_destination(path)
+    target = check_destination(path)
     suffix = Path(path).suffix.lower()
-    if suffix not in _FORMATS:
-        raise InputError(f"Cannot write {path}. Its name must end in one of {listing(_FORMATS)}.")
-    if absent := [package for package in _FORMATS[suffix] if find_spec(package) is None]:
+    if suffix == ".shp":
         raise InputError(
-            f"Cannot write {path} without {listing(absent)}. "
-            "Install cokrige with its `geo` extra, or write a .csv."
+            f"Cannot write {path}. A shapefile would cut names to ten letters. Write a .gpkg."
         )
+    if suffix not in _FORMATS:
+        endings = listing(_FORMATS, len(_FORMATS))
+        raise InputError(f"Cannot write {path}. Its name must end in one of {endings}.")
+    require(f"Writing {path}", *_FORMATS[suffix])
+    if suffix == ".gpkg":
+        check_one_layer(target)
 
 
 def write_table(
@@ -43,27 +65,96 @@ def write_table(
     *,
     coords: Sequence[str] = (),
     crs: object = None,
+    like: str | os.PathLike[str] | None = None,
 ) -> None:
     """Write a table, without its index. An earlier file is replaced only by a complete one.
 
+    A GeoDataFrame, a raster's cells and a prediction know where they are, and need neither
+    `coords` nor `crs`. A prediction on a raster's cells is written on those very cells.
+
     Args:
         frame: The table.
-        path: A file that ends in .csv, .tsv or .xlsx or, with the `geo` extra, .tif, .tiff or .nc.
-        coords: For GeoTIFF and NetCDF, the coordinate columns, east first. They must lie on a
-            regular grid, which may have holes.
-        crs: For GeoTIFF and NetCDF, the reference system: WKT, or a code such as "EPSG:28992".
+        path: A file that ends in .csv, .tsv or .xlsx or, with the `geo` extra, .tif, .tiff, .nc,
+            .gpkg, .geojson, .fgb or .parquet.
+        coords: For a map, the coordinate columns, east first. For GeoTIFF and NetCDF they must lie
+            on a regular grid, which may have holes.
+        crs: Their reference system: WKT, or a code such as "EPSG:28992".
+        like: For GeoTIFF and NetCDF, a raster whose cells and system the new one is to have.
     """
     check_writable(path)
     suffix = Path(path).suffix.lower()
-    with replace_file(path) as temporary:
+    if like is not None and suffix not in RASTER_SUFFIXES:
+        raise InputError(f"`like` is for writing a raster, and {path} is none.")
+    with replace_file(path, _SIDECARS.get(suffix, ())) as temporary:
         if suffix in (".csv", ".tsv"):
             _write_delimited(frame, temporary, "," if suffix == ".csv" else "\t")
         elif suffix == ".xlsx":
             write_workbook(frame, temporary)
-        elif suffix == ".nc":
-            write_netcdf(to_raster(frame, coords), temporary, crs)
+        elif suffix in RASTER_SUFFIXES:
+            raster, system = as_raster(frame, coords, crs, like)
+            (write_netcdf if suffix == ".nc" else write_geotiff)(raster, temporary, system)
+        elif suffix == ".parquet":
+            _write_parquet(frame, temporary, coords, crs)
         else:
-            write_geotiff(to_raster(frame, coords), temporary, crs)
+            write_vector(_as_shapes(frame, coords, crs), temporary, Path(path).stem)
+    if suffix in (".tif", ".tiff"):
+        # Some programs believe a world file rather than the GeoTIFF beside it.
+        Path(path).expanduser().with_suffix(".tfw").unlink(missing_ok=True)
+
+
+def as_raster(
+    frame: pd.DataFrame,
+    coords: Sequence[str] = (),
+    crs: object = None,
+    like: str | os.PathLike[str] | None = None,
+) -> tuple[Raster, str | None]:
+    """Put a table on the grid on which `write_table` would write it, and give the grid's system."""
+    if not (len(coords) or has_geometry(frame) or "coords" in frame.attrs):
+        raise InputError("GeoTIFF and NetCDF need `coords`: the names of the coordinate columns.")
+    table, names, system, _ = locate(frame, list(coords), crs=crs, lonlat=False)
+    table = table.drop(columns=[name for name in table.attrs["spare"] if name not in frame])
+    grid = Grid(**frame.attrs["grid"]) if "grid" in frame.attrs else None
+    if like is not None:
+        with naming_file(like), open_raster(Path(like).expanduser()) as bands:
+            grid = bands.grid
+    if grid is not None and (raster := on_grid(table, names, system, grid)) is not None:
+        return raster, grid.crs or system
+    if like is not None:
+        raise InputError(
+            f"The sites are not at the centres of {like}'s cells. Predict at that file."
+        )
+    return to_raster(table, names), system
+
+
+def _as_shapes(frame: Any, coords: Sequence[str], crs: object) -> Any:
+    """Give a GeoDataFrame as it is, in `crs` if that is given, and any other table as points."""
+    import geopandas
+
+    if has_geometry(frame):
+        if crs is None:
+            return frame
+        return frame.set_crs(parse_crs(crs)) if frame.crs is None else frame.to_crs(parse_crs(crs))
+    located = locate(frame, list(coords), crs=crs, lonlat=False)
+    if len(located.coords) < 2:
+        raise InputError("Points on a map need two coordinates. Write a .csv.")
+    points = geopandas.points_from_xy(*located.sites.T, crs=located.crs)
+    points[np.isnan(located.sites).any(axis=1)] = None
+    name = "geometry"
+    while name in located.frame:
+        name += "_"
+    shapes = geopandas.GeoDataFrame(located.frame.assign(**{name: points}), geometry=name)
+    shapes.attrs = {}
+    return shapes
+
+
+def _write_parquet(frame: pd.DataFrame, path: Path, coords: Sequence[str], crs: object) -> None:
+    """Write GeoParquet if the rows have shapes or a known system, and otherwise plain Parquet."""
+    placed = len(coords or frame.attrs.get("coords", ())) > 1 and (crs or frame.attrs.get("crs"))
+    table = _as_shapes(frame, coords, crs) if has_geometry(frame) or placed else frame
+    try:
+        table.rename(columns=str).to_parquet(path, index=False)
+    except (TypeError, ValueError) as error:
+        raise InputError(f"The table cannot be written as Parquet ({error}).") from error
 
 
 def _escape(cell: object) -> object:

@@ -1,0 +1,131 @@
+"""Turn a table with a row for each result into one with a row for each sample."""
+
+import re
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from cokrige.arrays import Index
+from cokrige.errors import InputError, listing, warn
+from cokrige.tables.cells import split_limit, tidy
+from cokrige.tables.columns import find_column, fold, name_rows
+from cokrige.tables.layout import check_size
+from cokrige.tables.points import has_geometry
+from cokrige.tables.samples import count_links, find_samples, group_numbers, repeats, settle
+
+_UNITS = re.compile(r"(?<![a-z])(units?|uom)(?![a-z])")
+_COORDINATE = re.compile(r"x|y|z|east(ing)?|north(ing)?|lon|long|longitude|lat|latitude")
+
+
+def widen(frame: pd.DataFrame, name: str, value: str, coords: Sequence[str]) -> pd.DataFrame:
+    """Give each entry of the column `name` a column of its own, filled from `value`.
+
+    Another column stays if it has one value for each sample. If not, it is spread too, as
+    `zinc_unit` and `lead_unit`. The result's `attrs["variables"]` names the new columns.
+    """
+    name, value = str(find_column(frame, name)), str(find_column(frame, value))
+    if name == value:
+        raise InputError("`long` names two different columns: the names, and then the values.")
+    # A repeated name, which cannot be asked for, does no harm until then.
+    frame = frame.loc[:, ~frame.columns.duplicated(keep=False)]
+    unnamed = frame[name].isna().to_numpy() | (frame[name] == "").to_numpy(bool, na_value=False)
+    if (lost := unnamed & frame[value].notna().to_numpy()).any():
+        warn(f"{name!r} is empty on {name_rows(frame, lost)}, so the result there is left out.")
+    frame = frame[~unnamed]
+    if frame.empty:
+        raise InputError(f"The column {name!r} is empty.")
+    kinds, variables = _variables(frame[name])
+    others = pd.DataFrame(frame).drop(columns=[name, value])
+    if has_geometry(frame):
+        others[frame.active_geometry_name] = frame.geometry.to_wkb()
+    _check_units(others, kinds, variables)
+    results = _with_signs(frame, value, others)
+
+    keys = _site_columns(frame, others, kinds, coords)
+    sites = group_numbers(np.zeros(len(frame)), *(others[key] for key in keys))
+    samples, unsure = find_samples(sites, kinds, others.drop(columns=keys))
+    if unsure.any():
+        warn(
+            f"A result recurs at one site on {name_rows(frame, unsure)}, and no column tells the "
+            "samples apart, so they are paired in the order of the rows. Add a column that names "
+            "each sample."
+        )
+    first = np.unique(samples, return_index=True)[1]
+    shared = others.groupby(samples).nunique().max() <= 1
+    check_size(len(first), int(shared.sum() + len(variables) * (1 + (~shared).sum())))
+
+    def spread(column: Any, ending: str = "") -> dict[str, Any]:
+        cells = np.full((len(first), len(variables)), np.nan, dtype=object)
+        cells[samples, kinds] = column.to_numpy(dtype=object)
+        return {f"{each}{ending}": cells[:, k] for k, each in enumerate(variables)}
+
+    columns = spread(results)
+    for label in others.columns[~shared]:
+        columns |= spread(settle(frame, label), f"_{label}")
+    wide = frame[others.columns[shared]].iloc[first].copy()
+    for label in wide.columns[wide.isna().any()].difference(keys):
+        wide[label] = others[label].groupby(samples).first().to_numpy()
+    if twice := set(columns) & set(wide.columns):
+        raise InputError(f"{listing(map(repr, twice))} is both a column and an entry of {name!r}.")
+    wide = pd.concat([wide, pd.DataFrame(columns, index=wide.index).infer_objects()], axis=1)
+    wide.attrs = {**frame.attrs, "variables": variables}
+    return wide
+
+
+def _variables(names: "pd.Series[Any]") -> tuple[Index, list[str]]:
+    """Number the variables. Spellings that differ only in case or spaces take the first form."""
+    codes, levels = pd.factorize(names)
+    texts = [tidy(str(level)) for level in levels]
+    merged = group_numbers([fold(text) for text in texts])
+    return merged[codes], [texts[k] for k in np.unique(merged, return_index=True)[1]]
+
+
+def _check_units(others: pd.DataFrame, kinds: Index, variables: Sequence[str]) -> None:
+    for label, column in others.items():
+        if _UNITS.search(fold(label)) and fold(label).split()[0] not in ("map", "soil", "rock"):
+            for kind, units in column.groupby(kinds).unique().items():
+                found = {fold(unit): unit for unit in units if not pd.isna(unit)}
+                if len(found) > 1:
+                    warn(
+                        f"{variables[kind]!r} has several entries in {label!r}: "
+                        f"{listing(found.values())}. If those are its units, convert them to one."
+                    )
+
+
+def _with_signs(frame: pd.DataFrame, value: str, others: pd.DataFrame) -> "pd.Series[Any]":
+    """Give the results, with any < or > that the laboratory put in a column of its own."""
+    results = settle(frame, value).astype(object)
+    for _, column in others.select_dtypes(exclude="number").items():
+        codes, levels = pd.factorize(column)
+        marks = [split_limit(str(level).strip()) for level in levels]
+        signs = np.array(
+            [*("" if rest or not side else "<>"[side > 0] for side, rest in marks), ""]
+        )
+        cells = results.to_numpy(copy=True)
+        for row in np.flatnonzero((signs[codes] != "") & results.notna().to_numpy()):
+            if not isinstance(cells[row], str):
+                cells[row] = f"{signs[codes[row]]}{cells[row]:.17e}"
+        results = pd.Series(cells, index=results.index, dtype=object)
+    return results
+
+
+def _site_columns(
+    frame: pd.DataFrame, others: pd.DataFrame, kinds: Index, coords: Sequence[str]
+) -> list[str]:
+    """Choose the columns that say where a result was measured."""
+    if has_geometry(frame):
+        named = [label for label in others.columns if fold(label) in map(fold, coords[2:])]
+        return [str(frame.active_geometry_name), *named]
+    if coords:
+        return [str(find_column(others, name)) for name in coords]
+    named = [label for label in others.columns if _COORDINATE.fullmatch(fold(label))]
+    if len(named) > 1:
+        return named
+    # With nothing to go by, every column counts but those that describe the variable or the result.
+    keys = [label for label, column in others.items() if column.groupby(kinds).nunique().max() > 1]
+    linking = [key for key in keys if count_links(group_numbers(others[key]), kinds)]
+    if linking and not repeats(group_numbers(*(others[key] for key in linking)), kinds).any():
+        keys = linking
+    return [str(key) for key in keys]
