@@ -4,7 +4,7 @@ import pytest
 
 from cokrige import datasets
 from cokrige.errors import CokrigeWarning, InputError
-from cokrige.tables import locate, read_table, systems
+from cokrige.tables import extras, locate, read_table
 
 MEUSE = datasets.table("meuse")[["x", "y", "zinc"]]
 DEGREES = pd.DataFrame({"lon": [5.0, 5.1], "lat": [52.0, 52.2]})
@@ -75,7 +75,7 @@ def test_a_geographic_system_means_the_earth(monkeypatch):
     assert not locate(DEGREES, ["lon", "lat"], crs="EPSG:4326", lonlat=False).lonlat
     with pytest.raises(InputError, match="is projected"):
         locate(DEGREES, ["lon", "lat"], crs="EPSG:28992", lonlat=True)
-    monkeypatch.setattr(systems, "find_spec", lambda name: None)
+    monkeypatch.setattr(extras, "find_spec", lambda name: None)
     assert locate(DEGREES, ["lon", "lat"], crs="epsg:4326").lonlat
 
 

@@ -110,7 +110,7 @@ def test_a_huge_raster_is_read_by_windows_and_never_whole(tmp_path):
 
 
 @pytest.mark.parametrize("crs", [None, "EPSG:4326"])
-@pytest.mark.parametrize("transform", [TRANSFORM, TRANSFORM * rasterio.Affine.rotation(30)])
+@pytest.mark.parametrize("transform", [TRANSFORM, rasterio.Affine(32, 12, 180000, 24, -16, 331000)])
 def test_cells_are_written_back_where_they_were(tmp_path, transform, crs):
     tifffile = pytest.importorskip("tifffile")
     source = geotiff(tmp_path / "wet.tif", transform)

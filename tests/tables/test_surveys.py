@@ -90,7 +90,8 @@ def test_gslib(save, code, top):
 @pytest.mark.parametrize("table", [MEUSE, VISITS], ids=["once", "revisited"])
 def test_a_file_for_each_variable(save, table):
     zinc = table.drop(columns="lead").assign(id=range(len(table)))
-    lead = table.drop(columns="zinc").sample(frac=1, random_state=0).rename(columns=str.upper)
+    lead = table.drop(columns="zinc").sample(frac=1, random_state=0)
+    lead = lead.rename(columns={"x": "X", "y": "Y", "day": "Day"})
     lead["ID"] = range(1000, 1000 + len(lead))
     assert_same_samples(read_table([save(zinc), save(lead, "b.csv")], coords=["x", "y"]), table)
 

@@ -1,7 +1,6 @@
 """Coordinate reference systems. Only a change of system needs pyproj."""
 
 from functools import lru_cache
-from importlib.util import find_spec
 from typing import Any
 
 import numpy as np
@@ -41,7 +40,10 @@ def is_geographic(crs: str | None) -> bool | None:
         return None
     if crs.strip().upper() in (WGS84, "4326"):
         return True
-    return bool(parse_crs(crs).is_geographic) if find_spec("pyproj") else None
+    try:
+        return bool(parse_crs(crs).is_geographic)
+    except InputError:  # Until a map is written or sites are moved, any label will do.
+        return None
 
 
 def systems_differ(first: str | None, second: str | None) -> bool:
