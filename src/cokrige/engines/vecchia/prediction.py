@@ -1,5 +1,7 @@
 """Prediction from large data."""
 
+import dataclasses
+from collections.abc import Iterator
 from functools import cached_property
 from typing import Any
 
@@ -9,22 +11,21 @@ from scipy import sparse
 from cokrige.arrays import Array, Index
 from cokrige.covariance.terms import Covariance
 from cokrige.engines.base import Factor
+from cokrige.engines.vecchia.aggregates import Aggregates, Neighbourhood
 from cokrige.engines.vecchia.draws import draw_in_turn
-from cokrige.engines.vecchia.local import (
-    PackedPoints,
-    as_new_samples,
-    locate,
-    pack,
-    regress_locally,
-    spread,
-)
-from cokrige.engines.vecchia.ordering import Search, aligned_positions
+from cokrige.engines.vecchia.tiles import Tiling
 from cokrige.observations.spaces import Points
 from cokrige.observations.stacking import DataVector
 
 
+def take(stacked: DataVector, rows: Index) -> DataVector:
+    """Return some of the values."""
+    arrays = {name: getattr(stacked, name)[rows] for name in ("values", "design", "noise")}
+    return dataclasses.replace(stacked, points=stacked.points.take(rows), **arrays)
+
+
 class VecchiaFactor(Factor):
-    """Prediction from neighbours."""
+    """The sparse U of the likelihood, which estimates the mean, with prediction tile by tile."""
 
     largest_block = 200
 
@@ -42,7 +43,7 @@ class VecchiaFactor(Factor):
 
     @property
     def chunk(self) -> int:
-        return max(256, 1_000_000 // self._neighbours)
+        return max(256, min(250_000, 4_000_000 // self.stacked.columns.shape[1]))
 
     def whiten(self, matrix: Array, transpose: bool = False) -> Array:
         return np.asarray((self._whitener.T if transpose else self._whitener) @ matrix)
@@ -64,49 +65,28 @@ class VecchiaFactor(Factor):
         return out.reshape(count, size, size)
 
     @cached_property
-    def _positions(self) -> Array:
-        return aligned_positions(self.stacked.points, self._covariance)
+    def _tiling(self) -> Tiling:
+        return Tiling(Aggregates(self.stacked, self._covariance), exact=self._neighbours + 1)
 
-    @cached_property
-    def _located(self) -> PackedPoints:
-        return locate(
-            self.stacked.points, self._covariance, pack(self._covariance), self.stacked.noise
-        )
+    def tiles(self, targets: Points, size: int = 1) -> Iterator[tuple[Index, Array, Neighbourhood]]:
+        """Yield some runs of `size` targets, a share for each, and what to predict them from.
 
-    @cached_property
-    def _search(self) -> Search:
-        variable = self.stacked.points.variable
-        return Search(self._positions, variable, np.zeros_like(variable))
+        A run near the edge of a tile comes more than once, with shares that sum to one.
+        """
+        return self._tiling.neighbourhoods(targets, size)
 
-    def _krige(
-        self,
-        search: Search,
-        centres: Array,
-        targets: PackedPoints,
-        covariance: Covariance,
-        size: int,
+    def krige(
+        self, targets: Points, covariance: Covariance, size: int, columns: Array | None = None
     ) -> tuple[Array, Array]:
-        count, variable = len(self.stacked.values), targets.variable[::size]
-        near = search.find(centres, variable, np.ones_like(variable), min(self._neighbours, count))
-        own = np.arange(len(targets.variable)).reshape(-1, size)
-        packed = pack(self._covariance, covariance)
-        weights, errors = regress_locally(packed, self._located, near, targets, own)
-        return spread(weights, np.repeat(near, size, axis=0), count) @ self.stacked.columns, errors
-
-    def krige(self, targets: Points, covariance: Covariance, size: int) -> tuple[Array, Array]:
-        whole = self._covariance
-        centres = aligned_positions(targets, whole).reshape(-1, size, 3).mean(axis=1)
-        located = locate(targets, whole, pack(whole))
-        if targets.sites is not self.stacked.points.sites:
-            located = as_new_samples(self._located, located, covariance)
-        return self._krige(self._search, centres, located, covariance, size)
+        """Do as `Factor.krige` says, to the data's columns or to others with the same rows."""
+        return self._tiling.krige(targets, covariance, size, columns)
 
     def krige_held_out(self, group: Index) -> tuple[Array, Array]:
-        rank = np.zeros(len(self.stacked.values), dtype=np.intp)
-        rank[group] = 1
-        search = Search(self._positions, self.stacked.points.variable, rank)
-        located = PackedPoints._make(each[group] for each in self._located)
-        return self._krige(search, self._positions[group], located, self._covariance, 1)
+        stacked = self.stacked
+        rest = np.setdiff1d(np.arange(len(stacked.values)), group)
+        tiling = Tiling(Aggregates(take(stacked, rest), self._covariance), self._neighbours)
+        weighted, errors = tiling.krige(stacked.points.take(group), self._covariance, 1)
+        return weighted, errors + stacked.noise[group, None, None]
 
     def draw(self, targets: Points, covariance: Covariance, normals: Array) -> tuple[Array, Array]:
         covariances, stacked = (self._covariance, covariance), self.stacked

@@ -1,0 +1,219 @@
+"""Tiles of space, and the aggregates from which the targets in each are predicted.
+
+Both depend on the data and the model alone, so a prediction does not depend on the other targets.
+"""
+
+from collections.abc import Iterator
+from functools import cached_property
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from cokrige.arrays import Array, Index
+from cokrige.covariance.terms import Covariance, RadialTerm
+from cokrige.engines.vecchia.aggregates import Aggregates, Neighbourhood, sites_at
+from cokrige.observations.spaces import Points
+from cokrige.process import serial_blas
+
+OVERLAP = 0.1
+"""A tile reaches this share of its width into the next, where the two are blended."""
+TOLERANCE = 0.01
+"""Aggregates are opened until what they hide is about this share of the prediction variance."""
+ANGLE = 1.0
+NEAR, NEAR_EACH = 150, 50
+MOST_AT_FIRST, MOST, MOST_APART = 800, 1500, 400
+
+_PROBES_ALONG = {1: 9, 2: 5, 3: 3}
+
+
+def widened(box: Array) -> Array:
+    """Return a tile with its overlap. A box is its lowest and its highest corner."""
+    return np.asarray(box + OVERLAP * (box - box[::-1]))
+
+
+def _enclosing(box: Array, positions: Array) -> Array:
+    """Return the least box that holds another, and some runs of positions."""
+    corners = np.concatenate([box, *positions])
+    return np.array([corners.min(axis=0), corners.max(axis=0)])
+
+
+class Tiling:
+    """Cuts space into tiles that are small where data are dense, and finds their neighbourhoods.
+
+    Args:
+        aggregates: The data.
+        exact: Up to this many distinct values are one tile, which is predicted exactly.
+    """
+
+    def __init__(self, aggregates: Aggregates, exact: int = 0) -> None:
+        self.aggregates, self._covariance = aggregates, aggregates.covariance
+        tree = self._tree = aggregates.tree
+        at_one_site = tree.diameter == 0
+        distinct = at_one_site & ~np.where(tree.parent >= 0, at_one_site[tree.parent], False)
+        self._positions = tree.low[distinct]
+        self._one_tile = len(self._positions) <= max(exact, MOST_AT_FIRST)
+
+        # The root is far wider than the data, and placed so that no early cut runs along them.
+        low, high = self._positions.min(axis=0), self._positions.max(axis=0)
+        width = 1.1 * (high - low).max() or 1.0
+        self._root = low - 0.043 * width + np.array([[-64.0], [64.0]]) * width
+
+    @cached_property
+    def _search(self) -> KDTree:
+        return KDTree(self._positions, balanced_tree=False)
+
+    @cached_property
+    def _shifts(self) -> Array:
+        """The lags at which some term of the covariance is strongest."""
+        lags = [np.zeros(self._covariance.geometry.space.dimension)]
+        for term in self._covariance.terms:
+            if isinstance(term, RadialTerm):
+                left, right = (lags[0] if e is None else e for e in (term.left, term.right))
+                lags += [left - right, right - left]
+        return np.unique(lags, axis=0)
+
+    def _images(self, box: Array) -> Array:
+        """Return the boxes in which data bear most on the targets in one: it and its shifts."""
+        if len(self._shifts) == 1:
+            return box[None]
+        geometry = self._covariance.geometry
+        centre = sites_at(geometry, box.mean(axis=0, keepdims=True))
+        moves = geometry.locate(centre + self._shifts) - geometry.locate(centre)
+        return np.asarray(box + moves[:, None])
+
+    def _crowded(self, box: Array) -> bool:
+        most = NEAR + NEAR_EACH * self._tree.row.shape[1]
+        reach = 0.7 * np.linalg.norm(box[1] - box[0])
+        if reach < 1e-14 * np.abs(self._root).max():
+            return False
+        distances, _ = self._search.query(self._images(box).mean(axis=1), [most], 0, 2, reach)
+        return bool(np.isfinite(distances).any())
+
+    def tiles(self, positions: Array, blend: bool = True) -> Iterator[tuple[Array, Index, Array]]:
+        """Yield each tile that reaches some positions, with their numbers and its weight at each.
+
+        The weight falls linearly to zero across the overlap. Without `blend` there is none.
+        """
+        everyone = np.arange(len(positions))
+        if self._one_tile:
+            yield self._root, everyone, np.ones(len(positions))
+            return
+        positions, waiting = positions.clip(*self._root), [(self._root, everyone)]
+        while waiting:
+            box, members = waiting.pop()
+            if not self._crowded(box):
+                (low, high), own = widened(box), positions[members]
+                depth = np.minimum(own - low, high - own) / (2 * OVERLAP * (box[1] - box[0]))
+                yield box, members, depth.clip(1e-300 ** (1 / 3), 1).prod(axis=1)
+                continue
+            sides = box[1] - box[0]
+            axis = np.argmax(sides > 0.75 * sides.max())
+            middle, overlap = box[:, axis].mean(), blend * OVERLAP * sides[axis] / 2
+            along = positions[members, axis]
+            low, high = box[:, axis] + [-overlap, overlap]
+            if blend:
+                reached = (along >= low) & (along <= high)
+                members, along = members[reached], along[reached]
+            for side, within in enumerate([along >= middle - overlap, along < middle + overlap]):
+                if within.any():
+                    half = box.copy()
+                    half[side, axis] = middle
+                    waiting.append((half, members[within]))
+
+    def neighbourhoods(
+        self, targets: Points, size: int
+    ) -> Iterator[tuple[Index, Array, Neighbourhood]]:
+        """Do as `VecchiaFactor.tiles` says."""
+        positions = self._covariance.geometry.locate(targets.sites[targets.sample])
+        positions = positions.reshape(-1, size, positions.shape[1])
+        tiles = list(self.tiles(positions.mean(axis=1)))
+        total = np.zeros(len(positions))
+        for _, runs, weights in tiles:
+            total[runs] += weights
+        for box, runs, weights in tiles:
+            shares = weights / total[runs]
+            local = self.neighbourhood(box if size == 1 else _enclosing(box, positions[runs]))
+            if targets.sites is not self.aggregates.data_sites:
+                yield runs, shares, local
+                continue
+            samples = targets.sample.reshape(-1, size)[runs]
+            for part in np.array_split(np.argsort(samples[:, 0]), 1 + samples.size // MOST_APART):
+                yield runs[part], shares[part], local.with_apart(samples[part].ravel())
+
+    def krige(
+        self, targets: Points, covariance: Covariance, size: int, columns: Array | None = None
+    ) -> tuple[Array, Array]:
+        """Do as `VecchiaFactor.krige` says.
+
+        Blending the variances errs on the safe side: a blend of two errors varies no more.
+        """
+        averages = self.aggregates.columns if columns is None else self.aggregates.average(columns)
+        weighted = np.zeros((len(targets) // size, size, averages.shape[1]))
+        explained = np.zeros((len(weighted), size, size))
+        with serial_blas():
+            for runs, shares, local in self.neighbourhoods(targets, size):
+                own = targets.take((runs[:, None] * size + np.arange(size)).ravel())
+                sums, squares = local.weigh(own, covariance, size, averages)
+                weighted[runs] += shares[:, None, None] * sums.reshape(len(runs), size, -1)
+                explained[runs] += shares[:, None, None] * squares
+        errors = covariance.within_groups(targets, size) - explained
+        return weighted.reshape(len(targets), -1), errors
+
+    def neighbourhood(self, box: Array) -> Neighbourhood:
+        """Choose aggregates that lose next to nothing for targets in a box.
+
+        The first choice is by geometry: single sites in the box, and wider aggregates farther
+        off. Cokriging at some probes then shows which of these matter, and those are opened.
+        """
+        if self._one_tile:
+            return self._whole
+        local = Neighbourhood(self.aggregates, self._first_nodes(box))
+        probes = self._probes(box)
+        while len(nodes := self._refined(local, probes)) > len(local.nodes):
+            local = Neighbourhood(self.aggregates, nodes)
+        return local
+
+    @cached_property
+    def _whole(self) -> Neighbourhood:
+        nodes = self._tree.seen_from(self._root[None], 0.0, 0.0, len(self._tree))
+        return Neighbourhood(self.aggregates, nodes)
+
+    def _first_nodes(self, box: Array) -> Index:
+        boxes, angle, finest = self._images(widened(box)), ANGLE, 0.0
+        while (nodes := self._tree.seen_from(boxes, angle, finest, MOST_AT_FIRST)) is None:
+            angle, finest = 1.2 * angle, max(1.5 * finest, np.linalg.norm(box[1] - box[0]) / 100)
+        return nodes
+
+    def _probes(self, box: Array) -> Points:
+        dimension = box.shape[1]
+        axes = np.linspace(*box, _PROBES_ALONG[dimension]).T
+        lattice = np.stack(np.meshgrid(*axes), axis=-1).reshape(-1, dimension)
+        sites = sites_at(self._covariance.geometry, lattice)
+        return Points.product(sites, np.arange(self._tree.row.shape[1]))
+
+    def _refined(self, local: Neighbourhood, probes: Points) -> Index:
+        """Return the nodes after opening those that hide most from the probes."""
+        tree, fields = self._tree, self._covariance.without_nugget()
+        cross = local.whiten(local.cross(probes, fields))
+        prior = fields.within_groups(probes, 1).ravel()
+        variance = np.maximum(prior - (cross**2).sum(axis=0), 1e-9 * prior + 1e-300)
+        squares = local.whiten(cross, transpose=True) ** 2 / variance
+        influence = squares.reshape(len(squares), tree.row.shape[1], -1).mean(axis=2).max(axis=1)
+        losses = influence * self.aggregates.detail[local.rows]
+        nodes, rows = local.nodes, len(local.rows)
+        if losses.sum() < TOLERANCE or rows > 0.8 * MOST:
+            return nodes
+
+        order = np.argsort(nodes)
+        nodes = nodes[order]
+        loss = np.bincount(np.searchsorted(nodes, tree.node[local.rows]), losses, len(nodes))
+        room = min(2 * rows + 100, MOST) * len(nodes) // rows
+        while loss.sum() > TOLERANCE / 2 and len(nodes) < room:
+            worst = np.argsort(-loss, kind="stable")[: room - len(nodes)]
+            worst = worst[loss[worst] > loss.max() / 3]
+            children = np.r_[tree.child[nodes[worst]], tree.child[nodes[worst]] + 1]
+            # A half has half the weight and less detail: about a fifth of the loss.
+            inherited = np.tile(loss[worst] / 5, 2) * (tree.child[children] >= 0)
+            nodes = np.r_[np.delete(nodes, worst), children]
+            loss = np.r_[np.delete(loss, worst), inherited]
+        return nodes
