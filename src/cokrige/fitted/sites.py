@@ -1,8 +1,10 @@
-"""The places at which a user asks for results."""
+"""The places at which a user asks for results: sites, cells and polygons."""
 
+import math
 from collections.abc import Sequence
+from numbers import Real
 from os import PathLike
-from typing import NamedTuple, TypeAlias
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -11,10 +13,27 @@ from numpy.typing import ArrayLike, NDArray
 from cokrige import tables
 from cokrige.arrays import Array
 from cokrige.errors import InputError, warn
+from cokrige.fitted.extrapolation import check_covariates, check_sites
 from cokrige.limits import MOST_RESULTS, check_count, check_limit
 from cokrige.observations import Observations
 from cokrige.observations.spaces import as_sites
 from cokrige.observations.stacking import Detrended
+from cokrige.tables.formats import Paths
+from cokrige.tables.grids import Grid
+from cokrige.tables.locating import own_system
+from cokrige.tables.polygons import is_polygons, polygon_table, shapes_in
+from cokrige.tables.systems import WGS84
+
+__all__ = [
+    "Sites",
+    "Targets",
+    "is_polygons",
+    "read_polygons",
+    "read_sites",
+    "read_targets",
+    "regular_grid",
+    "system",
+]
 
 Sites: TypeAlias = ArrayLike | pd.DataFrame | str | PathLike[str]
 
@@ -23,7 +42,8 @@ class Targets(NamedTuple):
     """Sites as the user gave them, and the usable ones as numbers.
 
     Attributes:
-        coordinates: A row for each site given, with the user's index.
+        coordinates: A row for each site given, with the user's index. Its `attrs` tell
+            `write_table` the reference system, and the grid if the sites are a raster's cells.
         usable: Whether a row has all its coordinates and covariates.
         sites: The coordinates of the usable rows.
         covariates: Their covariates.
@@ -35,49 +55,154 @@ class Targets(NamedTuple):
     covariates: pd.DataFrame
 
 
-def _table(sites: Sites, data: Observations) -> pd.DataFrame:
+def system(data: Observations) -> str | None:
+    """Return the data's reference system. Longitude and latitude with none are WGS 84."""
+    return data.crs or (WGS84 if data.lonlat else None)
+
+
+def read_sites(sites: Sites, data: Observations) -> pd.DataFrame:
+    """Return sites as a plain table, with coordinates named as the data's and in their system."""
     if isinstance(sites, str | PathLike):
-        return tables.read_table(sites).reset_index(drop=True)
-    if isinstance(sites, pd.DataFrame):
-        frame, own, _, _ = tables.plain_frame(sites, crs=data.crs)
-        if own is None:
-            return frame
-        return frame.assign(**{new: frame[old] for new, old in zip(data.coords, own, strict=False)})
-    array = as_sites(sites)
-    if np.ndim(sites) == 1 and len(array) == len(data.coords):
-        array = array.T
-    return pd.DataFrame(data.space.check(array), columns=list(data.coords), copy=False)
+        table = tables.read_table(sites).reset_index(drop=True)
+    elif isinstance(sites, pd.DataFrame):
+        table = sites
+    else:
+        array = as_sites(sites)
+        if np.ndim(sites) == 1 and len(array) == len(data.coords):
+            array = array.T
+        table = pd.DataFrame(data.space.check(array), columns=list(data.coords), copy=False)
+    # What the coordinates mean was settled by the fit, so nothing is asked about degrees again.
+    return tables.locate(table, data.coords, crs=system(data), lonlat=False).frame
 
 
-def read_targets(sites: Sites, detrended: Detrended, variables: Sequence[str]) -> Targets:
-    """Read the coordinates, and the covariates that some variables' means need."""
+def read_targets(
+    sites: Sites, detrended: Detrended, variables: Sequence[str], covariates_from: Paths = ()
+) -> Targets:
+    """Read the coordinates, and the covariates that some variables' means need.
+
+    The covariates are columns of the sites, or else bands of the rasters `covariates_from`.
+    """
     data = detrended.data
-    table = _table(sites, data)
+    table = read_sites(sites, data)
     if not len(table):
         raise InputError("There are no sites to predict at.")
     check_limit(len(table) * len(variables), MOST_RESULTS, "sites × variables", "Split the sites.")
-    columns = {name: tables.numbers(table, name) for name in data.coords}
-    coordinates = pd.DataFrame(columns, index=table.index)
+    coordinates = table[list(data.coords)]
+    coordinates.attrs = {k: table.attrs[k] for k in ("coords", "crs", "grid") if k in table.attrs}
+    placed = coordinates.notna().all(axis=1).to_numpy()
+    reported: list[str] = []
+    if covariates_from:
+        table = tables.add_covariates(table, covariates_from)
+        reported = table.attrs["covariates"]
     covariates = detrended.trend.read(table, variables)
-    usable = coordinates.notna().all(axis=1).to_numpy() & covariates.notna().all(axis=1).to_numpy()
+    usable = placed & covariates.notna().all(axis=1).to_numpy()
     if not usable.any():
         raise InputError("Every site lacks a coordinate or a covariate.")
-    if not usable.all():
+    unreported = covariates.drop(columns=reported, errors="ignore")
+    if (lacking := ~placed | unreported.isna().any(axis=1).to_numpy()).any():
         warn(
-            f"A coordinate or a covariate is missing in {tables.name_rows(table, ~usable)}, "
+            f"A coordinate or a covariate is missing in {tables.name_rows(table, lacking)}, "
             "so the results there are empty."
         )
     positions = data.space.check(np.ascontiguousarray(coordinates.to_numpy()[usable]))
-    return Targets(coordinates, usable, positions, covariates[usable])
+    covariates = covariates[usable]
+    check_sites(positions, covariates, data)
+    means = {name: mean for name, mean in detrended.trend.mean.items() if name in variables}
+    check_covariates(covariates, positions, data, means)
+    return Targets(coordinates, usable, positions, covariates)
 
 
-def regular_grid(data: Observations, size: int) -> pd.DataFrame:
-    """Return `size` sites along each coordinate, over the box that holds the data."""
-    count = check_count("The size of a grid", size, 2) ** len(data.coords)
-    check_limit(count * len(data.variables), MOST_RESULTS, "cells × variables", "Use fewer cells.")
+def read_polygons(
+    source: Any, data: Observations, layer: str | int | None = None
+) -> tuple[pd.DataFrame, NDArray[np.object_]]:
+    """Read polygons from a file, a GeoDataFrame, a GeoSeries or a shapely geometry.
+
+    Returns:
+        A GeoDataFrame with their own columns, shapes and system; and the shapes in the data's
+        coordinates.
+    """
+    if len(data.coords) < 2:
+        raise InputError("Polygons need data with two coordinates.")
+    table = polygon_table(source, layer)
+    shapes = shapes_in(table, system(data))
+    if len(data.coords) == 2:
+        import shapely
+
+        boxes = shapely.bounds(shapes)
+        drawn = np.isfinite(boxes).all(axis=1)
+        known = data.space.unwrap(data.sites, boxes[drawn, :2])
+        # A large polygon may reach the data though its centre is far from them.
+        nearest = np.clip(known.mean(axis=0), boxes[drawn, :2], boxes[drawn, 2:])
+        check_sites(data.space.check(nearest), table[drawn], data)
+    return table, shapes
+
+
+def regular_grid(
+    data: Observations, size: int | None = None, cell: float | None = None, within: Any = None
+) -> pd.DataFrame:
+    """Return a regular grid over the box that holds the data, or inside a boundary.
+
+    Args:
+        data: The observations.
+        size: The number of sites along each coordinate, from edge to edge of the box.
+        cell: In place of `size`, the width of square cells, in the coordinates' units. The sites
+            are their centres, and their edges are at multiples of the width.
+        within: Polygons, as `read_polygons` takes them. The grid then covers these, and keeps only
+            the sites inside one.
+    """
+    if (size is None) == (cell is None):
+        raise InputError("A grid needs either its `size` or the width of a `cell`, but not both.")
     sites = data.space.unwrap(data.sites, data.sites)
     if data.lonlat and np.abs(sites[:, 0]).max() > 360:
         sites = sites - [360 * np.sign(sites[0, 0]), 0]
-    axes = [np.linspace(column.min(), column.max(), size) for column in sites.T]
-    columns = np.meshgrid(*axes[::-1], indexing="ij")[::-1]
-    return pd.DataFrame({k: v.ravel() for k, v in zip(data.coords, columns, strict=True)})
+    low, high, crs = sites.min(axis=0), sites.max(axis=0), system(data)
+    if within is not None:
+        import shapely
+
+        table, shapes = read_polygons(within, data)
+        boundary = shapely.union_all(shapely.make_valid(shapes))
+        low[:2], high[:2] = np.reshape(boundary.bounds, (2, 2))
+        crs = crs or own_system(table)
+
+    attrs: dict[str, Any] = {"coords": list(data.coords), "crs": crs}
+    if cell is None:
+        count = check_count("The size of a grid", size, 2)
+        _check_cells(count ** len(low), data)
+        axes = [np.linspace(start, stop, count) for start, stop in zip(low, high, strict=True)]
+    else:
+        axes = _cell_centres(low, high, cell, data)
+        if len(axes) == 2:
+            west, north = float(axes[0][0] - cell / 2), float(axes[1][-1] + cell / 2)
+            transform = (float(cell), 0.0, west, 0.0, -float(cell), north)
+            attrs["grid"] = Grid(transform, (len(axes[1]), len(axes[0])), crs).to_dict()
+    columns = [each.ravel() for each in np.meshgrid(*axes[::-1], indexing="ij")[::-1]]
+    if within is not None:
+        shapely.prepare(boundary)
+        inside = shapely.intersects_xy(boundary, columns[0], columns[1])
+        if not inside.any():
+            raise InputError("No site of the grid lies inside the boundary. Use smaller cells.")
+        columns = [each[inside] for each in columns]
+    grid = pd.DataFrame(dict(zip(data.coords, columns, strict=True)))
+    grid.attrs.update(attrs)
+    return grid
+
+
+def _cell_centres(low: Array, high: Array, cell: float, data: Observations) -> list[Array]:
+    """Return the centres, along each coordinate, of the cells that cover a box."""
+    if isinstance(cell, bool) or not isinstance(cell, Real) or not 0 < float(cell) < math.inf:
+        raise InputError(f"The width of a cell must be a positive number, not {cell!r}.")
+    if (high - low).max() > MOST_RESULTS * cell:
+        raise InputError(f"Cells {cell} wide are too many: the limit is {MOST_RESULTS:,}.")
+    first = np.floor(np.round(low / cell, 9))
+    counts = np.maximum(np.ceil(np.round(high / cell, 9)) - first, 1)
+    _check_cells(math.prod(map(int, counts)), data)
+    axes = [(start + 0.5 + np.arange(n)) * cell for start, n in zip(first, counts, strict=True)]
+    if data.lonlat and np.abs(axes[1]).max() > 90:
+        raise InputError(
+            f"With longitude and latitude a cell is in degrees, and {cell} is too wide."
+        )
+    return axes
+
+
+def _check_cells(count: int, data: Observations) -> None:
+    check_limit(count * len(data.variables), MOST_RESULTS, "cells × variables", "Use fewer cells.")
