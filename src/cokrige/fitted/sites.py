@@ -47,12 +47,14 @@ class Targets(NamedTuple):
         usable: Whether a row has all its coordinates and covariates.
         sites: The coordinates of the usable rows.
         covariates: Their covariates.
+        table: Every row and column given, as `read_sites` returns them.
     """
 
     coordinates: pd.DataFrame
     usable: NDArray[np.bool]
     sites: Array
     covariates: pd.DataFrame
+    table: pd.DataFrame
 
 
 def system(data: Observations) -> str | None:
@@ -109,7 +111,7 @@ def read_targets(
     check_sites(positions, covariates, data)
     means = {name: mean for name, mean in detrended.trend.mean.items() if name in variables}
     check_covariates(covariates, positions, data, means)
-    return Targets(coordinates, usable, positions, covariates)
+    return Targets(coordinates, usable, positions, covariates, table)
 
 
 def read_polygons(
