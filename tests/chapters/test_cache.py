@@ -3,7 +3,7 @@
 import pytest
 from nbformat.v4 import new_output
 
-from cokrige import InputError
+from cokrige import InputError, datasets
 from cokrige.chapters import cache
 from cokrige.chapters.execute import ChapterError, code_cells, read
 
@@ -24,12 +24,12 @@ def build(skeleton, tmp_path, monkeypatch):
         assert [c.source for c in notebook.cells] == [c.source for c in read(skeleton).cells]
         return int(code_cells(notebook)[0].outputs[0].text)
 
-    for folder in ("library", "data", "colorado"):
+    for folder in ("library", "data", "downloads"):
         (tmp_path / folder).mkdir()
     monkeypatch.setattr(cache, "execute", execute)
     monkeypatch.setattr(cache, "_LIBRARY", tmp_path / "library")
     monkeypatch.setattr("cokrige.resources.data_folder", lambda: tmp_path / "data")
-    monkeypatch.setenv("COKRIGE_DATA", str(tmp_path / "colorado"))
+    monkeypatch.setenv("COKRIGE_DATA", str(tmp_path / "downloads"))
     return build
 
 
@@ -54,10 +54,14 @@ def test_a_change_to_the_library_or_data_runs_it_again(build, tmp_path, file):
     assert (build(reuse=True), build(), build()) == (1, 2, 2)
 
 
-def test_runs_with_and_without_the_colorado_file_are_kept_apart(build, skeleton, tmp_path):
-    edit(skeleton, "weather.csv", "colorado_1997.csv")
+@pytest.mark.parametrize(
+    ("loader", "file"), [("colorado", "COTemp20040919.txt"), ("waynick", "waynick.soil.txt")]
+)
+def test_runs_with_and_without_a_download_are_kept_apart(build, skeleton, tmp_path, loader, file):
+    assert file in datasets.EXTERNAL
+    edit(skeleton, "pd.read_csv", f"datasets.{loader}")
     assert build() == 1
-    (tmp_path / "colorado" / "COTemp20040919.txt").write_text("A stand-in.")
+    (tmp_path / "downloads" / file).write_text("A stand-in.")
     assert (build(), build(bundled=True), build()) == (2, 1, 2)
 
 

@@ -11,15 +11,16 @@ from importlib.metadata import version
 from pathlib import Path
 
 import nbformat
-import pooch
 from nbformat import NotebookNode
 
-from cokrige import resources
+from cokrige import datasets, resources
 from cokrige.chapters.execute import ONE_THREAD, ChapterError, code_cells, execute, read
 from cokrige.chapters.sources import header
 from cokrige.errors import InputError
 
 _LIBRARY = Path(__file__).parents[1]
+# The files that a chapter may download, by the function of `datasets` that reads each.
+_DOWNLOADS = {"colorado": "COTemp20040919.txt", "waynick": "waynick.soil.txt"}
 
 
 def _digest(parts: Iterable[str | Path]) -> str:
@@ -40,10 +41,9 @@ def _shared_inputs() -> str:
 def _own_inputs(notebook: NotebookNode, bundled: bool) -> str:
     """Digest the code alone, so that an edit to the prose runs nothing."""
     code = [cell.source for cell in code_cells(notebook)]
-    if bundled or not any("colorado" in source for source in code):
-        return _digest(code)
-    folder = Path(os.environ.get("COKRIGE_DATA") or pooch.os_cache("cokrige"))
-    return _digest([*code, *sorted(folder.glob("COTemp*"))])
+    used = [name for loader, name in _DOWNLOADS.items() if loader in "".join(code)]
+    files = [] if bundled else [datasets.external_folder() / name for name in used]
+    return _digest([*code, *filter(Path.is_file, files)])
 
 
 def _run(source: Path, build: Path, shared: str | None, bundled: bool) -> NotebookNode:
@@ -62,7 +62,7 @@ def _run(source: Path, build: Path, shared: str | None, bundled: bool) -> Notebo
     with tempfile.TemporaryDirectory() as empty:
         environment = ONE_THREAD | ({"COKRIGE_DATA": empty} if bundled else {})
         notebook = execute(source, {}, build / "output" / name, environment)
-    # The run may have downloaded the Colorado file, so its inputs are read again.
+    # The run may have downloaded a file, so its inputs are read again.
     own = _own_inputs(notebook, bundled)
     folder.mkdir(parents=True, exist_ok=True)
     for stale in folder.glob(f"{own}-*.ipynb"):
@@ -81,7 +81,7 @@ def run_all(
     Args:
         sources: The chapters' `.py` files.
         build: The folder that holds the cache.
-        bundled: Whether to hide the Colorado file.
+        bundled: Whether to hide the downloaded data, so that chapters fall back on bundled data.
         reuse: Whether to accept outputs from an earlier library or earlier data.
     """
     shared = None if reuse else _shared_inputs()
