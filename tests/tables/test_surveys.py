@@ -53,7 +53,7 @@ def test_a_long_table_without_the_option_suggests_it(save):
 
 
 def test_a_long_table_keeps_limits_signs_and_sodium(save):
-    rows = "1;1;Na;;2,5\n1;1;Cd;;<0,5\n2;1;cd ;<;1.000\n2;1;Na;=;1.200\n3;1;Na;;-9\n"
+    rows = "1;1;Na;;2,5\n1;1;Cd;;<0,5\n2;1;cd. ;<;1.000\n2;1;Na;=;1.200\n3;1;Na;;-9\n"
     found = read_table(save("x;y;analyte;sign;result\n" + rows), long=LONG, missing=[-9])
     np.testing.assert_equal(found["Na"].to_numpy(), [2.5, 1200, np.nan])
     np.testing.assert_equal(censored_numbers(found, "Cd"), ([0.5, 1000, np.nan], [-1, -1, 0]))

@@ -105,7 +105,7 @@ def _look_up(
 
 def _sample(bands: Bands, positions: Array) -> tuple[Array, NDArray[np.bool_]]:
     shape = np.array(bands.grid.shape)
-    inside = ((positions >= 0) & (positions <= shape)).all(axis=1)
+    inside = np.asarray(((positions >= 0) & (positions <= shape)).all(axis=1))
     rows = np.flatnonzero(inside)
     cells = np.minimum(positions[inside].astype(np.intp), shape - 1)
     tiles = cells // min(_TILE, math.isqrt(WINDOW // len(bands.names)))

@@ -5,7 +5,7 @@ and `attrs["crs"]`, as a raster's cells do.
 """
 
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -153,7 +153,7 @@ def _differ(table: pd.DataFrame, names: Sequence[str], own: Sequence[str], missi
     return not np.allclose(given[both], points[both], rtol=1e-9, atol=_ROUNDING * width)
 
 
-def _with_columns(table: pd.DataFrame, columns: dict[str, Array]) -> pd.DataFrame:
+def _with_columns(table: pd.DataFrame, columns: Mapping[str, Array]) -> pd.DataFrame:
     """Set columns under these exact names, in place of those that the names match."""
     labels = {find_column(table, name): name for name in columns if has_column(table, name)}
     table = table.rename(columns=labels)

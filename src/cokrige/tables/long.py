@@ -75,21 +75,21 @@ def widen(frame: pd.DataFrame, name: str, value: str, coords: Sequence[str]) -> 
 
 
 def _variables(names: "pd.Series[Any]") -> tuple[Index, list[str]]:
-    """Number the variables. Spellings that differ only in case or spaces take the first form."""
+    """Number the variables. Case, spaces and a final full stop do not make a new one."""
     codes, levels = pd.factorize(names)
     texts = [tidy(str(level)) for level in levels]
-    merged = group_numbers([fold(text) for text in texts])
+    merged = group_numbers([fold(text).rstrip(".") for text in texts])
     return merged[codes], [texts[k] for k in np.unique(merged, return_index=True)[1]]
 
 
 def _check_units(others: pd.DataFrame, kinds: Index, variables: Sequence[str]) -> None:
     for label, column in others.items():
         if _UNITS.search(fold(label)) and fold(label).split()[0] not in ("map", "soil", "rock"):
-            for kind, units in column.groupby(kinds).unique().items():
+            for variable, units in zip(variables, column.groupby(kinds).unique(), strict=True):
                 found = {fold(unit): unit for unit in units if not pd.isna(unit)}
                 if len(found) > 1:
                     warn(
-                        f"{variables[kind]!r} has several entries in {label!r}: "
+                        f"{variable!r} has several entries in {label!r}: "
                         f"{listing(found.values())}. If those are its units, convert them to one."
                     )
 

@@ -1,5 +1,7 @@
 """Decide which rows, of a long table or of several files, are one sample."""
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
@@ -12,7 +14,7 @@ def group_numbers(*keys: object) -> Index:
     """Number the distinct combinations of some columns, in the order in which they appear."""
     groups = np.zeros(1, dtype=np.intp)
     for key in keys:
-        codes, levels = pd.factorize(pd.Series(key), use_na_sentinel=False)  # type: ignore[call-overload]
+        codes, levels = pd.factorize(pd.Series(key), use_na_sentinel=False)
         groups = pd.factorize(groups * len(levels) + codes)[0]
     return groups
 
@@ -58,7 +60,7 @@ def find_samples(
     return group_numbers(groups, repeats(groups, kinds)), crowded & mixed
 
 
-def settle(frame: pd.DataFrame, label: str) -> "pd.Series[object]":
+def settle(frame: pd.DataFrame, label: str) -> "pd.Series[Any]":
     """Respell a column of numbers and limits so that it reads the same in any other table."""
     column = frame[label]
     if column.dtype.kind != "O" or column.dtype.name in ("category", "geometry"):

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Mapping, Sequence
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -140,7 +141,7 @@ def _with_shared_names(parts: Sequence[Located], files: Sequence[str]) -> list[p
     return tables
 
 
-def _is_measured(column: "pd.Series[object]") -> bool:
+def _is_measured(column: "pd.Series[Any]") -> bool:
     if _IDENTIFIER.search(fold(column.name)):
         return False
     if column.dtype.kind != "O":
