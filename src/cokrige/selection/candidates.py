@@ -1,0 +1,131 @@
+"""The short list: the plainest model, and the changes to it that are worth a try."""
+
+from dataclasses import dataclass, replace
+from itertools import combinations
+
+import numpy as np
+
+from cokrige.covariance.interactions import Pointwise
+from cokrige.covariance.kernels import Exponential, Matern, Spherical
+from cokrige.models.base import Model
+from cokrige.models.conditional import Conditional
+from cokrige.models.lcm import LCM
+from cokrige.models.matern import ParsimoniousMatern
+from cokrige.observations import Observations
+
+# No smoothness is left free: in a small survey it can run so high that the map overshoots.
+ONE_STRUCTURE = {
+    "exponential": [Exponential()],
+    "spherical": [Spherical()],
+    "Matérn 1": [Matern(smoothness=1.0)],
+    "Matérn 3/2": [Matern(smoothness=1.5)],
+    "Matérn 5/2": [Matern(smoothness=2.5)],
+}
+TWO_STRUCTURES = {
+    "two exponentials": [Exponential(), Exponential()],
+    "Matérn 3/2 + exponential": [Matern(smoothness=1.5), Exponential()],
+}
+SEPARATE, CONDITIONAL, SHIFTED = "separate exponentials", "conditional", "shifted Matérn 1"
+
+_MOST_FOR_TWO_STRUCTURES = 8
+_MOST_FOR_FAMILIES = 4
+_SAMPLES_PER_VARIABLE = 3
+
+
+@dataclass(frozen=True)
+class Candidate:
+    """A model and a mean, in terms that suit any part of the data.
+
+    Attributes:
+        family: The name of the covariance model.
+        anisotropy: Whether ranges differ by direction.
+        covariates: The covariates on which every mean depends.
+        trend: Whether every mean is also linear in the coordinates.
+    """
+
+    family: str = "exponential"
+    anisotropy: bool = False
+    covariates: tuple[str, ...] = ()
+    trend: bool = False
+
+    @property
+    def covariance_name(self) -> str:
+        """The covariance model in a few words."""
+        return f"{self.family}, anisotropic" if self.anisotropy else self.family
+
+    @property
+    def mean_name(self) -> str:
+        """The mean in a few words."""
+        terms = [*self.covariates, "linear trend"] if self.trend else self.covariates
+        return " + ".join(terms) or "constant"
+
+    def mean(self, data: Observations) -> list[str]:
+        """Return the columns on which the means depend."""
+        trend = _varying_coordinates(data) if self.trend else []
+        return list(dict.fromkeys([*self.covariates, *trend]))
+
+    def model(self, data: Observations) -> Model:
+        """Return the covariance model, with its parameters left to be estimated."""
+        names, anisotropy = data.variables, self.anisotropy
+        own = {name: Exponential() for name in names}
+        if self.family == SEPARATE:
+            return Conditional(own, anisotropy=anisotropy)
+        nugget = "full" if _share_samples(data) else "diagonal"
+        if self.family == CONDITIONAL:
+            # Each variable depends on those that were measured more often.
+            order = sorted(names, key=lambda name: -data.frame[name].count())
+            edges = {edge: Pointwise() for edge in combinations(order, 2)}
+            return Conditional(own, edges, nugget=nugget, anisotropy=anisotropy)
+        if self.family == SHIFTED:
+            # With an exponential, the likelihood has a kink wherever a shift joins two sites.
+            return ParsimoniousMatern(
+                names, smoothness=1.0, shift=True, nugget=nugget, anisotropy=anisotropy
+            )
+        kernels = (ONE_STRUCTURE | TWO_STRUCTURES)[self.family]
+        return LCM(names, kernels, nugget=nugget, anisotropy=anisotropy)
+
+
+def _varying_coordinates(data: Observations) -> list[str]:
+    return [name for name in data.coords if data.frame[name].nunique() > 1]
+
+
+def _share_samples(data: Observations) -> bool:
+    """Whether some sample has two variables, without which nuggets cannot be correlated."""
+    return len(data.variables) == 1 or bool((np.isfinite(data.values).sum(axis=1) > 1).any())
+
+
+def plainest(data: Observations) -> Candidate:
+    """Return the model that any other has to beat."""
+    count = len(data.variables)
+    # With few samples for each variable, a matrix of sills can fit them perfectly.
+    if count > 1 and len(data.frame) < _SAMPLES_PER_VARIABLE * count:
+        return Candidate(SEPARATE)
+    return Candidate()
+
+
+def other_means(held: Candidate, data: Observations) -> dict[str, Candidate]:
+    """Return the candidates whose mean has more terms, by what they add."""
+    unused = tuple(name for name in data.covariates if name not in held.covariates)
+    changes = {
+        f"covariate {name}": replace(held, covariates=(*held.covariates, name)) for name in unused
+    }
+    if len(unused) > 1 and not held.covariates:
+        changes["all covariates"] = replace(held, covariates=unused)
+    if not held.trend:
+        changes["trend"] = replace(held, trend=True)
+    return changes
+
+
+def other_covariances(held: Candidate, data: Observations) -> dict[str, Candidate]:
+    """Return the candidates whose covariance differs in one way, by that way."""
+    count, families = len(data.variables), []
+    if held.family == "exponential":
+        families += list(ONE_STRUCTURE)[1:]
+        if count <= _MOST_FOR_TWO_STRUCTURES:
+            families += TWO_STRUCTURES
+        if 1 < count <= _MOST_FOR_FAMILIES:
+            families += [SEPARATE, CONDITIONAL, SHIFTED]
+    changes = {family: replace(held, family=family) for family in families}
+    if not held.anisotropy and not data.lonlat and len(data.coords) > 1:
+        changes["anisotropy"] = replace(held, anisotropy=True)
+    return changes

@@ -1,0 +1,177 @@
+"""`select`: start from the plainest model, and take each change that clearly predicts better."""
+
+from collections.abc import Callable
+from concurrent.futures import Executor
+from dataclasses import dataclass, field
+from functools import partial
+from typing import Any
+
+import pandas as pd
+
+from cokrige.arrays import Array
+from cokrige.errors import InputError
+from cokrige.fitted.fit import Fit
+from cokrige.fitted.sites import Sites
+from cokrige.fitting import fit
+from cokrige.observations import Observations
+from cokrige.parallel import run_jobs
+from cokrige.process import keeps_warning_filters
+from cokrige.selection.candidates import Candidate, other_covariances, other_means, plainest
+from cokrige.selection.judging import Judge, appoint_judge
+from cokrige.selection.places import find_places
+from cokrige.selection.report import Comparison
+from cokrige.selection.sampling import manageable
+from cokrige.selection.trials import METHOD, Trial, run_trial
+
+BETTER, WEAK, WORSE, WILD = "better", "weak evidence", "no better", "map overshoots"
+
+_LEAST_GAIN = 0.002
+_MOST_OVERSHOOT = 0.5
+
+
+def _attempt(data: Observations, watched: Array, candidate: Candidate) -> Trial | str:
+    """Return the trial of a candidate, or the reason why these data do not allow one."""
+    try:
+        return run_trial(data, watched, candidate)
+    except InputError as refusal:
+        return str(refusal)
+
+
+def _verdict(judge: Judge, trial: Trial, held: Trial) -> str:
+    """Say whether a trial should replace the one that is held."""
+    gain = judge.gain(trial, over=held)
+    if not gain.size > 0:
+        return WORSE
+    # Held-out values lie among the data, so they cannot show a map that runs wild beside them.
+    if trial.overshoot > held.overshoot + _MOST_OVERSHOOT:
+        return WILD
+    # Cross-validation estimates the mean afresh, but the covariance has seen the values left out.
+    # The AIC keeps it from profiting by that.
+    same_mean = trial.candidate.mean_name == held.candidate.mean_name
+    if same_mean and trial.aic >= held.aic:
+        return WEAK
+    return BETTER if gain.size > max(gain.standard_error, _LEAST_GAIN) else WEAK
+
+
+@dataclass(eq=False)
+class _Search:
+    """The best trial so far, and a row of the comparison for each one."""
+
+    data: Observations
+    part: Observations
+    watched: Array
+    judge: Judge
+    held: Trial
+    executor: Executor | None
+    progress: bool
+    rows: dict[Candidate, dict[str, Any]] = field(default_factory=dict)
+
+    def note(self, candidate: Candidate, trial: Trial | None, verdict: str) -> None:
+        row: dict[str, Any] = {"mean": candidate.mean_name, "covariance": candidate.covariance_name}
+        row["parameters"] = trial and trial.parameters
+        row["CRPS"] = trial and self.judge.score(trial)
+        row["coverage"] = trial and self.judge.coverage(trial)
+        self.rows[candidate] = row | {"verdict": verdict}
+
+    def improve(self, changes: Callable[[Candidate, Observations], dict[str, Candidate]]) -> None:
+        """Take the best of the clearly better changes, until there is none."""
+        useless: set[str] = set()
+        while True:
+            offered = changes(self.held.candidate, self.data)
+            offered = {name: each for name, each in offered.items() if name not in useless}
+            job, jobs = partial(_attempt, self.part, self.watched), list(offered.values())
+            trials = run_jobs(
+                job, jobs, executor=self.executor, label="Candidates", progress=self.progress
+            )
+            better = []
+            for (name, candidate), trial in zip(offered.items(), trials, strict=True):
+                if isinstance(trial, str):
+                    self.note(candidate, None, f"not fitted: {trial}")
+                    useless.add(name)
+                    continue
+                verdict = _verdict(self.judge, trial, self.held)
+                self.note(candidate, trial, verdict)
+                if verdict == BETTER:
+                    better.append(trial)
+                elif verdict == WORSE:
+                    useless.add(name)
+            if not better:
+                return
+            self.held = min(better, key=self.judge.score)
+
+    def _reason(self) -> str:
+        winner, plain = self.held.candidate, self.judge.plain
+        name = f"Chose the covariance “{winner.covariance_name}” and the mean “{winner.mean_name}”"
+        if self.held is plain:
+            return f"{name}: it is the plainest model, and no other predicts clearly better."
+        gain = self.judge.gain(self.held, over=plain)
+        return (
+            f"{name}: it scores {gain.size:.1%} better than the plainest model (standard error "
+            f"{gain.standard_error:.1%}), and no further change clearly helps."
+        )
+
+    def comparison(self) -> Comparison:
+        heading = (
+            f"Held-out predictions, weighted to stand for {self.judge.purpose}.\n"
+            "The CRPS is relative to the first model's, and lower is better."
+        )
+        if self.part is not self.data:
+            heading += f"\nThe models were tried on {len(self.part):,} of {len(self.data):,} values"
+            heading += f", those of {', '.join(self.part.variables)}."
+        self.note(self.held.candidate, self.held, "chosen")
+        table = pd.DataFrame(self.rows.values()).astype({"parameters": "Int64"})
+        return Comparison(heading, table, self._reason())
+
+
+@keeps_warning_filters
+def select(
+    data: Observations,
+    *,
+    sites: Sites | None = None,
+    report: Callable[[Comparison], object] | None = print,
+    standard_errors: bool = True,
+    executor: Executor | None = None,
+    progress: bool = True,
+) -> Fit:
+    """Choose a mean and a covariance model from a short list, and fit them by REML.
+
+    It starts from one exponential structure and constant means. It then tries each covariate, a
+    trend, other kernels, a second structure, other families and anisotropy, and keeps a change
+    only if it clearly predicts held-out values better.
+
+    Args:
+        data: The observations. Their covariates are offered to the means, and may be declined.
+        sites: Where predictions will be wanted, in any form that `Fit.predict` takes. Only the
+            coordinates are read. By default, the survey's own area and its missing values.
+        report: Is given the `Comparison`, which by default is printed. None drops it.
+        standard_errors: As for `fit`.
+        executor: Spreads the candidates over its workers. The result is the same without it.
+        progress: Whether long work shows a progress bar.
+
+    Warns:
+        CokrigeWarning: As `fit` does, for the chosen model alone.
+    """
+    if not isinstance(data, Observations):
+        raise InputError(f"select needs Observations, not {type(data).__name__}.")
+    part = manageable(data)
+    places = find_places(data, sites)
+    plain = run_trial(part, places.watched, plainest(data))
+    judge = appoint_judge(plain, part, data, places)
+    search = _Search(data, part, places.watched, judge, plain, executor, progress)
+    search.note(plain.candidate, plain, "plainest")
+    search.improve(other_means)
+    search.improve(other_covariances)
+    if report is not None:
+        report(search.comparison())
+    winner = search.held.candidate
+    # Starting from the trial's estimates keeps to the mode that was judged.
+    start = search.held.model.parameters if part.variables == data.variables else None
+    return fit(
+        winner.model(data),
+        data.with_covariates(winner.mean(data)),
+        method=METHOD,
+        start=start,
+        starts=1,
+        standard_errors=standard_errors,
+        progress=progress,
+    )
