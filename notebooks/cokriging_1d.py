@@ -1,7 +1,7 @@
 # ---
 # jupyter:
 #   cokrige:
-#     seconds: 35
+#     seconds: 36
 #     variant:
 #       parameters: {cells: 60, shift: -0.2, replicates: 3}
 #       expect: "over 3 simulated draws"
@@ -10,18 +10,13 @@
 # %% [markdown]
 # # Cokriging along a line
 #
-# A field $Y_1$ was measured on only half of a line. A second field, $Y_2$, depends on it and was
-# measured all along. How much of the missing half can we recover?
+# Suppose that the emissions in [our valley](conditioning.md) were monitored along only half of its
+# length, while the soot was measured all the way. How much of the missing half can we recover? And
+# what if we get the wind wrong?
 #
-# This is the experiment of Section 3.2 and Figure 1 of {cite:t}`cressie2016`, with the model of
-# [the last chapter](conditioning.md). All data are simulated, and have no units.
-#
-# The paper shows one draw. We repeat the experiment many times, to see whether its error bars
-# can be trusted too.
-#
-# ## Parameters
-#
-# The defaults are the paper's.
+# This is the experiment of Section 3.2 of {cite:t}`cressie2016`. We redraw their Figure 1 from
+# their own random numbers, and then repeat it many times to see whether the error bars can be
+# trusted. All data are simulated and have no units, and the parameters are the paper's.
 
 # %% tags=["parameters"]
 # The two ends of the line.
@@ -58,28 +53,22 @@ observed_2 = [-1.0, 1.0]
 replicates = 25
 # The number of processes that share the repeated fits. The results do not depend on it.
 workers = 1
-# The seed of the draws.
+# The seed of the draws. With 0, and 200 cells, Figure 1 uses the authors' own random numbers.
 seed = 0
 
 # %%
-import warnings
-from concurrent.futures import ProcessPoolExecutor
-from functools import partial
-from multiprocessing import get_context
-
 import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
-from IPython.display import HTML
+from scipy import optimize
 
 import cokrige
 from cokrige import Bisquare, Conditional, InputError, Matern, Mesh, Observations
 from cokrige.chapters import Chapter
-from cokrige.chapters.sliders import sliders
 
 chapter = Chapter("cokriging_1d", globals())
 
-# %% tags=["remove-input"]
+# %% tags=["hide-input"]
 if any(len(each) != 2 or each[0] >= each[1] for each in (domain, observed_1, observed_2)):
     raise InputError("domain, observed_1 and observed_2 each need a lower and an upper end.")
 if not 10 <= cells <= 1000:
@@ -88,19 +77,48 @@ if min(kappa_1, kappa_2, sill_1, noise_1, noise_2) <= 0:
     raise InputError("kappa_1, kappa_2, sill_1, noise_1 and noise_2 must be positive.")
 if replicates < 2 or workers < 1:
     raise InputError("There must be at least two replicates and one worker.")
+if seed < 0:
+    raise InputError("The seed cannot be negative.")
+centres = np.linspace(*domain, 2 * cells + 1)[1::2]
+counts = [np.sum((low <= centres) & (centres <= high)) for low, high in (observed_1, observed_2)]
+if min(counts) < 3 or counts[0] == cells:
+    raise InputError("Measure each variable in at least 3 cells, and leave Y1 out of some.")
+
+figure, axes = plt.subplots(figsize=(7.5, 2.2))
+for level, (low, high), colour in [(1, observed_1, "C0"), (0, observed_2, "C3")]:
+    axes.plot(domain, [level, level], ":", color="0.5")
+    axes.plot([low, high], [level, level], color=colour, linewidth=7, solid_capstyle="butt")
+for place in np.linspace(*observed_2, 9)[[3, 7]]:
+    window = np.clip(place + shift + np.array([-aperture, aperture]), *domain)
+    axes.fill([*window, place], [1, 1, 0], color="C4", alpha=0.3, linewidth=0)
+    axes.plot(place, 0, "o", color="C4", markeredgecolor="black")
+axes.set_yticks([1, 0], ["Parent $Y_1$", "Child $Y_2$"])
+axes.set(xlabel="Position $s$", xlim=domain, ylim=(-0.25, 1.25))
+axes.spines["left"].set_visible(False)
+axes.tick_params(axis="y", length=0)
+chapter.figure(
+    figure,
+    "Thick bars show where each field is measured. Every value of the child is an average of a "
+    "stretch of the parent, so it can report on places where the parent has no data.",
+    alt="Two lines, with a bar along part of the upper one and along the lower one. Two triangles "
+    "fan out from points of the lower line to stretches of the upper one.",
+)
 
 # %% [markdown]
 # ## The model
 #
-# The parent and the child's own field have Matérn covariances, the paper's (17) and (18):
+# We follow [the recipe](conditioning.md#a-recipe-in-three-parts). The parent and the child's own
+# field have [Matérn](first_steps.md#smoothness-and-the-matérn-family) covariances, the paper's (17)
+# and (18):
 #
 # $$
 # C(h) = \sigma^2 \frac{2^{1 - \nu}}{\Gamma(\nu)} (|h| / \ell)^\nu K_\nu(|h| / \ell),
 # \qquad \ell = 1 / \kappa . \tag{17}
 # $$
 #
-# The sill $\sigma^2$ is the variance, the range $\ell$ sets how far correlation reaches, and a
-# larger $\nu$ gives smoother curves. The interaction is a shifted bisquare:
+# The paper gives the scale $\kappa$, which is
+# [one over the range](first_steps.md#three-meanings-of-range).
+# The interaction is a bisquare, with amplitude $A$, aperture $r$ and shift $\Delta$:
 #
 # $$
 # b(s, v) = A \big\{1 - (|v - s - \Delta| / r)^2\big\}^2
@@ -119,7 +137,8 @@ kernels = {
 }
 
 
-def joined_by(b):
+def joined_by(b, mesh=mesh):
+    """Return the model in which the interaction is b."""
     return Conditional(kernels, {("Y1", "Y2"): b}, mesh=mesh, nugget=[noise_1, noise_2])
 
 
@@ -132,37 +151,31 @@ model = joined_by(Bisquare(amplitude, aperture, shift))
 # Z_q(s) = Y_q(s) + \varepsilon_q(s). \tag{15}
 # $$
 #
-# In a table of observations, a value that was not measured is simply an empty cell.
+# The authors published their code, with the seed of R's generator in it. So we can have the very
+# 800 normal numbers that they drew, which are [stored with the book](data.md). The first 400, times
+# the Cholesky factor of the joint covariance, are the two fields. The rest make the errors.
 
 # %%
-seen = pd.DataFrame(
-    {
-        "Y1": (observed_1[0] <= sites) & (sites <= observed_1[1]),
-        "Y2": (observed_2[0] <= sites) & (sites <= observed_2[1]),
-    }
-)
-gap = ~seen["Y1"].to_numpy()
-if seen.sum().min() < 3 or not gap.any():
-    raise InputError("Measure each variable in at least 3 cells, and leave Y1 out of some.")
+if seed == 0 and cells == 200:
+    normals = cokrige.datasets.table("figure1_draws").to_numpy().T
+else:
+    normals = np.random.default_rng([seed, 2]).normal(size=(4, cells))
 
-draws = cokrige.simulate(model, sites, draws=replicates, seed=seed, target="field")
-fields = draws[["Y1", "Y2"]].to_numpy().reshape(replicates, cells, 2)
-errors = np.random.default_rng([seed, 1]).normal(size=fields.shape) * np.sqrt([noise_1, noise_2])
-measurements = fields + errors
+joint = model.covariance(sites)
+rounding = 1e-12 * joint.max() * np.eye(2 * cells)  # lets a singular matrix be factored
+Y = np.linalg.cholesky(joint + rounding) @ normals[:2].ravel()
+noise = np.repeat([noise_1, noise_2], cells)
+Z = Y + np.sqrt(noise) * normals[2:].ravel()
 
-
-def observe(values):
-    table = pd.DataFrame(values, columns=["Y1", "Y2"]).where(seen)
-    return Observations(table.assign(s=sites), "s")
-
-
-truth, data = fields[0, :, 0], observe(measurements[0])
-data
+seen_1 = (observed_1[0] <= sites) & (sites <= observed_1[1])
+seen_2 = (observed_2[0] <= sites) & (sites <= observed_2[1])
+seen = np.concatenate([seen_1, seen_2])
+truth, gap = Y[:cells], ~seen_1
 
 # %% [markdown]
 # ## Three predictors
 #
-# **Cokriging** predicts $Y_1(s_0)$ by its conditional mean given all the data $Z$:
+# **Cokriging** is the [kriging formula](first_steps.md#kriging) with both variables stacked in $Z$:
 #
 # $$
 # \hat Y_1(s_0) = c' \Sigma^{-1} Z. \tag{16}
@@ -171,56 +184,78 @@ data
 # Here $\Sigma$ is the covariance matrix of the data, noise included, and $c$ holds their
 # covariances with $Y_1(s_0)$. The variance of the error is $C_{11}(s_0, s_0) - c' \Sigma^{-1} c$.
 #
-# Every parameter is given, so `fit` has nothing to estimate. It only conditions on the data.
-
+# Both are pieces of the joint matrix. It does not matter that the variables were measured at
+# different sites: we keep the rows and columns of the values that we have.
 
 # %%
-def predict(fit):
-    return fit.predict(sites, "Y1", target="field")
-
-
-cokriged = predict(cokrige.fit(model, data, mean=0))
+Sigma = (joint + np.diag(noise))[seen][:, seen]
+c = joint[seen, :cells]
+weights = np.linalg.solve(Sigma, c)
+prediction = weights.T @ Z[seen]
+variance = sill_1 - np.sum(weights * c, axis=0)
 
 # %% [markdown]
-# The same by hand:
+# The library takes a table, in which a value that was not measured is an empty cell. Every
+# parameter is given, so `fit` has nothing to estimate, and only conditions on the data.
+
 
 # %%
-where = {name: sites[seen[name]] for name in seen}
-Z = measurements[0].T[seen.T]
-Sigma = model.covariance(where) + np.diag(np.repeat([noise_1, noise_2], seen.sum()))
-c = model.covariance(where, {"Y1": sites})
-print("They agree:", np.allclose(c.T @ np.linalg.solve(Sigma, Z), cokriged["Y1_mean"]))
+def observe(values, rows=slice(None)):
+    """Return the measured ones among these values of Y1 and then Y2."""
+    first, second = np.where(seen, values, np.nan).reshape(2, cells)
+    return Observations(pd.DataFrame({"s": sites, "Y1": first, "Y2": second})[rows], "s")
+
+
+def predict(model, data):
+    """Return the prediction of Y1 in every cell, with its standard error."""
+    return cokrige.fit(model, data, mean=0).predict(sites, "Y1", target="field")
+
+
+data = observe(Z)
+cokriged = predict(model, data)
+assert np.allclose(prediction, cokriged["Y1_mean"])
+assert np.allclose(variance, cokriged["Y1_sd"] ** 2)
 
 # %% [markdown]
 # **Kriging** is the same formula with the data on $Y_1$ alone.
 
 # %%
 alone = Conditional({"Y1": kernels["Y1"]}, nugget=noise_1)
-kriged = predict(cokrige.fit(alone, data, mean=0))
+kriged = predict(alone, data)
 
 # %% [markdown]
-# **Misspecified cokriging** uses all the data but assumes that there is no shift, as a symmetric
-# model must. To give it a fair chance, we estimate its $A$ and $r$ by maximum likelihood. A
-# parameter that is left out is estimated.
+# **Misspecified cokriging** uses both variables, but knows nothing of the wind. It assumes that
+# there is no shift, as any [symmetric](glossary.md#asymmetry) model must. To give it a chance, its
+# $A$ and $r$ are estimated by [maximum likelihood](first_steps.md#maximum-likelihood).
 #
-# A wrong model can push its aperture to a limit of the search, and the library would warn us.
-# Here we expect that.
+# The authors' code does this on the half of the line where both fields are measured, as if the
+# line ended there, by a Nelder–Mead search from $A = r = 1$. We do the same. (The library's own
+# search would not try an aperture longer than the line, and this one needs to.)
 
 # %%
-symmetric = joined_by(Bisquare())
-refit = partial(cokrige.fit, symmetric, mean=0, standard_errors=False, progress=False)
-warnings.filterwarnings("ignore", "The fit lies on a boundary")
+stretch = seen_1 & seen_2
+if stretch.sum() < 3:  # no overlap to speak of, so take the whole line
+    stretch = np.full(cells, True)
+short_mesh = Mesh(sites[stretch], mesh.areas[stretch])
+short_data = observe(Z, stretch)
 
-wrong = refit(data)
-misled = predict(wrong)
+
+def minus_loglik(guess):
+    A, r = guess
+    if r < 0.0005:
+        return np.inf
+    return -cokrige.fit(joined_by(Bisquare(A, r), short_mesh), short_data, mean=0).loglik
+
+
+search = optimize.minimize(minus_loglik, [1, 1], method="Nelder-Mead", tol=1e-3)
+misled = predict(joined_by(Bisquare(*search.x)), data)
 
 # %% [markdown]
 # ## Figure 1
 
 # %% tags=["hide-input"]
-figure = plt.figure(figsize=(7.5, 3.9))
-panels = figure.subplot_mosaic("mz;my", width_ratios=[1, 1.6], height_ratios=[1, 1.5])
-joint = model.covariance(sites)
+figure = plt.figure(figsize=(7.5, 4.3))
+panels = figure.subplot_mosaic("mz;my", width_ratios=[1, 2], height_ratios=[1, 1.6])
 limit = np.abs(joint).max()
 image = panels["m"].imshow(joint, cmap="RdBu_r", vmin=-limit, vmax=limit)
 panels["m"].axhline(cells - 0.5, color="0.3", linewidth=0.6)
@@ -246,26 +281,32 @@ panels["y"].set(xlabel="Position $s$", ylabel="$Y_1$", xlim=domain)
 panels["y"].legend(ncols=4, handlelength=1.8, handletextpad=0.4, **above)
 chapter.figure(
     figure,
-    "The paper's Figure 1, for our own simulated draw. Left: the covariance matrix of the two "
-    "fields. Top: the data. Bottom: the true $Y_1$ and its three predictors.",
+    f"The paper's Figure 1, for {'its own' if chapter.at_defaults else 'another'} simulated draw. "
+    "Left: the covariance matrix of the two fields. Top: the data. Bottom: the true $Y_1$ and its "
+    "three predictors.",
     alt="A covariance matrix in four blocks, the simulated data of two variables, and the true "
     "first field with its kriging, misspecified and cokriging predictions.",
 )
 
 # %% tags=["remove-input"]
 missed = {name: np.sqrt(np.mean((p["Y1_mean"] - truth)[gap] ** 2)) for name, p in first.items()}
-estimate = wrong.model.interactions["Y1", "Y2"]
 chapter.say(
     f"Where $Y_1$ has no data, the root mean squared error in this draw is "
     f"{missed['Kriging']:.2f} for kriging, {missed['Misspecified']:.1f} for misspecified "
     f"cokriging and {missed['Cokriging']:.2f} for cokriging. The symmetric model settled on "
-    f"$A = {estimate.amplitude:.0f}$ and $r = {estimate.aperture:.1f}$."
+    f"$A = {search.x[0]:.1f}$ and $r = {search.x[1]:.1f}$."
 )
 chapter.finding(
-    missed["Cokriging"] < min(missed["Kriging"], missed["Misspecified"])
+    missed["Cokriging"] < missed["Kriging"] < missed["Misspecified"]
     and np.abs(kriged["Y1_mean"][sites < -0.3]).max() < 0.05,
-    "This is what the paper reports. Away from its data, kriging can only fall back to the mean. "
-    "Cokriging follows the broad swings of a field that it never saw.",
+    "Look at the left half of the lower panel, and you see what the paper reports. Away from its "
+    "data, kriging can only fall back to the mean. Cokriging follows the broad swings of a field "
+    "that it never saw, though not the fine ones, which the window averaged away.",
+)
+chapter.finding(
+    search.success and search.x[1] > length,
+    "The symmetric model cannot move its window, so it widens it until it spans the whole line. "
+    "It then reads the child's swings as news about the wrong places.",
 )
 chapter.finding(
     joint[cells, cells] < joint[-1, -1] / 2,
@@ -278,8 +319,14 @@ chapter.finding(
 #
 # The sliders change the true interaction. The parent, the child's own field and the errors stay
 # as they were drawn, and the area under $b$ stays the same. Cokriging always knows the true $b$.
+#
+# Before you touch them, guess: will a narrow window tell us more about the gap, or a wide one?
 
 # %% tags=["hide-input", "nbval-ignore-output"]
+from IPython.display import HTML
+
+from cokrige.chapters.sliders import sliders
+
 lags = (sites - sites[:, None]).ravel()
 
 
@@ -287,20 +334,20 @@ def weighted_parent(b):
     return b(lags).reshape(cells, cells) @ (truth * mesh.areas)
 
 
-rest = measurements[0, :, 1] - weighted_parent(model.interactions["Y1", "Y2"])
+rest = Z[cells:] - weighted_parent(model.interactions["Y1", "Y2"])
 
 
 def frame(new_shift, new_aperture):
     b = Bisquare(amplitude * aperture / new_aperture, new_aperture, new_shift)
-    values = np.column_stack([measurements[0, :, 0], rest + weighted_parent(b)])
-    result = predict(cokrige.fit(joined_by(b), observe(values), mean=0))
+    child = rest + weighted_parent(b)
+    result = predict(joined_by(b), observe(np.concatenate([Z[:cells], child])))
     error = np.sqrt(np.mean(result["Y1_sd"][gap] ** 2))
-    return {"data": values[:, 1], "mean": result["Y1_mean"], "sd": result["Y1_sd"], "error": error}
+    return {"data": child, "mean": result["Y1_mean"], "sd": result["Y1_sd"], "error": error}
 
 
 shifts = length * np.linspace(-0.3, 0.3, 13)
 apertures = length * np.array([0.025, 0.05, 0.1, 0.15, 0.2, 0.25])
-layout = {"sites": sites, "truth": truth, "parent_seen": seen["Y1"], "child_seen": seen["Y2"]}
+layout = {"sites": sites, "truth": truth, "parent_seen": seen_1, "child_seen": seen_2}
 HTML(sliders(frame, shifts, apertures, start=(shift, aperture), **layout))
 
 # %% tags=["remove-input"]
@@ -320,17 +367,38 @@ if chapter.at_defaults:
 # One draw can be lucky. It also cannot tell us whether a 95% interval holds the truth 95% of the
 # time.
 #
-# So we repeat everything, the refit included. The fits are independent, and any
-# `concurrent.futures` executor can share them out.
+# So we repeat the experiment with fresh draws. This time the symmetric model gets a better chance
+# than in Figure 1: the library estimates its $A$ and $r$ from all the data, on the whole line.
 
 # %%
-samples = [observe(each) for each in measurements]
+draws = cokrige.simulate(model, sites, draws=replicates, seed=seed, target="field")
+fields = draws[["Y1", "Y2"]].to_numpy().reshape(replicates, cells, 2)
+rng = np.random.default_rng([seed, 1])
+measurements = fields + rng.normal(size=fields.shape) * np.sqrt([noise_1, noise_2])
+samples = [observe(each.T.ravel()) for each in measurements]
+
+symmetric = joined_by(Bisquare())  # what is left out is estimated
+
+# %% [markdown]
+# The folded cell calls `cokrige.fit(symmetric, sample, mean=0)` on each sample, and sets all three
+# predictors against the truth.
+
+# %% tags=["hide-input"]
+import warnings
+from concurrent.futures import ProcessPoolExecutor
+from functools import partial
+from multiprocessing import get_context
+
+refit = partial(cokrige.fit, symmetric, mean=0, standard_errors=False, progress=False)
+# A wrong model can push its aperture to a limit of the search. Here we expect that.
+quiet = ("ignore", "The fit lies on a boundary")
 if workers == 1:
-    refits = list(map(refit, samples))
+    with warnings.catch_warnings():
+        warnings.filterwarnings(*quiet)
+        refits = list(map(refit, samples))
 else:
-    quiet = (warnings.filterwarnings, ("ignore", "The fit lies on a boundary"))
-    with ProcessPoolExecutor(workers, get_context("spawn"), *quiet) as executor:
-        refits = list(executor.map(refit, samples))
+    with ProcessPoolExecutor(workers, get_context("spawn"), warnings.filterwarnings, quiet) as pool:
+        refits = list(pool.map(refit, samples))
 
 fits = {
     "Kriging": [cokrige.fit(alone, each, mean=0) for each in samples],
@@ -339,11 +407,10 @@ fits = {
 }
 error, sd = {}, {}
 for name, each in fits.items():
-    results = [predict(fit) for fit in each]
+    results = [fit.predict(sites, "Y1", target="field") for fit in each]
     error[name] = np.array([result["Y1_mean"] for result in results]) - fields[:, :, 0]
     sd[name] = np.array([result["Y1_sd"] for result in results])
 
-# %% tags=["hide-input"]
 covered = {name: np.abs(error[name]) <= 1.96 * sd[name] for name in fits}
 rows = {}
 for zone, mask in {"Not measured": gap, "Measured": ~gap}.items():
@@ -359,8 +426,8 @@ for zone, mask in {"Not measured": gap, "Measured": ~gap}.items():
 scores = pd.DataFrame(rows).T.rename_axis(["Y₁ is", "Predictor"])
 chapter.say(
     f"The table gives root mean squared errors over {replicates} simulated draws, beside those "
-    "that each predictor claims for itself. Coverage is that of 95% intervals, with its Monte "
-    "Carlo standard error."
+    "that each predictor claims for itself. Coverage is the share of true values inside their "
+    "95% intervals, and ± is its standard error, from having only so many draws."
 )
 chapter.table(scores, {"Coverage (%)": 0, "± (%)": 1})
 
@@ -396,8 +463,8 @@ chapter.finding(
         for name in ("Kriging", "Cokriging")
     )
     and hidden.loc["Cokriging", "Error"] < 0.85 * hidden.loc["Kriging", "Error"],
-    "Kriging and cokriging are both honest: their coverage is 95% within Monte Carlo error. "
-    "Cokriging is the more useful, with an error in the gap that is "
+    "Kriging and cokriging are both honest: their coverage is 95%, as nearly as these draws can "
+    "tell. Cokriging is the more useful, with an error in the gap that is "
     f"{1 - hidden.loc['Cokriging', 'Error'] / hidden.loc['Kriging', 'Error']:.0%} smaller.",
 )
 chapter.finding(
@@ -408,23 +475,65 @@ chapter.finding(
 )
 
 # %% [markdown]
-# ## What it means
+# ## A second variable is only as good as its link
 #
-# Information flows both ways along an edge. We built the child from the parent, and then used
+# Information flows both ways along a link. We built the child from the parent, and then used
 # the child to predict the parent.
 #
 # But a second variable helps only as far as the model of the link is right. If one field is
 # displaced from the other, a symmetric model puts features in the wrong place, and does so with
 # confidence.
 #
-# The paper prints no numbers for this experiment and its draw is not ours, so we compare with
-# its figure only in kind.
+# Here we knew the interaction and derived the rest. [The next chapter](matern_interactions.md)
+# starts from the other end. If you would sooner see real data, go to
+# [temperature and pressure](temperature_pressure.md).
 #
-# ## Things to try
-#
-# :::{tip}
-# 1. Make the symmetric model right: `cokrige run cokriging_1d -p shift 0`. What does it lose by
-#    having to estimate $A$ and $r$?
-# 2. Measure the child badly, with `-p noise_2 4`. Then give it a strong field of its own instead,
-#    with `-p sill_2 4`. Why does the second hurt more?
-# :::
+# ## Exercises
+
+# %% [markdown] tags=["exercise"]
+# You can spoil the child in two ways: add 4 to the variance of its measurement error, or add 4 to
+# the sill of its own field. Either adds the same variance to each value. Which does more harm to
+# the prediction of $Y_1$ in the gap? You need no data to find out.
+
+# %% [markdown] tags=["solution"]
+# The variance of the error, $C_{11} - c' \Sigma^{-1} c$, depends on where the data are but not on
+# their values. Neither change touches $c$, so we only add to the child's block of $\Sigma$.
+
+
+# %% tags=["solution"]
+def error_in_gap(extra):
+    """Return the expected error if this matrix is added to the child's covariance."""
+    spoilt = joint + np.diag(noise)
+    spoilt[cells:, cells:] += extra
+    w = np.linalg.solve(spoilt[seen][:, seen], c)
+    return np.sqrt(np.mean(sill_1 - np.sum(w * c, axis=0)[gap]))
+
+
+own_correlation = kernels["Y2"].correlation(np.abs(sites - sites[:, None]))
+harm = [error_in_gap(extra) for extra in (0, 4 * np.eye(cells), 4 * own_correlation)]
+print("As it is: {:.2f}. More noise: {:.2f}. More own field: {:.2f}.".format(*harm))
+chapter.finding(
+    harm[0] < harm[1] < harm[2],
+    "The own field does more harm. Independent errors cancel when cokriging averages "
+    "neighbouring values. Correlated ones do not, and can pass for a swing of the parent.",
+)
+
+# %% [markdown] tags=["exercise"]
+# Could the data have told us that the symmetric model was wrong? Estimate the shift as well, with
+# `Bisquare(shift=True)`, from the data of Figure 1. Compare the two models by
+# [AIC](glossary.md#aic).
+
+# %% tags=["solution"]
+rivals = {"No shift": symmetric, "Shift": joined_by(Bisquare(shift=True))}
+fitted = {}
+for name, rival in rivals.items():
+    fitted[name] = cokrige.fit(rival, data, mean=0, standard_errors=False, progress=False)
+    print(f"{name}: AIC {fitted[name].aic:.0f}")
+
+found = fitted["Shift"].model.interactions["Y1", "Y2"]
+print(f"Estimated shift: {found.shift[0]:.1f}, and aperture: {found.aperture:.1f}")
+chapter.finding(
+    fitted["Shift"].aic < fitted["No shift"].aic - 20 and abs(found.shift[0] - shift) < 0.05,
+    "They could, and loudly. One more parameter finds the wind, and wins by far more than the "
+    "2 or so that chance might give it. When in doubt, fit the shift.",
+)
