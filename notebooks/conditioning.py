@@ -13,17 +13,10 @@
 # Chimneys stand along a valley, and the wind blows down it. Soot settles some way downwind of
 # where it was released, spread out by the journey.
 #
-# So a map of soot tells you something about emissions, and a map of emissions something about
-# soot. To use one map to improve the other, which is *cokriging*, you need the covariance between
-# either variable at any place and either variable at any other.
-#
-# Such covariances are surprisingly easy to get wrong. {cite:t}`cressie2016` give a way to build
-# them that cannot go wrong: **describe the first field, then say how the second responds to it.**
-#
-# This chapter follows their Sections 2 and 3.1. You need to know what a covariance matrix is, and
-# little else. The valley is imaginary, and all its data are simulated.
-#
-# ## Parameters
+# A map of soot should therefore help us to map the emissions. But
+# [cokriging](first_steps.md#cokriging) needs the covariance between either variable at any place
+# and either variable at any other. What should that be, when one is a blurred and displaced copy
+# of the other?
 
 # %% tags=["parameters"]
 # The height A of the interaction function. A negative one makes the child fall as the parent rises.
@@ -47,22 +40,53 @@ from cokrige import Bisquare, Conditional, FunctionInteraction, Matern, Mesh
 from cokrige.chapters import Chapter
 
 chapter = Chapter("conditioning", globals())
+
+# %% tags=["hide-input"]
 if trials < 1 or seed < 0:
     raise cokrige.InputError("There must be at least one trial, and the seed cannot be negative.")
-rng = np.random.default_rng(seed)
+
+chimneys = {-0.75: 1.0, -0.1: 0.6, 0.06: 0.9}
+ground = np.linspace(-1, 1, 400)
+figure, (top, bottom) = plt.subplots(2, sharex=True, figsize=(7.5, 2.9))
+top.bar(list(chimneys), list(chimneys.values()), width=0.025)
+top.annotate("wind", (0.75, 0.7), (0.4, 0.7), va="center", arrowprops={"arrowstyle": "->"})
+fallen = [size * Bisquare(1.0, 0.15, -0.3)(place - ground) for place, size in chimneys.items()]
+for each in fallen:
+    bottom.fill_between(ground, each, color="C1", alpha=0.25, linewidth=0)
+bottom.plot(ground, sum(fallen), color="C1")
+top.set(ylabel="Emissions", yticks=[])
+bottom.set(xlabel="Distance along the valley (km)", ylabel="Soot", yticks=[])
+bottom.set(xlim=(-1, 1), ylim=(0, None))
+chapter.figure(
+    figure,
+    "An imaginary valley. Each chimney leaves a heap of soot downwind, and the heaps add up.",
+    alt="Three bars for chimneys, and below them three bumps of soot displaced to the right, two "
+    "of which merge.",
+)
 
 # %% [markdown]
+# Guessing such covariances is surprisingly dangerous, as we shall see. {cite:t}`cressie2016` give
+# a way to build them that cannot go wrong, and the picture suggests it: **describe the first
+# field, then say how the second responds to it.**
+#
+# This chapter follows their Sections 2 and 3.1, and numbers its equations as they do. It builds on
+# [First steps](first_steps.md), and all its data are simulated.
+#
 # ## A recipe in three parts
 #
-# Call the emissions $Y_1$, the *parent*, and the soot $Y_2$, the *child*. Both are random fields
-# on a domain $D$. Any joint distribution splits into the parent's, and the child's given the
-# parent:
+# Let the chimneys be too many to count, so that the emissions are a
+# [random field](glossary.md#field) $Y_1$ on the valley $D$. We call it the *parent*, and the soot
+# $Y_2$ its *child*. For now, both are departures from their means.
+#
+# Write $[X]$ for the distribution of $X$. As for any two random quantities, the joint distribution
+# splits into the parent's, and the child's given the parent:
 #
 # $$
 # [Y_1, Y_2] = [Y_2 \mid Y_1]\,[Y_1]. \tag{1}
 # $$
 #
-# **First**, give the parent a covariance function $C_{11}$, as you would for kriging it alone.
+# **First**, give the parent a covariance function $C_{11}$, as you would for
+# [kriging](first_steps.md#kriging) it alone.
 #
 # **Second**, say what you expect of the child at a site $s$ once you know the whole parent:
 #
@@ -71,16 +95,22 @@ rng = np.random.default_rng(seed)
 # $$
 #
 # The *interaction function* $b(s, v)$ is the weight that the child at $s$ gives to the parent at
-# $v$. This is where the science goes: here, the wind.
+# $v$. So (2) is a regression, with a predictor at every site and $b$ as its coefficients. This is
+# where the science goes: here, the wind.
 #
-# **Third**, give a covariance function to what is left over, the child's own field $\xi_2$:
+# **Third**, give a covariance function to the residual of that regression. We call it the
+# child's *own field* $\xi_2$, and here it is the soot from bonfires and the like:
 #
 # $$
 # \operatorname{cov}\{Y_2(s), Y_2(u) \mid Y_1\} = C_{2|1}(s, u). \tag{3}
 # $$
 #
-# In code the three parts are three lines. Our $b$ is a *bisquare*, a smooth bump of height $A$
-# and half-width $r$, centred at $v = s + \Delta$.
+# In code the three parts are three lines. Both covariance functions, or *kernels*, are
+# [Matérn](first_steps.md#smoothness-and-the-matérn-family). Our $b$ is a *bisquare*, a smooth bump
+# whose height is the *amplitude* $A$ and whose half-width is the *aperture* $r$. Its centre is at
+# $v = s + \Delta$, so a negative *shift* $\Delta$ makes the soot look upwind, to the left.
+#
+# To do the integral we cut the valley into cells, which we call a *mesh*.
 
 # %%
 parent = Matern(sill=1.0, range=0.04, smoothness=1.5)
@@ -93,33 +123,41 @@ valley = Mesh.regular(-1, 1, spacing=0.01)  # 2 km, in cells of 10 m
 model = Conditional(kernels, {edge: b}, mesh=valley, nugget=0)
 
 # %% [markdown]
-# That is a complete model. Let us draw a valley from it.
+# That is a complete model. To see that there is no magic in it, let us follow the recipe by hand.
 #
 # On the cells the integral (2) becomes a matrix $B$, with $b(s, v)$ times the cell's width in
-# row $s$ and column $v$. So $Y_2 = B Y_1 + \xi_2$.
+# row $s$ and column $v$. So $Y_2 = B Y_1 + \xi_2$. We draw $Y_1$ and $\xi_2$ as we would any normal
+# vectors, by multiplying independent numbers by a Cholesky factor of their covariance matrix.
 
 # %%
-sites = valley.vertices.ravel()
+sites = valley.vertices.ravel()  # the centres of the cells
 n = len(sites)
-lags = sites - sites[:, None]
-B = b(lags.ravel()).reshape(n, n) * valley.areas
+lags = sites - sites[:, None]  # v - s, with s down the rows
 
-draw = cokrige.simulate(model, sites, seed=seed)
-expected_soot = B @ draw["emissions"]
+S11 = parent.sill * parent.correlation(np.abs(lags))
+S2_1 = own.sill * own.correlation(np.abs(lags))
+bump = np.maximum(1 - ((lags - shift) / aperture) ** 2, 0) ** 2
+B = amplitude * bump * valley.areas
+
+rng = np.random.default_rng(seed)
+emissions = np.linalg.cholesky(S11) @ rng.normal(size=n)
+soot = B @ emissions + np.linalg.cholesky(S2_1) @ rng.normal(size=n)
+
+here = np.searchsorted(sites, 0.25)  # a cell that we shall watch
 
 # %% tags=["hide-input"]
-here = np.searchsorted(sites, 0.25)
+expected_soot = B @ emissions
 figure, (top, bottom) = plt.subplots(2, sharex=True, figsize=(7.5, 4.4))
 window = np.abs(lags[here] - shift) <= aperture
 for axes in (top, bottom):
     axes.axhline(0, color="0.85", linewidth=0.8)
-top.plot(sites, draw["emissions"], color="C0")
-bump = 3 * np.abs(B[here]) / (np.abs(B[here]).max() or 1)
-top.fill_between(sites, bump, where=window, color="C4", alpha=0.4, label="the weights $b(s, v)$")
+top.plot(sites, emissions, color="C0")
+outline = 3 * np.abs(B[here]) / (np.abs(B[here]).max() or 1)
+top.fill_between(sites, outline, where=window, color="C4", alpha=0.4, label="weights $b(s, v)$")
 top.set(ylabel="Emissions $Y_1$", title="The parent, seen through a window")
 top.legend(loc="upper right")
 bottom.plot(sites, expected_soot, color="0.2", linestyle="--", label="the weighted parent")
-bottom.plot(sites, draw["soot"], color="C1", label="plus the child's own field")
+bottom.plot(sites, soot, color="C1", label="plus the child's own field")
 bottom.plot(sites[here], expected_soot[here], "o", color="C4", markeredgecolor="black", zorder=3)
 bottom.annotate(
     "",
@@ -142,7 +180,7 @@ chapter.figure(
 
 # %%
 chapter.finding(
-    np.corrcoef(draw["emissions"][:-30], draw["soot"][30:])[0, 1] > 0.6,
+    np.corrcoef(emissions[:-30], soot[30:])[0, 1] > 0.6,
     "Find a peak of the emissions, and look 300 m to its right in the lower panel. There it is "
     "again, rounder. The child is a blurred and displaced copy of its parent, with some "
     "variation of its own.",
@@ -153,7 +191,8 @@ chapter.finding(
 #
 # We never chose a covariance between emissions and soot, nor one for the soot itself. The recipe
 # has settled both. Write $C_{qr}(s, u) = \operatorname{cov}\{Y_q(s), Y_r(u)\}$, so that $C_{11}$
-# is the paper's (7). Then
+# is the paper's (7). Now expand the covariances of $Y_2 = \int b\, Y_1 + \xi_2$. As $\xi_2$ is
+# a residual, uncorrelated with $Y_1$, the mixed terms vanish and we are left with
 #
 # $$
 # C_{22}(s, u) = \int_D \int_D b(s, v)\, C_{11}(v, w)\, b(u, w)\, dv\, dw + C_{2|1}(s, u), \tag{4}
@@ -167,7 +206,9 @@ chapter.finding(
 # C_{21}(s, u) = C_{12}(u, s). \tag{6}
 # $$
 #
-# On the cells these are the matrix products (10)–(13), which fit together as
+# They look friendlier on the cells, where they are the familiar rule
+# $\operatorname{cov}(BY) = B \operatorname{cov}(Y) B'$. Write $\Sigma_{11}$ and $\Sigma_{2|1}$ for
+# the matrices of $C_{11}$ and $C_{2|1}$. The paper's (10)–(13) then fit together as
 #
 # $$
 # \Sigma = \begin{pmatrix} \Sigma_{11} & \Sigma_{11} B' \\
@@ -177,12 +218,10 @@ chapter.finding(
 # We build that matrix by hand, and ask the library for it.
 
 # %%
-S11 = parent.sill * parent.correlation(np.abs(lags))
-S2_1 = own.sill * own.correlation(np.abs(lags))
 by_hand = np.block([[S11, S11 @ B.T], [B @ S11, B @ S11 @ B.T + S2_1]])
 
 Sigma = model.covariance(sites)
-print("They agree:", np.allclose(Sigma, by_hand))
+assert np.allclose(Sigma, by_hand)
 
 # %% [markdown]
 # Equation (4) splits the child's variance in two, as a regression does: a part that the parent
@@ -202,6 +241,7 @@ chapter.say(
 # covariances that come out.
 
 # %%
+rng = np.random.default_rng([seed, 1])
 skewed = rng.exponential(size=(n, 10_000)) - 1
 Y1 = np.linalg.cholesky(S11) @ skewed
 Y2 = B @ Y1 + np.linalg.cholesky(S2_1) @ rng.normal(size=skewed.shape)
@@ -222,8 +262,8 @@ chapter.finding(gap < 1.3 * sampling, "The formulas hold for a skewed parent too
 # Emissions here say a lot about soot downwind, and little about soot upwind. In symbols,
 # $C_{12}(s, u) \ne C_{12}(u, s)$. The cross-covariance is *asymmetric*.
 #
-# The best-known multivariate models, such as [coregionalization](coregionalization.md), cannot
-# express that. Here it costs one parameter, the shift.
+# The model of [First steps](first_steps.md#cokriging) cannot express that, since it knows the
+# distance between two sites but not the direction. Here it costs one parameter, the shift.
 
 # %%
 h = np.linspace(-0.8, 0.8, 161)
@@ -265,7 +305,7 @@ chapter.figure(
     "centred on zero and one displaced.",
 )
 
-# %%
+# %% tags=["remove-input"]
 chapter.say(
     f"The cross-covariance peaks at the lag h = {h[np.abs(windy).argmax()]:z.2f} km.".replace(
         "= -", "= −"
@@ -299,6 +339,9 @@ chapter.finding(
 #
 # It is tempting to skip the recipe. Choose a rough covariance for the emissions, a smooth one for
 # the soot, and something moderate for the two together. Each looks harmless.
+#
+# Now take a weighted sum of all the values, with weights $a$. Its variance is $a' \Sigma a$. Among
+# weights of unit length, the eigenvector with the smallest eigenvalue makes that least.
 
 # %%
 rough = cokrige.Exponential(range=0.2).correlation(np.abs(lags))
@@ -341,22 +384,26 @@ print(f"The variance of one weighted sum of the values: {weights @ guess @ weigh
 # the matrices, the same holds off the cells.
 
 # %%
-a1, a2 = rng.normal(size=(2, n))
+a1, a2 = np.random.default_rng([seed, 2]).normal(size=(2, n))
 both, a = np.concatenate([a1, a2]), a1 + B.T @ a2
-print("Equation (9) holds:", np.isclose(both @ Sigma @ both, a2 @ S2_1 @ a2 + a @ S11 @ a))
+assert np.isclose(both @ Sigma @ both, a2 @ S2_1 @ a2 + a @ S11 @ a)
 
 # %% [markdown]
 # Let us try to break it anyway. We make up interaction functions that change sign, jump, and
 # differ from place to place, and we scatter the sites of each variable separately.
-#
-# The smallest eigenvalue of a covariance matrix is the least variance that any weights of unit
-# length can reach.
-
+# One negative eigenvalue would refute the theorem.
 
 # %%
+rng = np.random.default_rng([seed, 3])
+
+
 def wild_interaction():
     p, q, r = rng.normal(0, 5, size=3)
-    return FunctionInteraction(lambda s, v: p * np.cos(q * s * v + r * v) * (v > np.sin(p * s)))
+
+    def weight(s, v):
+        return p * np.cos(q * s * v + r * v) * (v > np.sin(p * s))
+
+    return FunctionInteraction(weight)
 
 
 smallest = []
@@ -373,13 +420,14 @@ chapter.say(
 chapter.finding(min(smallest) > -1e-12, "We could not break it.")
 
 # %% [markdown]
-# The fields exist, by Kolmogorov's theorem, if the matrices for different sets of sites also
-# agree with each other. Dropping or reordering sites must only drop or reorder rows and columns.
+# The theorem also says that the fields *exist*, at all sites at once. By a result of Kolmogorov's,
+# that needs just one more thing: the matrices for different lists of sites must agree with each
+# other. Dropping or reordering sites must only drop or reorder rows and columns.
 
 # %%
-some = rng.permutation(n)[:20]
+some = np.random.default_rng([seed, 4]).permutation(n)[:20]
 rows = np.concatenate([some, n + some])
-print("They agree:", np.allclose(model.covariance(sites[some]), Sigma[np.ix_(rows, rows)]))
+assert np.allclose(model.covariance(sites[some]), Sigma[np.ix_(rows, rows)])
 
 # %% [markdown]
 # ## Condition on the whole field
@@ -396,11 +444,11 @@ print("They agree:", np.allclose(model.covariance(sites[some]), Sigma[np.ix_(row
 
 
 # %%
-def explained(cells, noise=0.0):
-    """Return the R² of the regression of the soot at one site on the emissions in some cells."""
-    cross = Sigma[cells, n + here]
+def explained(cells, noise=0.0, joint=Sigma):
+    """Return the R² of the soot in the watched cell on the emissions in some cells."""
+    cross = joint[cells, n + here]
     known = S11[np.ix_(cells, cells)] + noise * np.eye(len(cells))
-    return cross @ np.linalg.solve(known, cross) / Sigma[n + here, n + here]
+    return cross @ np.linalg.solve(known, cross) / joint[n + here, n + here]
 
 
 upwind = np.abs(lags[here] - shift).argmin()
@@ -410,6 +458,8 @@ shares = {
     "there, measured with noise of variance 1": explained([upwind], noise=1.0),
     "everywhere": explained(np.arange(n)),
 }
+
+# %% tags=["remove-input"]
 chapter.table(pd.Series(shares, name="Share explained").rename_axis("Emissions known").to_frame())
 
 # %%
@@ -431,24 +481,27 @@ chapter.finding(
 #
 # The interaction then acts on the parent's departure from its mean. What we record is
 # $Z_q = \mu_q + Y_q + \varepsilon_q$, where the variance of the measurement error $\varepsilon_q$
-# is the `nugget`.
+# is the [nugget](glossary.md#nugget).
 #
 # Suppose that emissions rise with traffic, and that soot falls with height. We simulate a survey,
-# and estimate the coefficients by generalised least squares.
+# and `fit` estimates the coefficients by generalised least squares: regression that allows for
+# the covariance of its errors.
 
 # %%
 noisy = Conditional(kernels, {edge: b}, mesh=valley, nugget=0.1)
 survey = cokrige.simulate(noisy, sites, seed=seed)
+rng = np.random.default_rng([seed, 5])
 survey["traffic"], survey["height"] = rng.uniform(0, 1, size=(2, n))
 survey["emissions"] += 10 + 2 * survey["traffic"]
 survey["soot"] += 5 - 1 * survey["height"]
 
-data = cokrige.Observations(survey, "x", ["emissions", "soot"], covariates=["traffic", "height"])
-fit = cokrige.fit(noisy, data, mean={"emissions": ["traffic"], "soot": ["height"]})
+means = {"emissions": ["traffic"], "soot": ["height"]}
+data = cokrige.Observations(survey, "x", list(means), covariates=["traffic", "height"])
+fit = cokrige.fit(noisy, data, mean=means)
 coefficients = fit.coefficients.assign(truth=[10.0, 2.0, 5.0, -1.0])
-chapter.table(coefficients.rename(columns={"standard_error": "standard error"}))
 
-# %%
+# %% tags=["remove-input"]
+chapter.table(coefficients.rename(columns={"standard_error": "standard error"}))
 chapter.finding(
     (abs(coefficients["estimate"] - coefficients["truth"]) < 3 * coefficients["standard_error"])
     .to_numpy()
@@ -458,10 +511,10 @@ chapter.finding(
 )
 
 # %% [markdown]
-# ## What it means
+# ## Three easy problems for one hard one
 #
-# One hard problem, a valid model for two fields, has become three easy ones: two ordinary
-# covariance functions and a weight function. No choice restricts another.
+# We wanted a valid model for two fields. All that we had to choose was two ordinary covariance
+# functions and a weight function, and no choice restricted another.
 #
 # The price is an integral, and a decision about which variable comes first. Often the science
 # makes that decision, as the wind did here. When it does not, we can
@@ -469,11 +522,57 @@ chapter.finding(
 #
 # Next we put the model to work, and [recover a field where nobody measured it](cokriging_1d.md).
 #
-# ## Things to try
+# ## Exercises
+
+# %% [markdown] tags=["exercise"]
+# The simplest interaction is *pointwise*: $Y_2(s) = A\, Y_1(s) + \xi_2(s)$, with no integral. Find
+# $C_{12}$, $C_{22}$ and the correlation of the two fields at one site. Can any $A$ push that past
+# 1? Check your answers with `cokrige.Pointwise`.
+
+# %% [markdown] tags=["solution"]
+# Put $B = A I$ in (14). Then $C_{12} = A\, C_{11}$ and $C_{22} = A^2 C_{11} + C_{2|1}$. With the
+# sills $\sigma_{11}^2$ and $\sigma_{2|1}^2$, the correlation is
 #
-# :::{tip}
-# 1. Calm the wind: `cokrige run conditioning -p shift 0`. Which two rows of the table of shares
-#    become equal, and why?
-# 2. Make the child a reversed and much blurrier copy: `-p amplitude -2 -p aperture 0.5`. Before
-#    you look, sketch the matrix $\Sigma$. Does the theorem care about the sign of $b$?
-# :::
+# $$
+# \frac{A \sigma_{11}}{\sqrt{A^2 \sigma_{11}^2 + \sigma_{2|1}^2}} .
+# $$
+#
+# It approaches $\pm 1$ and never gets past, because a stronger link also raises the child's
+# variance. That is the adjustment that our guessed matrix lacked.
+
+# %% tags=["solution"]
+for A in (0.1, 1.0, 10.0):
+    pointwise = Conditional(kernels, {edge: cokrige.Pointwise(A)})
+    (c11, c12), (_, c22) = pointwise.covariance([0])
+    assert np.allclose([c12, c22], [A * parent.sill, A**2 * parent.sill + own.sill])
+    print(f"A = {A:4g}: correlation {c12 / np.sqrt(c11 * c22):.4f}")
+
+# %% [markdown] tags=["exercise"]
+# The wind drops, so that $\Delta = 0$. Which two rows of the table of shares become equal? Does the
+# soot become any more predictable from the emissions as a whole?
+
+# %% [markdown] tags=["solution"]
+# The centre of the window is now the site itself, so the first two rows are equal. The last row
+# does not move, so long as the window stays inside the valley. A shift changes where the
+# information is, and not how much there is.
+
+# %% tags=["solution"]
+still = Conditional(kernels, {edge: Bisquare(amplitude, aperture)}, mesh=valley)
+no_wind = still.covariance(sites)
+print(f"At the same site: {explained([here], joint=no_wind):.2f}")
+print(f"Everywhere: {explained(np.arange(n), joint=no_wind):.2f}")
+
+# %% [markdown] tags=["exercise"]
+# Suppose that the parent were hedges, which catch soot, so that $b$ changes sign. Which blocks of
+# $\Sigma$ change? Could a survey of soot alone tell hedges from chimneys?
+
+# %% [markdown] tags=["solution"]
+# $B$ appears once in each block off the diagonal, and those change sign. It appears twice in the
+# soot's own block, which stays as it was. So soot alone can never tell: to learn the sign of a
+# link, we must measure both ends of it.
+
+# %% tags=["solution"]
+hedges = Conditional(kernels, {edge: Bisquare(-amplitude, aperture, shift)}, mesh=valley)
+flipped = hedges.covariance(sites)
+assert np.allclose(flipped[:n, n:], -Sigma[:n, n:])
+assert np.allclose(flipped[n:, n:], Sigma[n:, n:])
