@@ -132,3 +132,8 @@ def test_a_file_of_nothing_but_angles(tmp_path):
     (tmp_path / "a.csv").write_text("Sites\nlon;lat\n" + "5°30'0,0\"E;50°15'0,0\"N\n" * 3, "utf-8")
     found = locate(read_table(tmp_path / "a.csv"), ["lon", "lat"], lonlat=True)
     np.testing.assert_equal(found.sites, [[5.5, 50.25]] * 3)
+
+
+def test_an_axis_asked_for_by_its_own_name_is_that_axis():
+    found = locate(points(MEUSE[["zinc"]]), ["y", "x"], crs=28992)
+    np.testing.assert_array_equal(found.sites, MEUSE[["y", "x"]])

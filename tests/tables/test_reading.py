@@ -44,6 +44,7 @@ FORMS = {
     "crlf": CLEAN.replace("\n", "\r\n"),
     "cr": CLEAN.replace("\n", "\r"),
     "title": "Survey 2024, spring\n\n" + CLEAN,
+    "title and a number, as GSLIB starts": "Survey\n1\n" + CLEAN,
     "padded title": "Survey;;;\nYear;2024;;\n;;;\n" + GERMAN,
     "title as wide as the table": "Meuse, soil, spring, final\n\n" + CLEAN,
     "group names": "Place,,Metal,\n" + CLEAN,

@@ -3,7 +3,7 @@
 import io
 import re
 from collections.abc import Iterable, Iterator
-from itertools import islice
+from itertools import chain, islice
 
 from cokrige.errors import InputError
 from cokrige.tables.cells import GAPS, is_value, to_number
@@ -26,7 +26,12 @@ def read_gslib(data: bytes) -> Sheet | None:
     # Geo-EAS puts a column's units after its name.
     names = [re.split(r"\s{2,}|\t", label)[0] for label in labels]
     names = names if len(set(names)) == len(names) else labels
-    return gather(names, _records(lines, len(names)), marks=".")
+    records = _records(lines, len(names))
+    try:
+        first = next(records)
+    except (InputError, StopIteration):  # The likeness of the top lines was chance.
+        return None
+    return gather(names, chain([first], records), marks=".")
 
 
 def _is_name(label: str) -> bool:

@@ -92,7 +92,8 @@ def locate(
     hemispheres = []
     columns = {}
     for axis, name in enumerate(names):
-        from_points = by_points and axis < len(own) and (axis < 2 or not has_column(table, name))
+        is_column = name in own or (axis == 2 and has_column(table, name))
+        from_points = by_points and axis < len(own) and not is_column
         columns[name], letters = coordinate(table, own[axis] if from_points else name, missing)
         hemispheres.append(letters)
     table = _with_columns(table, columns)
