@@ -51,6 +51,7 @@ def test_a_run_writes_a_notebook_and_a_page_that_stands_alone(skeleton, tmp_path
     notebook = nbformat.read(out / "bias.ipynb", as_version=4)
     nbformat.validate(notebook)
     assert "Cressie and Zammit-Mangion (2016)" in notebook.cells[0].source
+    assert "Biometrika" in notebook.cells[-1].source
     headings = [cell.source for cell in notebook.cells if cell.source.startswith("###")]
     assert headings == ["### Exercise 1", "#### Solution", "### Exercise 2", "#### Solution"]
     check_folds(body)

@@ -45,6 +45,11 @@ def test_the_pins_satisfy_pyproject():
         assert enough(version in wanted.specifier for version in versions), wanted
 
 
+@pytest.fixture(scope="session")
+def refuse():
+    return runpy.run_path(str(ROOT / "noxfile.py"))["refuse_if_unsupported"]
+
+
 @pytest.mark.parametrize(
     ("system", "machine", "minor", "refusal"),
     [
@@ -56,8 +61,7 @@ def test_the_pins_satisfy_pyproject():
         ("linux", "riscv64", 12, "not linux-riscv64"),
     ],
 )
-def test_the_noxfile_refuses_what_has_no_wheels(system, machine, minor, refusal):
-    refuse = runpy.run_path(str(ROOT / "noxfile.py"))["refuse_if_unsupported"]
+def test_the_noxfile_refuses_what_has_no_wheels(refuse, system, machine, minor, refusal):
     refuse.__globals__.update(
         os=SimpleNamespace(name="posix"),
         sys=SimpleNamespace(platform=system, version_info=(3, minor, 0), exit=sys.exit),

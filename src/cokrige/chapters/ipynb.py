@@ -3,23 +3,31 @@
 import copy
 import re
 from functools import cache
+from typing import Any
 
 import nbformat
 import pybtex.database
 from nbformat import NotebookNode
 from nbformat.v4 import new_markdown_cell
 from pybtex.richtext import Text
+from pybtex.style.formatting.plain import Style
 
 from cokrige import resources
 from cokrige.chapters import page
 from cokrige.chapters.execute import code_cells
+from cokrige.chapters.markdown import plain
 
+_CITATION = re.compile(r"\{cite(:\w+|)\}`([^`]+)`")
 _ADMONITION = re.compile(r"^:::+\{(\w+)\} ?([^\n]*)\n(?::\w+:[^\n]*\n)*(.*?)^:::+$", re.M | re.S)
 
 
 @cache
+def _bibliography() -> Any:
+    return pybtex.database.parse_file(resources.bibliography_file()).entries
+
+
 def _authors_and_year(key: str) -> tuple[str, str]:
-    entries = pybtex.database.parse_file(resources.bibliography_file()).entries
+    entries = _bibliography()
     if key not in entries:
         return key, "n.d."
     people = entries[key].persons["author"]
@@ -39,8 +47,19 @@ def _commonmark(text: str) -> str:
         lines = [f"**{match[2] or match[1].title()}**", "", *match[3].strip().splitlines()]
         return "\n".join(f"> {line}" for line in lines)
 
-    text = re.sub(r"\{cite(:\w+|)\}`([^`]+)`", citation, page.without_book_links(text))
+    text = _CITATION.sub(citation, page.without_book_links(text))
     return _ADMONITION.sub(quotation, text)
+
+
+def _references(notebook: NotebookNode) -> list[NotebookNode]:
+    """Return a cell that lists the works that the notebook cites, if it cites any."""
+    texts = [cell.source for cell in notebook.cells]
+    cited = (keys for text in texts for _, keys in _CITATION.findall(text))
+    wanted = {key.strip() for keys in cited for key in keys.split(",")}
+    works = Style().format_entries([work for key, work in _bibliography().items() if key in wanted])
+    lines = [f"- {plain(work.text.render_as('text'))}" for work in works]
+    source = "\n".join(["## References", "", *lines])
+    return [new_markdown_cell(source, id="references")] if lines else []
 
 
 def _with_exercise_headings(notebook: NotebookNode) -> list[NotebookNode]:
@@ -62,7 +81,9 @@ def for_jupyter(notebook: NotebookNode) -> str:
     """Return the notebook as JSON, in ordinary Markdown and with the page's folds."""
     notebook = copy.deepcopy(notebook)
     del notebook.metadata["claims"]
-    notebook.cells = _with_exercise_headings(notebook)
+    # Without this, JupyterLab colours no code until a kernel has started.
+    notebook.metadata["language_info"] = {"name": "python", "mimetype": "text/x-python"}
+    notebook.cells = _with_exercise_headings(notebook) + _references(notebook)
     for cell in notebook.cells:
         if cell.cell_type == "markdown":
             cell.source = _commonmark(cell.source)
