@@ -11,7 +11,7 @@ dependencies:
   - numba>=0.61
   - numpy>=2.0
   - openpyxl>=3.1
-  - pandas>=2.2
+  - pandas>=2.2.2
   - platformdirs>=4.0
   - scipy>=1.15
   - threadpoolctl>=3.5
@@ -23,7 +23,7 @@ dependencies:
   - distributed>=2024.8
   # geo
   - geopandas>=1.0
-  - netcdf4>=1.7
+  - netcdf4>=1.7.1
   - pyarrow>=17
   - pyogrio>=0.10
   - pyproj>=3.7
