@@ -14,7 +14,9 @@ from cokrige.tables.systems import describe_box
 _FEWEST = 10  # samples, below which their box says little about the region
 # In widths of the survey: how far most of the sites may be from it, and how far any one may be.
 _MOST_WITHIN, _ALL_WITHIN = 2, 10
-_COVARIATE_WITHIN = 0.75  # of the range that was fitted
+# In widths of a covariate's fitted range: how far outside it a value may be, and how far a negative
+# one may be where none was fitted, since that is how no-data is often written.
+_COVARIATE_WITHIN, _NEGATIVE_WITHIN = 1.5, 0.5
 _SHRUNK = 50  # A range this many times too small is in other units.
 _IN_KM = "They seem to be in km, and the data in m: multiply them by 1000."
 _IN_M = "They seem to be in m, and the data in km: divide them by 1000."
@@ -93,7 +95,9 @@ def check_covariates(
             fitted = data.frame.loc[data.frame[variable].notna().to_numpy(), str(name)].to_numpy()
             if len(fitted) < _FEWEST:
                 continue
-            beyond = _gaps(values[:, None], fitted[:, None]) > _COVARIATE_WITHIN
+            negative = (values < 0) & (fitted.min() >= 0)
+            allowed = np.where(negative, _NEGATIVE_WITHIN, _COVARIATE_WITHIN)
+            beyond = _gaps(values[:, None], fitted[:, None]) > allowed
             shrunk = 0 < _SHRUNK * np.ptp(values) < np.ptp(np.quantile(fitted, [0.1, 0.9]))
             if beyond.any() or (shrunk and _covers(sites, data.sites)):
                 where = f" It is far outside on {tables.name_rows(covariates, beyond)}."

@@ -7,7 +7,7 @@ from itertools import chain, islice
 
 from cokrige.errors import InputError
 from cokrige.tables.cells import GAPS, is_value, to_number
-from cokrige.tables.layout import Row, Sheet, gather
+from cokrige.tables.layout import Row, Sheet, count_words, gather
 
 _COUNT = re.compile(r"\s*([1-9]\d{0,3})(\s+[-+.\deE]+)*\s*")  # A grid's size may follow.
 _HUGE = 1e20  # GSLIB writes ±1e21 for a missing value, and Geo-EAS 1e31.
@@ -30,6 +30,8 @@ def read_gslib(data: bytes) -> Sheet | None:
     try:
         first = next(records)
     except (InputError, StopIteration):  # The likeness of the top lines was chance.
+        return None
+    if count_words(first[1]):
         return None
     return gather(names, chain([first], records), marks=".")
 
