@@ -11,8 +11,8 @@ import pytest
 from bs4 import BeautifulSoup
 
 from cokrige import InputError
-from cokrige.chapters import book, ipynb, run_chapter
-from cokrige.chapters.execute import ChapterError, execute
+from cokrige.chapters import book, ipynb, page, run_chapter
+from cokrige.chapters.execute import ChapterError, execute, read
 
 ROOT = Path(__file__).parents[2]
 pytestmark = pytest.mark.chapter
@@ -75,6 +75,22 @@ def test_a_failed_run_keeps_the_earlier_page(skeleton, tmp_path, code, error, me
     assert (tmp_path / "bias.html").read_text() == "earlier"
 
 
+def test_plain_papermill_means_what_cokrige_run_means(skeleton, tmp_path):
+    cells = [
+        '# %% tags=["parameters"]\nlonlat = True\ncoords = ["a"]\nsheet: str = None',
+        'from cokrige.chapters import Chapter\nChapter("bias", globals())',
+        "print([lonlat, coords, sheet])",
+    ]
+    skeleton.write_text("\n\n# %%\n".join(cells))
+    nbformat.write(read(skeleton), tmp_path / "in.ipynb")
+    line = "in.ipynb out.ipynb -p lonlat false -p coords x,y -p sheet 2020"
+    environment = os.environ | {"_COKRIGE_SOURCE": str(skeleton), "IPYTHONDIR": str(tmp_path)}
+    command = [sys.executable, "-m", "papermill", *line.split()]
+    subprocess.run(command, cwd=tmp_path, env=environment, check=True)
+    (printed,) = page.joined_outputs(nbformat.read(tmp_path / "out.ipynb", as_version=4).cells[-1])
+    assert printed.text == "[False, ['x', 'y'], '2020']\n"
+
+
 def test_nbval_fails_on_a_changed_number_and_masks_only_times(skeleton, tmp_path):
     append(skeleton, 'print("Sill 2.61")')
     append(skeleton, 'print("Took 1.23 s at 155 sites")')
@@ -94,7 +110,7 @@ def test_nbval_fails_on_a_changed_number_and_masks_only_times(skeleton, tmp_path
     command += [f"--nbval-sanitize-with={ROOT / 'tests/chapters/timings.cfg'}", "bias.ipynb"]
     environment = os.environ | {"_COKRIGE_SOURCE": str(skeleton), "IPYTHONDIR": str(tmp_path)}
     result = subprocess.run(command, cwd=tmp_path, env=environment, capture_output=True, text=True)
-    assert "4 failed, 6 passed" in result.stdout
+    assert "4 failed, 5 passed" in result.stdout
 
 
 def test_a_draft_has_the_ledger_the_parameters_and_the_links(skeleton, tmp_path):

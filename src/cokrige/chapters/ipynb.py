@@ -64,7 +64,7 @@ def _references(notebook: NotebookNode) -> list[NotebookNode]:
 
 def _with_exercise_headings(notebook: NotebookNode) -> list[NotebookNode]:
     """Head each exercise and each solution. JupyterLab folds a solution under its heading."""
-    cells = []
+    cells: list[NotebookNode] = []
     for role, number, passage in page.passages(notebook):
         if role == "exercise":
             cells.append(new_markdown_cell(f"### Exercise {number}", id=f"head-{len(cells)}"))
