@@ -1,7 +1,7 @@
 # ---
 # jupyter:
 #   cokrige:
-#     seconds: 5
+#     seconds: 8
 #     variant:
 #       parameters: {smoothness_1: 1.0, smoothness_2: 4.0}
 #       expect: "at most 0.800"
@@ -10,15 +10,10 @@
 # %% [markdown]
 # # Which cross-covariances are possible?
 #
-# You have studied two fields separately, and you trust a covariance function for each. Which
-# cross-covariances can join them?
-#
-# {cite:t}`genton2015` left this as an open problem. {cite:t}`cressie2016` answer it in Section
-# 3.3, and in Appendix 1 they arrive at a well-known model by way of the answer.
-#
-# We work on the plane, with stationary fields. This chapter has no data.
-#
-# ## Parameters
+# You have studied two fields separately, and you trust a covariance function for each. One field
+# is jagged and the other is smooth. Now you want to cokrige them, so you need a
+# [cross-covariance](glossary.md#cross-covariance). Which ones are possible? Could the correlation
+# be 0.9, say?
 
 # %% tags=["parameters"]
 # The variance of Y1.
@@ -43,12 +38,92 @@ from cokrige import Bisquare, Conditional, GaussianInteraction, Matern, MaternIn
 from cokrige.chapters import Chapter
 
 chapter = Chapter("matern_interactions", globals())
+
+# %% tags=["hide-input"]
 if min(sill_1, sill_2, kappa) <= 0 or smoothness_2 <= smoothness_1 + 2:
     raise cokrige.InputError(
         "The sills and kappa must be positive, and smoothness_2 more than smoothness_1 + 2."
     )
 
+both = [smoothness_1, smoothness_2]
+tightest = 0.999 * np.sqrt(np.prod(both)) / np.mean(both)
+close = cokrige.ParsimoniousMatern(["Y1", "Y2"], 1.0, 1 / kappa, both, tightest, nugget=0)
+walk = np.linspace(0, 50 / kappa, 400)
+paths = cokrige.simulate(close, np.column_stack([walk, 0 * walk]), seed=0)[["Y1", "Y2"]].to_numpy()
+
+figure, axes = plt.subplots(figsize=(7.5, 2.6))
+axes.plot(walk, paths[:, 0], linewidth=0.9, label="$Y_1$")
+axes.plot(walk, paths[:, 1], linewidth=2.2, label="$Y_2$")
+axes.set(xlabel="Position along a line", ylabel="Standard deviations", xlim=walk[[0, -1]])
+figure.legend(loc="outside upper center", ncols=2)
+chapter.figure(
+    figure,
+    "A simulated walk across a rough field and a smooth one. They are as closely correlated as "
+    "two such fields can be.",
+    alt="A jagged curve, and a smooth curve that follows its broad swings.",
+)
+
 # %% [markdown]
+# The picture hints at a limit. The smooth field can follow the rough one's broad swings, but it
+# has nothing with which to match the jitter.
+#
+# {cite:t}`genton2015` left the general question open. {cite:t}`cressie2016` answer it in Section
+# 3.3, and in Appendix 1 the answer leads them to a well-known model. We follow them, with
+# [stationary](glossary.md#stationarity) fields on the plane. The chapter has no data, and it is
+# more mathematical than most: later ones need only its conclusions.
+#
+# ## A field is a sum of waves
+#
+# Any of these curves can be taken apart into waves, some long and some short. A wave's *frequency*
+# $\omega$ is $2 \pi$ over its length. A field's *spectrum* $\Gamma(\omega)$ says how much of its
+# variance comes from each frequency.
+
+# %% tags=["hide-input"]
+from scipy import ndimage
+
+swings = ndimage.gaussian_filter1d(paths, sigma=6, axis=0)
+waves = kappa * np.geomspace(0.05, 10, 200)
+figure = plt.figure(figsize=(7.5, 3.4))
+panels = figure.subplot_mosaic("ls;hs", width_ratios=[1.7, 1])
+for k, nu in enumerate(both):
+    style = {"linewidth": [1, 2.2][k]}
+    panels["l"].plot(walk, swings[:, k], **style)
+    panels["h"].plot(walk, (paths - swings)[:, k], **style)
+    power = 4 * np.pi * nu / kappa**2 * (1 + (waves / kappa) ** 2) ** (-nu - 1)
+    panels["s"].loglog(waves, power, label=f"$Y_{k + 1}$", **style)
+panels["l"].set(title="Long waves", xticklabels=[])
+panels["h"].set(title="Short waves", xlabel="Position along the line")
+panels["s"].set(title="Spectra", xlabel=r"Frequency $\|\omega\|$", ylabel=r"$\Gamma(\omega)$")
+panels["s"].set_ylim(bottom=1e-6 / kappa**2)
+panels["s"].legend()
+chapter.figure(
+    figure,
+    "Left: the two curves above, each split into a local average and what remains. Right: the "
+    "spectra of the two fields, scaled to a variance of 1.",
+    alt="Long waves of the two fields that nearly coincide, short waves that only the rough field "
+    "has, and two spectra of which the smooth field's falls much faster.",
+)
+
+# %% [markdown]
+# Both fields have long waves, but the smooth one has almost no short ones. That is what smoothness
+# means: a spectrum that falls quickly.
+#
+# In symbols, the spectrum is the Fourier transform of the covariance function. On the plane, a
+# [Matérn](first_steps.md#smoothness-and-the-matérn-family) of sill $\sigma^2$, smoothness $\nu$ and
+# scale $\kappa = 1 / \ell$ has
+#
+# $$
+# \Gamma(\omega) = \int C(h)\, e^{-i \omega' h}\, dh
+# = \frac{4 \pi \sigma^2 \nu}{\kappa^2} \Big(1 + \frac{\|\omega\|^2}{\kappa^2}\Big)^{-\nu - 1}.
+# $$
+#
+# We need two facts about spectra, and take them on trust.
+#
+# 1. A stationary covariance function is [valid](glossary.md#validity) exactly when its spectrum is
+#    nowhere negative. No wave can have a negative variance.
+# 2. A moving average with the weights $b_o$ multiplies each wave by a number $B_o(\omega)$, the
+#    Fourier transform of the weights. So it multiplies the spectrum by $|B_o(\omega)|^2$.
+#
 # ## Run the recipe backwards
 #
 # In [the recipe](conditioning.md) we chose $C_{11}$, $b$ and $C_{2|1}$, and $C_{22}$ followed.
@@ -61,8 +136,10 @@ if min(sill_1, sill_2, kappa) <= 0 or smoothness_2 <= smoothness_1 + 2:
 # Any $b$ will do, provided that this difference is still a covariance function. The child cannot
 # inherit more variation than it has.
 #
-# That must hold for long waves and short waves alike. Let $b(s, v) = b_o(v - s)$, and write
-# $\Gamma_{11}$, $\Gamma_{22}$ and $B_o$ for the Fourier transforms of $C_{11}$, $C_{22}$ and $b_o$.
+# That must hold for long waves and short waves alike. Let the interaction be the same moving
+# average everywhere, $b(s, v) = b_o(v - s)$, and let the two fields have the spectra $\Gamma_{11}$
+# and $\Gamma_{22}$. By our second fact the child inherits $|B_o|^2 \Gamma_{11}$, which leaves
+# $\Gamma_{22} - |B_o|^2 \Gamma_{11}$ for its own field. By the first, that must not be negative.
 #
 # :::{admonition} Theorem: the envelope
 # The interaction $b_o$ joins $C_{11}$ and $C_{22}$ in a valid model exactly when, at every
@@ -73,32 +150,46 @@ if min(sill_1, sill_2, kappa) <= 0 or smoothness_2 <= smoothness_1 + 2:
 # $$
 # :::
 #
-# The reason is that convolutions become products. The transform of $C_{2|1}$ is
-# $\Gamma_{22} - |B_o|^2 \Gamma_{11}$, and a stationary covariance is valid when its transform is
-# nowhere negative.
-#
-# `spectral_check` gives both sides of (20), and the *headroom*: the factor by which the
-# amplitude could grow before that frequency fails.
+# We call the right side the *envelope*. Let us try the simplest interaction against it, a weak
+# *pointwise* one: $Y_2(s) = 0.1\, Y_1(s) + \xi_2(s)$. It multiplies every wave by 0.1.
+
+# %%
+frequencies = kappa * np.arange(0, 7, 2)
+
+
+def spectrum(sill, nu):
+    """Return a Matérn spectrum at those frequencies."""
+    return 4 * np.pi * sill * nu / kappa**2 * (1 + (frequencies / kappa) ** 2) ** (-nu - 1)
+
+
+envelope = spectrum(sill_2, smoothness_2) / spectrum(sill_1, smoothness_1)
+passes = envelope >= 0.1**2
+
+# %% [markdown]
+# The library's `spectral_check` does the same for any kernels and interaction. It also gives the
+# *headroom*: the factor by which the amplitude could grow before that frequency fails.
 
 # %%
 ell = 1 / kappa
 parent = Matern(sill_1, ell, smoothness_1)
 child = Matern(sill_2, ell, smoothness_2)
 
-check = cokrige.spectral_check(
-    parent, child, Pointwise(0.1), frequencies=kappa * np.arange(0, 7, 2)
-)
-chapter.table(
-    check.rename(columns={"squared_transfer": "squared transfer"}),
-    {"frequency": 1, "squared transfer": 4, "envelope": 4},
-)
+check = cokrige.spectral_check(parent, child, Pointwise(0.1), frequencies=frequencies)
+assert np.allclose(envelope, check["envelope"])
+assert np.array_equal(passes, check["valid"])
+
+# %% tags=["remove-input"]
+headings = ["Frequency", "Left side of (20)", "Envelope", "Headroom", "Passes"]
+chapter.table(check.set_axis(headings, axis=1), {"Frequency": 1, headings[1]: 4, "Envelope": 4})
 
 # %% [markdown]
 # A pointwise interaction passes every frequency alike, so it hands the parent's roughness to the
 # child. A smoother child cannot take that, however small the amplitude.
 #
 # An interaction that smooths can stay below the envelope. Since $|B_o|^2$ grows as $A^2$, one
-# check tells us the largest amplitude that each shape allows.
+# check tells us the largest amplitude that each shape allows. We try a
+# [bisquare](glossary.md#bisquare), a Gaussian bell, and a bump in the shape of a Matérn function,
+# whose smoothness $\nu_b$ we choose for a reason that will appear below.
 
 # %%
 nu_b = (smoothness_2 - smoothness_1 - 2) / 2
@@ -148,7 +239,7 @@ chapter.figure(
     figure,
     "Left: three interactions at their largest valid amplitudes, and a weak pointwise one. The "
     "edge of the grey region is the envelope (20). Right: the cross-correlations that the three "
-    "give. All join the same two marginal covariances.",
+    "give. All join the same two covariance functions.",
     alt="Squared transforms of four interaction functions against a falling envelope, which only "
     "the flat pointwise one crosses, and three decaying cross-correlation curves.",
 )
@@ -169,8 +260,9 @@ chapter.finding(
 )
 
 # %% [markdown]
-# A shift changes the phase of $B_o$ but not its modulus. So every valid cross-covariance can be
-# displaced by any distance, and the two marginals never show it.
+# A shift slides each wave along without changing its size, so it leaves $|B_o|$ alone. Every valid
+# cross-covariance can therefore be displaced by any distance, and neither field's own covariance
+# function, its *marginal*, will show it.
 #
 # ## Does the envelope tell the truth?
 #
@@ -195,12 +287,12 @@ for factor in [0.5, 0.95, 1.05, 1.5]:
         "No negative eigenvalue": bool(smallest > -1e-8 * sill_2),
         "Smallest eigenvalue": smallest,
     }
-verdicts = pd.DataFrame.from_dict(verdicts, orient="index")
-chapter.table(verdicts.rename_axis("Amplitude over its limit"), digits=1)
 
-# %%
+# %% tags=["remove-input"]
+tests = pd.DataFrame.from_dict(verdicts, orient="index")
+chapter.table(tests.rename_axis("Amplitude over its limit"), digits=1)
 chapter.finding(
-    (verdicts["Passes (20)"] == verdicts["No negative eigenvalue"]).all(),
+    (tests["Passes (20)"] == tests["No negative eigenvalue"]).all(),
     "The two tests agree. Five per cent past the limit, the matrix is no longer a covariance.",
 )
 
@@ -208,15 +300,8 @@ chapter.finding(
 # ## Matérn in, Matérn out
 #
 # Appendix 1 takes $b_o$ to be a Matérn function too, of height $A$ (the paper's $\sigma_b^2$),
-# smoothness $\nu_b$ and the same scale $\kappa$. On the plane, a Matérn of height $\sigma^2$ has
-# the transform
-#
-# $$
-# \int C(h)\, e^{-i \omega' h}\, dh
-# = 4 \pi \sigma^2 \nu \kappa^{2 \nu} (\kappa^2 + \|\omega\|^2)^{-\nu - 1}.
-# $$
-#
-# Put three of these into (20), and it reads
+# smoothness $\nu_b$ and the same scale $\kappa$. Then $B_o$, $\Gamma_{11}$ and $\Gamma_{22}$ all
+# have the form of the Matérn spectrum. Put them into (20), and it reads
 #
 # $$
 # A^2 \le \Big(\frac{\kappa^2}{4 \pi \nu_b}\Big)^2 \frac{\sigma_2^2 \nu_2}{\sigma_1^2 \nu_1}
@@ -244,8 +329,9 @@ chapter.finding(
 # $$
 # :::
 #
-# We check (34) and (35) against the envelope, and (36) against the integral (5) done by
-# quadrature. The second row has $\nu_b$ on its bound.
+# We check (34) and (35) against the envelope, and (36) against
+# [the integral (5)](conditioning.md#the-covariances-follow) done numerically.
+# The second row has $\nu_b$ on its bound.
 
 
 # %%
@@ -261,9 +347,11 @@ def height(A, nu):
 
 def integral(b):
     """Return the integral (5) at lag zero, in polar coordinates."""
-    return integrate.quad(
-        lambda r: 2 * np.pi * r * b([[r, 0]])[0] * sill_1 * parent.correlation(r), 0, 60 * ell
-    )[0]
+
+    def ring(r):
+        return 2 * np.pi * r * b([[r, 0]])[0] * sill_1 * parent.correlation(r)
+
+    return integrate.quad(ring, 0, 60 * ell)[0]
 
 
 rows = {}
@@ -273,21 +361,22 @@ for nu in [nu_b / 2, nu_b, nu_b + 0.5, nu_b + 2]:
         "A by (34), (35)": bound(nu) if nu >= nu_b else 0.0,
         "A by the envelope": b.amplitude,
         "C₁₂(0) by (36)": height(b.amplitude, nu),
-        "C₁₂(0) by quadrature": integral(b),
+        "C₁₂(0) by integration": integral(b),
     }
-rows = pd.DataFrame.from_dict(rows, orient="index").rename_axis("Smoothness of b")
-chapter.table(rows, digits=4)
 
-# %%
+# %% tags=["remove-input"]
+checked = pd.DataFrame.from_dict(rows, orient="index").rename_axis("Smoothness of b")
+chapter.table(checked, digits=4)
 chapter.finding(
-    np.allclose(rows.iloc[:, [0, 2]], rows.iloc[:, [1, 3]], atol=1e-6),
+    np.allclose(checked.iloc[:, [0, 2]], checked.iloc[:, [1, 3]], atol=1e-6),
     "Each pair of columns agrees to six decimals.",
 )
 
 # %% [markdown]
 # ### Our constants and the paper's
 #
-# Our (33), (35) and (36) are not quite as printed, in two ways.
+# This is for readers with the paper open. Our (33), (35) and (36) are not quite as printed, in two
+# ways.
 #
 # The paper's transforms are spectral densities, which are ours divided by $4 \pi^2$. That cancels
 # in $\Gamma_{22} / \Gamma_{11}$, but not in $B_o$. So its bound on $A$ is $4 \pi^2$ times ours,
@@ -297,7 +386,7 @@ chapter.finding(
 # Those agree with ours when (34) is an equality, which is the case that the paper goes on to use.
 
 
-# %%
+# %% tags=["hide-input"]
 def printed_bound(nu):
     """Return the right side of (35) as the paper prints it."""
     excess = smoothness_2 - smoothness_1
@@ -310,7 +399,6 @@ ours = [bound(nu_b), height(1, nu_b), height(bound(nu_b), nu_b), bound(nu_b + 2)
 paper = [printed_bound(nu_b), printed_height, printed_height * printed_bound(nu_b)]
 paper += [printed_bound(nu_b + 2)]
 
-# %% tags=["remove-input"]
 labels = ["Largest A", "C₁₂(0) for A = 1", "Largest C₁₂(0)", "Largest A, with b smoother by 2"]
 constants = pd.DataFrame({"As printed": paper, "Ours": ours}, pd.Index(labels, name="Quantity"))
 chapter.table(constants, digits=3)
@@ -330,7 +418,11 @@ chapter.finding(
 # |\rho| \le \frac{\sqrt{\nu_1 \nu_2}}{(\nu_1 + \nu_2) / 2}.
 # $$
 #
-# These are the very conditions of the *parsimonious Matérn* model of {cite:t}`gneiting2010`.
+# So for Matérn fields on the plane with one range, the correlation can be no more than the
+# geometric mean of the smoothnesses over their arithmetic mean. That answers our opening question.
+#
+# These are the very conditions of the *parsimonious Matérn* model, in which both fields and their
+# cross-covariance are Matérn with one range. {cite:t}`gneiting2010` found it by another road.
 #
 # What is left for the child's own field is a Matérn as well, of smoothness $\nu_2$. It takes the
 # share $1 - (\rho / \rho_{\max})^2$ of the variance. So we can build the model both ways.
@@ -371,12 +463,13 @@ chapter.finding(
 )
 
 # %% [markdown]
-# ## What it means
+# ## What the marginals allow
 #
 # Two marginal covariances leave a great deal open. Any function whose transform stays under one
 # curve gives a valid cross-covariance, of any shape and with any shift.
 #
-# They also rule things out. Fields that differ much in smoothness cannot be highly correlated.
+# They also rule things out. Fields with one range that differ much in smoothness cannot be highly
+# correlated.
 #
 # A Matérn $b_o$ needs $\nu_b > 0$, so this road to the parsimonious model is open only if
 # $\nu_2 > \nu_1 + 2$. [The next chapter](special_cases.md) takes other roads to it.
@@ -384,11 +477,57 @@ chapter.finding(
 # When you model, you rarely need the envelope. Choose $C_{2|1}$ instead of $C_{22}$, and there is
 # nothing to check.
 #
-# ## Things to try
-#
-# :::{tip}
-# 1. Pull the smoothnesses apart: `cokrige run matern_interactions -p smoothness_2 8`. What happens
-#    to the largest correlation? Why does the bisquare now allow no amplitude at all?
-# 2. Halve the range, with `-p kappa 2`. Use (35) to predict the largest amplitude of the Matérn
-#    shape before you look. Which column of the table of shapes stays as it was?
-# :::
+# ## Exercises
+
+# %% [markdown] tags=["exercise"]
+# A colleague models two fields as Matérn with one range, smoothnesses of 0.5 and 2.5, and a
+# correlation of 0.9. You object. She replies that her cross-covariance is not a Matérn, so the
+# bound does not apply. Is she right?
+
+# %% [markdown] tags=["solution"]
+# No. The cross-covariance has the transform $B_o \Gamma_{11}$, and by (20) its size is at most
+# $\sqrt{\Gamma_{11} \Gamma_{22}}$, whatever its shape. Add that up over the plane of frequencies,
+# divide by $4 \pi^2$ to invert the transform, and the same bound comes out.
+
+
+# %% tags=["solution"]
+def most(w):
+    """Return the most that the ring of frequencies of size w can contribute."""
+    rough, smooth = (4 * np.pi * nu * (1 + w**2) ** (-nu - 1) for nu in (0.5, 2.5))
+    return 2 * np.pi * w * np.sqrt(rough * smooth) / (4 * np.pi**2)
+
+
+highest = integrate.quad(most, 0, np.inf)[0]
+assert np.isclose(highest, np.sqrt(0.5 * 2.5) / 1.5)
+print(f"The correlation can be at most {highest:.3f}.")
+
+# %% [markdown] tags=["exercise"]
+# A pointwise interaction could not join a rough parent to a smooth child. Swap the roles, so that
+# the smooth field is the parent. Is one possible now? How high a correlation can it give?
+
+# %% [markdown] tags=["solution"]
+# The envelope is turned upside down, so it rises with frequency and is least at $\omega = 0$. A
+# flat $|B_o|^2 = A^2$ fits under it if $A^2 \le \sigma_1^2 \nu_1 / (\sigma_2^2 \nu_2)$. The child
+# supplies its own roughness. The correlation $A \sigma_2 / \sigma_1$ then reaches
+# $\sqrt{\nu_1 / \nu_2}$, which is less than the Matérn shape gave.
+
+# %% tags=["solution"]
+swapped = cokrige.spectral_check(child, parent, Pointwise(1.0))
+reached = swapped["headroom"].min() * np.sqrt(sill_2 / sill_1)
+assert np.isclose(reached, np.sqrt(smoothness_1 / smoothness_2))
+print(f"Pointwise: {reached:.3f}. The most that any shape gives: {rho_max:.3f}.")
+
+# %% [markdown] tags=["exercise"]
+# On the plane, the transform of a bisquare dies away as $\|\omega\|^{-7/2}$. How much smoother than
+# its parent can a bisquare's child be?
+
+# %% [markdown] tags=["solution"]
+# The left side of (20) falls as $\|\omega\|^{-7}$, and the envelope as
+# $\|\omega\|^{-2 (\nu_2 - \nu_1)}$. If the gap in smoothness is more than $7/2$, the envelope falls
+# faster, and in the end it passes below any amplitude.
+
+# %% tags=["solution"]
+for gap in (3, 4):
+    smoother = Matern(1.0, 1.0, 0.5 + gap)
+    room = cokrige.spectral_check(Matern(1.0, 1.0, 0.5), smoother, Bisquare(1.0, 4.0))
+    print(f"A gap of {gap}: the amplitude can be at most {room['headroom'].min():.3f}")
