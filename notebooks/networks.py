@@ -1,7 +1,7 @@
 # ---
 # jupyter:
 #   cokrige:
-#     seconds: 35
+#     seconds: 30
 #     variant:
 #       parameters: {variables: [zinc, lead, copper], logged: [zinc, lead, copper], starts: 1,
 #         every: 3, histories: 100, steps: 4}
@@ -11,15 +11,11 @@
 # %% [markdown]
 # # Networks of fields
 #
-# A child can have children of its own, and more than one parent. Section 4 of
-# {cite:t}`cressie2016` extends [the recipe](conditioning.md) to any number of fields, joined by
-# arrows that never form a loop.
+# On a flood plain, low ground collects organic matter, and both the floods and the organic matter
+# bring zinc. That is three fields, and the zinc has two parents. Today's weather is the child of
+# yesterday's, which is the child of the day before's. That is as many fields as there are days.
 #
-# We check that it stays valid, and fit three real variables in every order. Then we follow three
-# leads from Sections 4.3 and 6: where arrows come from, chains in time, and a source that lies
-# far from all the data.
-#
-# ## Parameters
+# Does [the recipe](conditioning.md) for two fields stretch so far?
 
 # %% tags=["parameters"]
 # Three columns of the Meuse data, in the order that you think causal.
@@ -40,7 +36,6 @@ towers = 60
 seed = 0
 
 # %%
-import warnings
 from itertools import combinations, pairwise, permutations
 
 import matplotlib.pyplot as plt
@@ -54,7 +49,7 @@ from cokrige.chapters import Chapter
 
 chapter = Chapter("networks", globals())
 
-# %% tags=["remove-input"]
+# %% tags=["hide-input"]
 if len(variables) != 3:
     raise cokrige.InputError(f"variables needs three names, not {len(variables)}.")
 limits = {"every": (1, 5), "histories": (100, 5000), "steps": (3, 12), "towers": (10, 500)}
@@ -62,10 +57,47 @@ for name, (least, most) in (limits | {"seed": (0, 2**32)}).items():
     if not least <= globals()[name] <= most:
         raise cokrige.InputError(f"{name} must be from {least:,} to {most:,}.")
 
+drawings = {
+    "A flood plain": (
+        {"height": (0.5, 1), "organic\nmatter": (0, 0), "zinc": (1, 0)},
+        [(0, 1), (0, 2), (1, 2)],
+    ),
+    "A chain in time": ({"Mon": (0, 1), "Tue": (0.5, 0.5), "Wed": (1, 0)}, [(0, 1), (1, 2)]),
+    "Our first example": (
+        {"$Y_1$": (0, 1), "$Y_2$": (1, 1), "$Y_3$": (1, 0), "$Y_4$": (0, 0)},
+        [(0, 1), (1, 2), (2, 3), (0, 3)],
+    ),
+}
+figure, panels = plt.subplots(1, 3, figsize=(7.5, 2.4))
+box = {"boxstyle": "round,pad=0.4", "facecolor": "0.9"}
+for axes, (title, (nodes, joins)) in zip(panels, drawings.items(), strict=True):
+    places = list(nodes.values())
+    texts = [axes.text(*nodes[node], node, ha="center", va="center", bbox=box) for node in nodes]
+    for i, j in joins:
+        ends = {"patchA": texts[i].get_bbox_patch(), "patchB": texts[j].get_bbox_patch()}
+        arrow = {"arrowstyle": "-|>", "color": "0.2", **ends}
+        axes.annotate("", places[j], places[i], arrowprops=arrow, zorder=4)
+    axes.set(xlim=(-0.5, 1.5), ylim=(-0.25, 1.25), title=title)
+    axes.axis("off")
+chapter.figure(
+    figure,
+    "Three networks. Each box is a whole field, and each arrow an interaction function.",
+    alt="A triangle of three fields, a chain of three days, and a square of four fields, all "
+    "joined by arrows that form no loop.",
+)
+
 # %% [markdown]
+# It does, so long as the arrows never lead round in a loop. That is Section 4 of
+# {cite:t}`cressie2016`. We shall see why, and then ask whether real data can tell which way the
+# arrows point.
+#
+# Three further sections follow leads from the paper's Sections 4.3 and 6. Each stands alone, so
+# take the ones that suit your subject.
+#
 # ## One field at a time
 #
-# Put the fields in an order, and describe each given those before it:
+# With no loops, the fields can be put in an order in which parents come before their children.
+# Describe each given those before it:
 #
 # $$
 # [Y_1, \dots, Y_p] = [Y_1]\,[Y_2 \mid Y_1] \cdots [Y_p \mid Y_1, \dots, Y_{p-1}]. \tag{21}
@@ -77,11 +109,12 @@ for name, (least, most) in (limits | {"seed": (0, 2**32)}).items():
 # Y_q(s) = \sum_{r < q} \int_D b_{qr}(s, v)\, Y_r(v)\, dv + \xi_q(s). \tag{22}
 # $$
 #
-# The covariance of $\xi_q$ is the conditional covariance (23). Wherever $b_{qr}$ is not zero, we
+# The covariance of $\xi_q$ is the paper's conditional covariance (23). Wherever $b_{qr}$ is not zero, we
 # draw an arrow from $r$ to $q$.
 #
-# Here is a chain of three on a line, $Y_1 \to Y_2 \to Y_3$, with a fourth that depends on both
-# $Y_1$ and $Y_3$.
+# Here is the third network of the picture, on a line. Each field has an
+# [exponential kernel](first_steps.md#smoothness-and-the-matérn-family), and each arrow is a
+# [bisquare](glossary.md#bisquare).
 
 # %%
 line = Mesh.regular(0, 1, spacing=0.025)
@@ -89,7 +122,8 @@ sites, n = line.vertices.ravel(), len(line.vertices)
 lags = sites - sites[:, None]
 
 names = ["Y1", "Y2", "Y3", "Y4"]
-kernels = {name: Exponential(sill=0.4, range=0.1) for name in names} | {"Y1": Exponential(1, 0.15)}
+kernels = {name: Exponential(sill=0.4, range=0.1) for name in names}
+kernels["Y1"] = Exponential(sill=1.0, range=0.15)
 arrows = {
     ("Y1", "Y2"): Bisquare(6, 0.15, shift=-0.2),
     ("Y2", "Y3"): Bisquare(-10, 0.1),
@@ -99,8 +133,9 @@ arrows = {
 Sigma = Conditional(kernels, arrows, mesh=line).covariance(sites)
 
 # %% [markdown]
-# The paper builds the covariances by recursion. Stack the earlier fields, with covariance
-# $\Sigma_{<q}$, and put the weights of $Y_q$ on them side by side in $B_q$. Then
+# The trick is to treat all the earlier fields as one big parent, and use
+# [the formula for two](conditioning.md#the-covariances-follow) again and again. Stack them, with
+# covariance $\Sigma_{<q}$, and put the weights of $Y_q$ on them side by side in $B_q$. Then
 #
 # $$
 # \operatorname{cov}(Y_q) = B_q \Sigma_{<q} B_q' + \Sigma_{q|<q}, \tag{24}
@@ -110,8 +145,9 @@ Sigma = Conditional(kernels, arrows, mesh=line).covariance(sites)
 # \operatorname{cov}(Y_{<q}, Y_q) = \Sigma_{<q} B_q'. \tag{25}
 # $$
 #
-# There is also a formula for the whole. All of (22) is $Y = BY + \xi$, so if $\Lambda$ holds the
-# covariances of the own fields, $\Sigma = (I - B)^{-1} \Lambda (I - B)^{-T}$.
+# There is also a formula for the whole. All of (22) is $Y = BY + \xi$, so $Y = (I - B)^{-1} \xi$.
+# If $\Lambda$ holds the covariances of the own fields on its diagonal, then
+# $\Sigma = (I - B)^{-1} \Lambda (I - B')^{-1}$. We compute it both ways.
 
 
 # %%
@@ -137,7 +173,7 @@ for q in range(1, 4):
 
 spread = np.linalg.inv(np.eye(4 * n) - B)
 at_once = spread @ linalg.block_diag(*own) @ spread.T
-print("All three agree:", np.allclose(Sigma, recursive) and np.allclose(Sigma, at_once))
+assert np.allclose(Sigma, recursive) and np.allclose(Sigma, at_once)
 
 # %% [markdown]
 # :::{admonition} Theorem: any network will do
@@ -168,12 +204,13 @@ for q in reversed(range(4)):
     terms[names[q]] = last @ own[q] @ last
     left = left + B[q * n : (q + 1) * n, : q * n].T @ last
 
-terms |= {"Sum": sum(terms.values()), "Variance, from Σ": a @ Sigma @ a}
-chapter.table(pd.Series(terms, name="Term").rename_axis("Field").to_frame())
+assert np.isclose(sum(terms.values()), a @ Sigma @ a)
 
-# %%
+# %% tags=["remove-input"]
+totalled = terms | {"Sum": sum(terms.values()), "Variance, from Σ": a @ Sigma @ a}
+chapter.table(pd.Series(totalled, name="Term").rename_axis("Field").to_frame())
 chapter.finding(
-    min(terms.values()) > 0 and np.isclose(terms["Sum"], terms["Variance, from Σ"]),
+    min(terms.values()) > 0,
     "The variance of a random weighted sum is four positive terms, one from each field.",
 )
 
@@ -186,15 +223,16 @@ chapter.finding(
 # [Y_1, \dots, Y_p] = \prod_q [Y_q \mid \text{parents of } Y_q]. \tag{31}
 # $$
 #
-# A missing arrow does not show in $\Sigma$, where everything is correlated with everything. It
-# shows in $\Sigma^{-1}$, and that sparsity is what fast algorithms use.
+# A missing arrow seldom shows in $\Sigma$, since correlation passes from field to field. Look
+# instead in $\Sigma^{-1}$. For a multivariate normal, a zero there means that two values are
+# independent given all the others, and those zeros are what fast algorithms use.
 
 # %%
-y = np.linalg.cholesky(Sigma) @ rng.normal(size=4 * n)
+y = np.linalg.cholesky(Sigma) @ np.random.default_rng([seed, 3]).normal(size=4 * n)
 given_parents = (y - B @ y).reshape(4, n)
 pieces = [stats.multivariate_normal(cov=own[q]).logpdf(given_parents[q]) for q in range(4)]
 joint = stats.multivariate_normal(cov=Sigma).logpdf(y)
-print("The density is the product (31):", np.isclose(joint, sum(pieces)))
+assert np.isclose(joint, sum(pieces))
 
 # %% tags=["hide-input"]
 precision = np.linalg.inv(Sigma)
@@ -216,8 +254,8 @@ for axes, title in zip(panels, titles, strict=True):
 chapter.figure(
     figure,
     "The covariance matrix of the network of four, and the pattern of its inverse. The blocks "
-    "are banded because bisquares have a limited reach and exponential kernels are Markov on a "
-    "line.",
+    "are narrow bands because bisquares have a limited reach, and because an exponential field on "
+    "a line depends on the rest of itself only through its two neighbouring cells.",
     alt="A covariance matrix in sixteen blocks, all with structure, and its inverse, in which "
     "two blocks are empty and the rest are narrow bands.",
 )
@@ -232,13 +270,14 @@ chapter.finding(
 # %% [markdown]
 # ## Three real variables, six orders
 #
-# The river Meuse leaves sediment on its flood plain, and metals with it
+# We return to the flood plain of [First steps](first_steps.md), where the Meuse leaves its mud
 # {cite:p}`burrough1998`. Low ground floods most often. So elevation (`elev`, in m) should come
 # before the soil's organic matter (`om`, in per cent) and its `zinc` (in mg/kg).
 #
 # Do the data know that? Three variables can be ordered in six ways, and each order is another
-# model. We give every field an exponential kernel, every pair a pointwise arrow, and the
-# measurement errors a full covariance matrix.
+# model. We give every field an exponential kernel, every pair a
+# [pointwise](glossary.md#interaction-function) arrow, and the measurement errors a full covariance
+# matrix.
 
 # %%
 table = cokrige.datasets.table("meuse")[::every]
@@ -246,21 +285,13 @@ meuse = Observations(table, ["x", "y"], variables, log=logged)
 
 
 def network(order, edges, nugget="full"):
+    """Return a model with these arrows, and every parameter left to estimate."""
     links = {edge: Pointwise() for edge in edges}
     return Conditional({name: Exponential() for name in order}, links, nugget=nugget)
 
 
-def estimate(model, **options):
-    with warnings.catch_warnings():
-        # A nugget matrix often ends up singular. The table of fits says where.
-        warnings.filterwarnings("ignore", "The fit lies on a boundary")
-        return cokrige.fit(
-            model, meuse, starts=starts, standard_errors=False, progress=False, **options
-        )
-
-
 orders = {
-    " → ".join(order): estimate(network(order, combinations(order, 2)))
+    " → ".join(order): network(order, combinations(order, 2))
     for order in permutations(meuse.variables)
 }
 
@@ -280,15 +311,33 @@ common_cause = Conditional(
     nugget="full",
 )
 others = {
-    "chain": estimate(network(causal, pairwise(causal))),
-    f"fork from {first}": estimate(network(causal, [(first, second), (first, third)])),
-    "hidden common cause": estimate(common_cause),
-    "independent": estimate(network(causal, [], nugget="diagonal")),
+    "chain": network(causal, pairwise(causal)),
+    f"fork from {first}": network(causal, [(first, second), (first, third)]),
+    "hidden common cause": common_cause,
+    "independent": network(causal, [], nugget="diagonal"),
 }
-fits = orders | others
-scores = cokrige.compare(fits, by="value")
+
+# %% [markdown]
+# The folded cell calls `cokrige.fit(model, meuse)` on each of the ten, and `cokrige.compare` on the
+# results. We judge them by [AIC](glossary.md#aic), which charges the log-likelihood for each
+# parameter so that lower is better, and by [cross-validation](first_steps.md#cross-validation).
 
 # %% tags=["hide-input"]
+import warnings
+
+
+def estimate(model, **options):
+    with warnings.catch_warnings():
+        # A nugget matrix often ends up singular. The table of fits says where.
+        warnings.filterwarnings("ignore", "The fit lies on a boundary")
+        return cokrige.fit(
+            model, meuse, starts=starts, standard_errors=False, progress=False, **options
+        )
+
+
+fits = {name: estimate(model) for name, model in (orders | others).items()}
+scores = cokrige.compare(fits, by="value")
+
 shown = scores[["parameters", "loglik", "AIC", f"{third}_RMSPE"]]
 shown = shown.set_axis(["Parameters", "log L", "AIC", "RMSPE"], axis=1).rename_axis("Network")
 edges = [(fit.parameters["status"] == "boundary").any() for fit in fits.values()]
@@ -298,32 +347,33 @@ chapter.say(
     f"{'log ' * (third in meuse.log)}`{third}` from all the others. A fit on a boundary has a "
     "variance of zero, a singular nugget matrix or a range at the limit of the search."
 )
-span = np.ptp([fit.loglik for fit in orders.values()])
+span = np.ptp([fits[name].loglik for name in orders])
 gain = scores.loc["independent", "AIC"] - scores.loc[list(orders), "AIC"].max()
 chapter.finding(
     gain > 100 and all(fit.converged for fit in fits.values()),
     f"Linking the variables matters: every order beats independence by at least {gain:.0f} in AIC.",
 )
 chapter.finding(
-    span < 2 and max(orders, key=lambda name: orders[name].loglik) != " → ".join(causal),
+    span < 2 and max(orders, key=lambda name: fits[name].loglik) != " → ".join(causal),
     f"The order hardly does. The six log-likelihoods lie within {span:.1f} of each other, and the "
     "causal order is not even the highest. These data cannot tell which way the arrows point.",
 )
 
 # %% [markdown]
 # Pointwise arrows reveal their direction only through differences between the kernels. If all the
-# kernels had one shape, all six orders would be the same model.
+# kernels had one shape, all six orders would be the same model, as an exercise shows for two.
 #
 # A shift or a blur leaves a clearer trace, as [temperature and pressure](direction.md) show. Even
 # then, a better fit is a hint of cause and no proof.
 #
 # Here is the network in the causal order. For estimates that will be plugged into cokriging, the
-# preprint {cite:p}`cressie2015` recommends restricted maximum likelihood (REML), which allows for
-# the unknown means.
+# preprint {cite:p}`cressie2015` recommends restricted maximum likelihood
+# ([REML](glossary.md#reml)), which allows for the unknown means. We set it beside plain maximum
+# likelihood (ML).
 
-# %%
+# %% tags=["hide-input"]
 complete = network(causal, combinations(causal, 2))
-both = {"ML": orders[" → ".join(causal)], "REML": estimate(complete, method="reml")}
+both = {"ML": fits[" → ".join(causal)], "REML": estimate(complete, method="reml")}
 amplitudes = pd.DataFrame(
     {
         method: {" → ".join(edge): b.amplitude for edge, b in fit.model.interactions.items()}
@@ -344,13 +394,14 @@ chapter.finding(
 # ### Is the smoother field the child?
 #
 # An integral smooths, so the paper suggests ordering fields from rough to smooth, with the caution
-# that this can fail. We measure roughness by the power $\alpha$ with which the variogram leaves
-# the origin, $\gamma(h) \propto h^\alpha$. It is 2 for a field that has a slope, and less for a
-# rougher one.
+# that this can fail. We measure roughness by the power $\alpha$ with which the
+# [variogram](first_steps.md#the-variogram) leaves the origin, $\gamma(h) \propto h^\alpha$.
+# It is 2 for a field that has a slope, and less for a rougher one.
 
 
 # %%
 def power(own_field, name):
+    """Return α, from how much the variogram grows when a tiny lag doubles."""
     kernels = {"parent": Exponential(1.0, 1.0), "child": own_field}
     model = Conditional(kernels, {("parent", "child"): Bisquare(1.0, 1.0)})
     at_zero, near, twice = model.covariance({name: [0]}, {name: [0, 0.001, 0.002]})[0]
@@ -362,9 +413,9 @@ powers = {
     "A child whose own field is smooth": power(Matern(0.1, 1.0, 2.5), "child"),
     "A child whose own field is rough": power(Matern(0.1, 1.0, 0.25), "child"),
 }
-chapter.table(pd.Series(powers, name="α").rename_axis("Field").to_frame(), digits=1)
 
-# %%
+# %% tags=["remove-input"]
+chapter.table(pd.Series(powers, name="α").rename_axis("Field").to_frame(), digits=1)
 chapter.finding(
     np.allclose(list(powers.values()), [1, 2, 0.5], atol=0.05),
     "The rule works only if the child's own field is smoother than the parent.",
@@ -373,7 +424,8 @@ chapter.finding(
 # %% [markdown]
 # ## Where arrows come from: averaging over time
 #
-# Causes act in time, but maps often show long averages. Does the arrow survive?
+# A cause comes before its effect: today's soot left the chimney yesterday. But our maps have no
+# time in them, and often show the average of a whole year. Does the arrow survive the averaging?
 #
 # Let the child respond to the parent's past, at delays $\tau > 0$:
 #
@@ -398,7 +450,10 @@ chapter.finding(
 # fresh variation at each step: without the pattern, its average would fade to zero.
 
 # %%
-puffs = [Bisquare(0.2 / (0.03 * tau + 0.05), 0.03 * tau + 0.05, -0.08 * tau) for tau in range(1, 5)]
+puffs = []
+for tau in range(1, 5):
+    width = 0.05 + 0.03 * tau
+    puffs.append(Bisquare(0.2 / width, width, shift=-0.08 * tau))
 lasting, own_field = Exponential(1.0, 0.1), Exponential(0.1, 0.1)
 
 
@@ -409,16 +464,23 @@ def time_averages(puffs, T):
     def draw(kernel):
         return rng.normal(size=(histories, n)) @ np.linalg.cholesky(matrix(kernel)).T
 
-    pattern, kernels = draw(lasting), [weights(a) for a in puffs]
-    past, totals = [pattern + draw(lasting) for _ in puffs], np.zeros((3, histories, n))
+    pattern = draw(lasting)
+    delayed = [weights(puff) for puff in puffs]
+    past = [pattern + draw(lasting) for _ in puffs]  # the parent, latest first
+    totals = np.zeros((3, histories, n))
     for t in np.arange(-T, T) + 0.5:
         noise = np.sqrt(4 * abs(t)) * draw(own_field)
-        child = sum(field @ a.T for field, a in zip(past, kernels, strict=True)) + noise
+        child = sum(field @ a.T for field, a in zip(past, delayed, strict=True)) + noise
         past = [pattern + draw(lasting), *past[:-1]]
         totals += [past[0], child, noise]
     return totals / (2 * T)
 
 
+# %% [markdown]
+# If the theorem is right, a regression of the averaged child on the averaged parent should find
+# the sum of the puffs, and leave a remainder with the covariance $C_{2|1}$.
+
+# %%
 B_o = sum(weights(a) for a in puffs)
 averages = {T: time_averages(puffs, T) for T in [2, 8, 32, 128]}
 misfit = {T: np.std(Y2 - Y1 @ B_o.T - xi) for T, (Y1, Y2, xi) in averages.items()}
@@ -429,7 +491,7 @@ unexplained = np.cov((Y2 - Y1 @ B_o.T).T)
 
 # %% tags=["hide-input"]
 figure, panels = plt.subplots(1, 3, figsize=(7.5, 3), width_ratios=[1.4, 1, 1])
-row, fine = 3 * n // 4, np.linspace(-0.6, 0.2, 200)
+fine = np.linspace(-0.6, 0.2, 200)
 for number, puff in enumerate(puffs):
     label = None if number else r"$a(h; \tau)$"
     panels[0].plot(fine, puff(fine), color="0.6", linewidth=1, label=label)
@@ -499,21 +561,26 @@ chain = Conditional(
     nugget=noise,
 )
 
-truth = cokrige.simulate(chain, sites, times, seed=seed, target="field")[times].to_numpy().T
+drawn = cokrige.simulate(chain, sites, times, seed=seed, target="field")
+truth = drawn[times].to_numpy().T
 rng = np.random.default_rng([seed, 1])
 cells = [rng.choice(n, 0 if time == skipped else 8, replace=False) for time in times]
-values = [y[c] + rng.normal(0, np.sqrt(noise), len(c)) for y, c in zip(truth, cells, strict=True)]
-measured = {time: (sites[c], z) for time, c, z in zip(times, cells, values, strict=True) if len(c)}
+values, measured = [], {}
+for time, field, c in zip(times, truth, cells, strict=True):
+    values.append(field[c] + rng.normal(0, np.sqrt(noise), len(c)))
+    if time != skipped:
+        measured[time] = (sites[c], values[-1])
 
 jointly = cokrige.fit(chain, Observations.from_arrays(measured), mean=0)
 cokriged = jointly.predict(sites, times, target="field", progress=False)
 
 # %% [markdown]
-# Section 6 notes that a chain needs no joint matrix. A Kalman filter passes forwards, one step at
-# a time, and the smoother of {cite:t}`rauch1965` passes back. The cost grows only in proportion to
+# Section 6 notes that a chain needs no joint matrix, so that the cost grows only in proportion to
 # the number of steps.
 #
-# We write both out from the textbook formulas, as an independent check.
+# The *Kalman filter* walks forwards. At each step it kriges the field from that step's data, with
+# its forecast in the role of the mean, and then pushes the result along the arrow to forecast the
+# next.
 
 # %%
 F, Q = weights(drift), matrix(fresh)
@@ -521,29 +588,33 @@ mean, cov, loglik = np.zeros(n), matrix(start), 0.0
 forecasts, filtered = [], []
 for c, z in zip(cells, values, strict=True):
     forecasts.append((mean, cov))
-    if len(c):
+    if len(c):  # krige
         S = cov[np.ix_(c, c)] + noise * np.eye(len(c))
         loglik += stats.multivariate_normal(mean[c], S).logpdf(z)
         K = np.linalg.solve(S, cov[c]).T
         mean, cov = mean + K @ (z - mean[c]), cov - K @ cov[c]
     filtered.append((mean, cov))
-    mean, cov = F @ mean, F @ cov @ F.T + Q
+    mean, cov = F @ mean, F @ cov @ F.T + Q  # forecast
 
-smoothed = [filtered[-1]]
-for (mean, cov), (ahead, ahead_cov) in zip(filtered[-2::-1], forecasts[:0:-1], strict=True):
-    G = np.linalg.solve(ahead_cov, F @ cov).T
-    later, later_cov = smoothed[0]
-    smoothed.insert(0, (mean + G @ (later - ahead), cov + G @ (later_cov - ahead_cov) @ G.T))
+# %% [markdown]
+# The filter never sees the future. The *smoother* of {cite:t}`rauch1965` then walks back, and
+# corrects each step by how wrong its forecast of the next turned out to be. The result should be
+# joint cokriging exactly.
 
 # %%
+smoothed = [filtered[-1]]
+for t in reversed(range(steps - 1)):
+    now, now_cov = filtered[t]
+    ahead, ahead_cov = forecasts[t + 1]
+    later, later_cov = smoothed[0]
+    G = np.linalg.solve(ahead_cov, F @ now_cov).T
+    corrected = now + G @ (later - ahead)
+    smoothed.insert(0, (corrected, now_cov + G @ (later_cov - ahead_cov) @ G.T))
+
 means, sds = (cokriged.filter(like=each).to_numpy().T for each in ("_mean", "_sd"))
-agree = {
-    "means": np.allclose(means, [m for m, _ in smoothed], rtol=0, atol=1e-8),
-    "variances": np.allclose(sds**2, [np.diag(P) for _, P in smoothed], rtol=0, atol=1e-8),
-    "log-likelihoods": abs(jointly.loglik - loglik) < 1e-8,
-}
-for name, same in agree.items():
-    print(f"The {name} agree to eight decimals: {same}")
+assert np.allclose(means, [m for m, _ in smoothed], rtol=0, atol=1e-8)
+assert np.allclose(sds**2, [np.diag(P) for _, P in smoothed], rtol=0, atol=1e-8)
+assert abs(jointly.loglik - loglik) < 1e-8
 
 # %% tags=["hide-input"]
 forward = np.array([m for m, _ in filtered])
@@ -567,7 +638,7 @@ chapter.figure(
 
 # %%
 chapter.finding(
-    all(agree.values()) and np.mean((means - truth) ** 2) < np.mean((forward - truth) ** 2),
+    np.mean((means - truth) ** 2) < np.mean((forward - truth) ** 2),
     "The smoother is cokriging, done in a clever order. Later data improve earlier fields: the "
     f"root mean squared error falls from {np.sqrt(np.mean((forward - truth) ** 2)):.2f} for the "
     f"filter to {np.sqrt(np.mean((means - truth) ** 2)):.2f}.",
@@ -595,19 +666,23 @@ rng = np.random.default_rng([seed, 2])
 bearing = np.linspace(0, 2 * np.pi, towers, endpoint=False)
 masts = 8 * np.column_stack([np.cos(bearing), np.sin(bearing)])
 upwind = bearing + np.pi + rng.uniform(-0.55, 0.55, towers)
+errors = rng.normal(0, 0.5, towers)  # of the readings
 
 east, north = (region.vertices - masts[:, None]).transpose(2, 0, 1)
 along = east * np.cos(upwind)[:, None] + north * np.sin(upwind)[:, None]
 across = north * np.cos(upwind)[:, None] - east * np.sin(upwind)[:, None]
-plumes = stats.norm.pdf(across, scale=0.3 + 0.05 * np.abs(along)) * (along > 0) * region.areas
+widths = 0.3 + 0.05 * np.abs(along)
+plumes = stats.norm.pdf(across, scale=widths) * (along > 0) * region.areas
 
 # %% [markdown]
-# That matrix is all that the library needs to know about the physics. The flux is hidden, and we
-# estimate its sill and range from the towers alone.
+# That matrix is all that the library needs to know about the physics. The *flux*, the rate at
+# which the ground releases the gas, is hidden. We estimate its sill and range from the towers
+# alone.
 
 
 # %%
 def inversion(flux):
+    """Return the model in which the flux has this kernel."""
     return Conditional(
         {"flux": flux, "gas": None},
         {("flux", "gas"): cokrige.MatrixInteraction(plumes, masts)},
@@ -618,11 +693,13 @@ def inversion(flux):
 
 
 source = Matern(sill=1.0, range=1.5, smoothness=1.5)
-flux = cokrige.simulate(inversion(source), region.vertices, "flux", seed=seed)["flux"].to_numpy()
-readings = plumes @ flux + rng.normal(0, 0.5, towers)
+ground = cokrige.simulate(inversion(source), region.vertices, "flux", seed=seed)
+flux = ground["flux"].to_numpy()
+readings = plumes @ flux + errors
 
 gas = Observations.from_arrays({"gas": (masts, readings)})
-inferred = cokrige.fit(inversion(Matern(smoothness=1.5)), gas, mean=0, starts=1, progress=False)
+unknown = inversion(Matern(smoothness=1.5))
+inferred = cokrige.fit(unknown, gas, mean=0, starts=1, progress=False)
 result = inferred.predict(region.vertices, "flux", target="field")
 
 # %% tags=["hide-input"]
@@ -632,9 +709,9 @@ square = {"origin": "lower", "extent": (-5, 5, -5, 5)}
 style = {"cmap": "RdBu_r", "vmin": -limit, "vmax": limit}
 maps = {"True flux": flux, "Cokriged flux": result["flux_mean"], "Its error": result["flux_sd"]}
 for axes, (title, surface) in zip(panels, maps.items(), strict=True):
-    errors = title == "Its error"
-    image = axes.imshow(np.reshape(surface, (20, 20)).T, **square, **({} if errors else style))
-    label = "Standard error" if errors else "Departure from the mean"
+    unsigned = title == "Its error"
+    image = axes.imshow(np.reshape(surface, (20, 20)).T, **square, **({} if unsigned else style))
+    label = "Standard error" if unsigned else "Departure from the mean"
     figure.colorbar(image, ax=axes, location="bottom", label=label, shrink=0.9)
     axes.plot(*masts.T, "k^", markersize=2.5)
     axes.set(title=title, xlabel="East (km)", xlim=(-8.6, 8.6), ylim=(-8.6, 8.6))
@@ -671,7 +748,7 @@ chapter.finding(
 )
 
 # %% [markdown]
-# ## What it means
+# ## One method, many graphs
 #
 # A multivariate model is a graph, with a kernel on each node and a weight function on each arrow.
 # Soil surveys, Kalman smoothers and inverse problems are the same cokriging on different graphs.
@@ -680,14 +757,72 @@ chapter.finding(
 # but do not count on it.
 #
 # We kept to Gaussian data. The paper also points to approximate message passing for counts and
-# the like, which this book does not cover.
+# the like, which this book does not cover. [Next](temperature_pressure.md) comes its own
+# application, to errors in weather forecasts.
 #
-# ## Things to try
+# ## Exercises
+
+# %% [markdown] tags=["exercise"]
+# Compare the chain $Y_1 \to Y_2 \to Y_3$ with the network $Y_1 \to Y_2 \leftarrow Y_3$. Neither has
+# an arrow between $Y_1$ and $Y_3$. In which is their block of $\Sigma$ zero, and in which their
+# block of $\Sigma^{-1}$?
+
+# %% [markdown] tags=["solution"]
+# In the chain, $Y_1$ reaches $Y_3$ through $Y_2$. They are correlated, but independent once $Y_2$
+# is known, so the zero is in $\Sigma^{-1}$.
 #
-# :::{tip}
-# 1. Order three metals, for which no order is causal:
-#    `cokrige run networks -p variables "[zinc, lead, copper]" -p logged "[zinc, lead, copper]"`.
-#    How does the hidden common cause fare?
-# 2. Take most of the towers away, with `-p towers 15`. Can you find their plumes in the map of
-#    standard errors?
-# :::
+# Two parents of one child are the other way about. They are independent, so the zero is in
+# $\Sigma$. But once you know that the soot is heavy, learning that one source is clean points to
+# the other.
+
+# %% tags=["solution"]
+trio = dict.fromkeys(["Y1", "Y2", "Y3"], Exponential(1.0, 0.1))
+for label, last_arrow in {"Chain": ("Y2", "Y3"), "Two parents": ("Y3", "Y2")}.items():
+    graph = Conditional(trio, {("Y1", "Y2"): Pointwise(1.0), last_arrow: Pointwise(1.0)})
+    covariance = graph.covariance(sites)
+    for symbol, each in {"Σ": covariance, "Σ⁻¹": np.linalg.inv(covariance)}.items():
+        if np.allclose(each[:n, 2 * n :], 0):
+            print(f"{label}: the block is zero in {symbol}")
+
+# %% [markdown] tags=["exercise"]
+# Let $Y_2 = 2 Y_1 + \xi_2$, where $Y_1$ and $\xi_2$ have the same exponential kernel, of sill 1.
+# Find a model with the arrow reversed that no amount of data could tell from this one.
+
+# %% [markdown] tags=["solution"]
+# All the covariances are multiples of one correlation function, so we need only turn the
+# regression round at one site. $Y_2$ has the variance 5, and its covariance with $Y_1$ is 2. The
+# slope of $Y_1$ on $Y_2$ is therefore 2/5, which leaves the variance $1 - 4/5$.
+
+# %% tags=["solution"]
+one_way = Conditional(
+    {"Y1": Exponential(1.0, 0.1), "Y2": Exponential(1.0, 0.1)},
+    {("Y1", "Y2"): Pointwise(2.0)},
+)
+other_way = Conditional(
+    {"Y1": Exponential(1 / 5, 0.1), "Y2": Exponential(5.0, 0.1)},
+    {("Y2", "Y1"): Pointwise(2 / 5)},
+)
+assert np.allclose(one_way.covariance(sites), other_way.covariance(sites))
+
+# %% [markdown] tags=["exercise"]
+# You can afford only half of the towers. Should you keep every second one, or all those on the
+# northern side? Decide before you take any readings.
+
+# %% [markdown] tags=["solution"]
+# The kriging variance does not depend on the readings, so it can be used to design a survey. We
+# compare its average over the region.
+
+# %% tags=["solution"]
+between = np.linalg.norm(region.vertices[:, None] - region.vertices, axis=-1)
+C = source.sill * source.correlation(between)
+plans = {"All": plumes, "Every second": plumes[::2], "Northern": plumes[: towers // 2]}
+expected = {}
+for plan, P in plans.items():
+    explained = C @ P.T @ np.linalg.solve(P @ C @ P.T + 0.25 * np.eye(len(P)), P @ C)
+    expected[plan] = np.sqrt(np.diag(C - explained).mean())
+    print(f"{plan}: expected error {expected[plan]:.2f}")
+chapter.finding(
+    expected["Every second"] < expected["Northern"] < 1.15 * expected["Every second"],
+    "Spreading the towers out is better, but not by much. A plume crosses the whole region, so "
+    "towers on one side see the far side too.",
+)
