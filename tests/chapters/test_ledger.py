@@ -76,7 +76,8 @@ def test_the_counts_and_the_file_keep_the_tests_apart(tmp_path):
     ]
     counts = ledger_page.counts(claims)
     assert "2 can be tested at the authors' own estimates: **2** are reproduced, 1 of" in counts
-    assert "tests 3: **1** agree, **1** are likelihoods that we improve on and **1** diff" in counts
+    assert "tests 3: **1** agree, **1** are likelihoods or AICs that we improve on" in counts
+    assert "and **1** differ." in counts
     assert "Neither test could be run on **1**" in counts
     ledger.write(claims, tmp_path / "ledger.csv")
     assert (tmp_path / "ledger.csv").read_text().splitlines()[1:3] == [

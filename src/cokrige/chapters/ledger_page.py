@@ -60,8 +60,8 @@ def counts(claims: Sequence[Claim]) -> str:
         f"Of the {len(claims)} published numbers in the [ledger](ledger.md), {len(first)} can be "
         f"tested at the authors' own estimates: **{len(reproduced)}** are reproduced, {digits} of "
         f"them to the last printed digit. Fitting from our own starts tests {second.total()}: "
-        f"**{second['reproduced']}** agree, **{second['improved']}** are likelihoods that we "
-        f"improve on and **{second['differs']}** differ."
+        f"**{second['reproduced']}** agree, **{second['improved']}** are likelihoods or AICs "
+        f"that we improve on and **{second['differs']}** differ."
         + (f" Neither test could be run on **{not_run}**.\n" if not_run else "\n")
     )
 
