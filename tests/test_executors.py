@@ -38,7 +38,7 @@ def executor(request):
 
 
 def test_starts_and_predictions_do_not_depend_on_the_workers(executor, monkeypatch):
-    monkeypatch.setattr("cokrige.fitted.predictor._CHUNKS_PER_REMOTE_JOB", 1)
+    monkeypatch.setattr("cokrige.fitted.predictor._SITES_PER_REMOTE_JOB", 1)
     model, data = TRUTH.fix({"a.range": None, "a->b.amplitude": None}), simulated(100)
     for neighbours, cells in ((None, 80), (60, 100)):
         options = {"starts": 3, "neighbours": neighbours}

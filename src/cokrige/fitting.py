@@ -14,6 +14,8 @@ import pandas as pd
 
 from cokrige.engines.choice import Neighbours, automatic_remark, choose_engine, engine_neighbours
 from cokrige.errors import InputError, choose, silenced, warn
+from cokrige.estimators import diagnosis
+from cokrige.estimators.censored import CensoredObjective, maximise_censored_likelihood
 from cokrige.estimators.em.iterations import expectation_maximisation
 from cokrige.estimators.estimate import Estimate
 from cokrige.estimators.least_squares import least_squares
@@ -22,7 +24,7 @@ from cokrige.estimators.objective import Objective, standard_errors
 from cokrige.estimators.scales import measure
 from cokrige.fitted.estimation import METHODS, Estimation
 from cokrige.fitted.fit import Fit
-from cokrige.fitted.predictor import Predictor
+from cokrige.fitted.predictor import Predictor, condition
 from cokrige.limits import MOST_SEARCHES, check_count, check_limit
 from cokrige.models.base import Model
 from cokrige.models.matching import detrend
@@ -63,7 +65,7 @@ def _estimate(detrended: Detrended, options: _Options, model: Model) -> _Outcome
     if all(value is not None for value in model.parameters.values()):
         covariance = model.covariance_in(stacked.space)
         neighbours = engine_neighbours(stacked, covariance, options.neighbours)
-        predictor = Predictor(model, detrended, neighbours, restricted)
+        predictor = condition(model, detrended, neighbours, restricted)
         return _Outcome(Estimate(model, np.nan, True), predictor, None)
 
     free = FreeParameters(model, measure(detrended, model), options.start)
@@ -78,7 +80,9 @@ def _estimate(detrended: Detrended, options: _Options, model: Model) -> _Outcome
     neighbours = None if exact else engine_neighbours(stacked, initial, options.neighbours)
     objective = Objective(free, choose_engine(stacked, initial, neighbours), restricted)
     estimate = _run_estimator(objective, detrended, options)
-    predictor = Predictor(estimate.model, detrended, neighbours, restricted)
+    predictor = condition(estimate.model, detrended, neighbours, restricted)
+    if predictor.pseudo is not None:
+        objective = CensoredObjective.around(objective, predictor.pseudo)
     return _Outcome(estimate, predictor, objective)
 
 
@@ -93,7 +97,8 @@ def _run_estimator(objective: Objective, detrended: Detrended, options: _Options
             max_iterations=most,
             progress=options.progress,
         )
-    return maximise_likelihood(
+    censored = detrended.stacked.censoring.any()
+    return (maximise_censored_likelihood if censored else maximise_likelihood)(
         objective,
         starts=options.starts,
         max_iterations=most or 1000 + 10 * objective.free.size,
@@ -112,6 +117,24 @@ def _grid_points(grid: Mapping[str, Iterable[float]] | None) -> list[dict[str, f
     return [dict(zip(axes, point, strict=True)) for point in itertools.product(*axes.values())]
 
 
+def _check_method(method: str, data: Observations) -> None:
+    if data.censoring.any() and method not in ("ml", "reml"):
+        raise InputError(
+            f"The method {method!r} cannot take censored values, and there are "
+            f"{np.count_nonzero(data.censoring):,}. Use the method 'ml' or 'reml'."
+        )
+    if data.sd and method == "least-squares":
+        raise InputError("Least squares cannot take known errors. Use the method 'ml' or 'reml'.")
+
+
+def _diagnoses(model: Model, data: Observations) -> list[str]:
+    """Say what the data keep a fit from learning, before any time is spent on it."""
+    if all(value is not None for value in model.parameters.values()):
+        return []
+    dependence = diagnosis.dependence(data)
+    return ([dependence] if dependence else []) + diagnosis.unlearnable(model, data)
+
+
 def _assess(outcome: _Outcome, options: _Options, with_errors: bool) -> Estimation:
     """Return each estimate's status and standard error, and what the user should be told."""
     estimate, predictor, objective = outcome
@@ -121,6 +144,11 @@ def _assess(outcome: _Outcome, options: _Options, with_errors: bool) -> Estimati
     if not estimate.converged:
         remarks.append(
             "The fit has not converged. Allow more iterations or starts, or fix a parameter."
+        )
+    if predictor.pseudo is not None and not predictor.pseudo.converged:
+        remarks.append(
+            "The censored values have not settled, so the results are rough. That happens where "
+            "they lie close together and there is next to no nugget: give the model one."
         )
     if objective is not None:
         free = objective.free
@@ -170,6 +198,7 @@ def fit(
         data: The observations. Variables that the model does not name are ignored.
         method: `"ml"` or `"reml"` for any model. For an LCM also `"em"` (accelerated),
             `"plain-em"` (Zhang, 2007) or `"least-squares"` (Goulard & Voltz, 1992).
+            Only the first two take censored values.
         mean: None for an unknown constant plus the data's covariates (ordinary or universal
             cokriging), a number for a known mean (simple cokriging), or a list of covariates.
             A dictionary gives one of these for each variable.
@@ -186,8 +215,8 @@ def fit(
         progress: Whether long work shows a progress bar.
 
     Warns:
-        CokrigeWarning: If the fit has not converged or lies on a boundary, or if neighbours
-            were chosen automatically.
+        CokrigeWarning: If the fit has not converged or lies on a boundary, if the design cannot
+            tell a parameter, or if neighbours were chosen automatically.
     """
     choose("method", method, list(METHODS))
     starts = check_count("starts", starts)
@@ -196,8 +225,10 @@ def fit(
     options = _Options(method, start, starts, neighbours, most, executor, progress)
 
     detrended = detrend(model, data, mean)
+    _check_method(method, detrended.data)
     points = _grid_points(grid)
     models = [model.in_space(data.space).fix(point) for point in points]
+    diagnoses = _diagnoses(models[0], detrended.data)
 
     job = partial(_estimate, detrended, options)
     best = None
@@ -210,6 +241,7 @@ def fit(
     assert best is not None
 
     estimation = _assess(best, options, standard_errors)
+    estimation = dataclasses.replace(estimation, remarks=(*diagnoses, *estimation.remarks))
     if grid:
         status = {**estimation.status, **dict.fromkeys(grid, "grid")}
         profile = pd.DataFrame(points).join(pd.DataFrame(rows))

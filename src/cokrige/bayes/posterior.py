@@ -13,7 +13,7 @@ from cokrige.arrays import Array
 from cokrige.bayes import deviance, mcmc
 from cokrige.bayes.deviance import DIC
 from cokrige.bayes.priors import JointPrior
-from cokrige.errors import choose, listing
+from cokrige.errors import InputError, choose, listing
 from cokrige.fitted import columns, summary
 from cokrige.fitted.predictor import TARGETS, Predictand, Predictor, chosen_variables
 from cokrige.fitted.simulation import simulate_given
@@ -138,10 +138,10 @@ class Posterior:
         job = partial(self._given.moments, targets, predictand)
         each = run_jobs(job, list(vectors), executor=executor, label="Draws", progress=progress)
         means, variances = np.stack(list(each), axis=2)
-        logged = self.data.log if back_transform else ()
+        scales = columns.scales(self.data, names, back_transform)
         described = {
             name: columns.describe_mixture(
-                mean, variance, name in logged, interval, thresholds.get(name)
+                mean, variance, scales[name], interval, thresholds.get(name)
             )
             for name, mean, variance in zip(names, means, variances, strict=True)
         }
@@ -166,12 +166,12 @@ class Posterior:
         targets = read_targets(sites, self._detrended, names)
         _check_size(targets, len(names), count := check_count("draws", draws))
         rng = np.random.default_rng(check_count("seed", seed, 0))
-        logged = self.data.log if back_transform else ()
+        scales = columns.scales(self.data, names, back_transform)
 
         def one(number: int) -> pd.DataFrame:
             predictor = self._given.predictor(self._vectors[rng.integers(len(self._vectors))])
             options = (1, int(rng.integers(2**62)), target, self.neighbours)
-            return simulate_given(predictor, targets, names, logged, *options).assign(draw=number)
+            return simulate_given(predictor, targets, scales, *options).assign(draw=number)
 
         tables = run_jobs(one, range(count), label="Draws", progress=progress)
         return pd.concat(list(tables), ignore_index=True)
@@ -185,6 +185,8 @@ class Posterior:
         plugged in are the posterior means of the fields, of the measurement errors' precisions,
         and of their correlations.
         """
+        if self.data.sd:
+            raise InputError("The DIC is not computed for values that have known errors.")
         vectors = self._thinned(draws, 2 * deviance.BATCHES)
         check_limit(len(vectors) * len(self.data), MOST_RESULTS, "values × draws", "Use fewer.")
         job = self._given.expected

@@ -75,6 +75,11 @@ def sample(
     seed = check_count("seed", seed, 0)
     detrended = detrend(model, data, mean)
     stacked = detrended.stacked
+    if stacked.censoring.any():
+        raise InputError(
+            "Bayesian sampling cannot take censored values. Use cokrige.fit, with the method 'ml' "
+            "or 'reml'."
+        )
     model = model.in_space(stacked.space)
     free = FreeParameters(model, measure(detrended, model), start)
     if not free.size:

@@ -198,8 +198,9 @@ def _assemble(
             _add(out, *pair, tuple(each[part] for each in rows[:3]), tuple(columns[:3]))
 
         list(in_threads(job, len(rows.position), 1 + 1_000_000 // len(columns.position)))
-    i, j = a.companions_in(b)
-    out[i, j] += nugget[a.variable[i], b.variable[j]]
+    if nugget.any():
+        i, j = a.companions_in(b)
+        out[i, j] += nugget[a.variable[i], b.variable[j]]
     return out
 
 

@@ -103,8 +103,13 @@ class Factor(ABC):
         """Return the weighted columns, and the errors' covariances within each run of `size`."""
 
     @abstractmethod
-    def draw(self, targets: Points, covariance: Covariance, normals: Array) -> tuple[Array, Array]:
-        """Return the weighted columns, and joint errors made from standard normal columns."""
+    def draw(
+        self, targets: Points, covariance: Covariance, normals: Array, rng: np.random.Generator
+    ) -> tuple[Array, Array]:
+        """Return the weighted columns, and joint errors made from standard normal columns.
+
+        Any further random numbers come from `rng`.
+        """
 
     def krige_held_out(self, group: Index) -> tuple[Array, Array]:
         """Krige a group of values that is too large for `precision` from the rest."""

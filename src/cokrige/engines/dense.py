@@ -78,7 +78,9 @@ class ExactFactor(Factor):
         weighted = blas.dgemm(1.0, cross.T, self.whitened)
         return weighted, covariance.within_groups(targets, size) - explained
 
-    def draw(self, targets: Points, covariance: Covariance, normals: Array) -> tuple[Array, Array]:
+    def draw(
+        self, targets: Points, covariance: Covariance, normals: Array, rng: np.random.Generator
+    ) -> tuple[Array, Array]:
         check_limit(len(targets), MOST_DENSE, "values in an exact joint simulation")
         cross = self._whitened_cross(targets, covariance)
         prior = covariance.between(targets, targets)
@@ -147,15 +149,16 @@ defvjp(_loglik, _loglik_pullback)
 class Dense(Engine):
     """Exact computation, in time n³ and memory n²."""
 
-    def _matrix(self, covariance: Covariance) -> Traced:
+    def matrix(self, covariance: Covariance) -> Traced:
+        """Return the covariance matrix of the data."""
         advice = "Use neighbours, which need a stationary model with no mesh."
         check_limit(len(self.stacked.values), MOST_DENSE, "values in an exact fit", advice)
         matrix = covariance.between(self.stacked.points, self.stacked.points)
         return matrix + np.diag(self.stacked.noise) if self.stacked.noise.any() else matrix
 
     def loglik(self, covariance: Covariance, restricted: bool = False) -> Traced:
-        matrix = self._matrix(covariance)
+        matrix = self.matrix(covariance)
         return _loglik(matrix, CholeskyFactor(self.stacked, getval(matrix)), restricted)
 
     def factorise(self, covariance: Covariance) -> CholeskyFactor:
-        return CholeskyFactor(self.stacked, self._matrix(covariance))
+        return CholeskyFactor(self.stacked, self.matrix(covariance))

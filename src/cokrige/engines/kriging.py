@@ -46,7 +46,7 @@ class Kriging:
     ) -> Array:
         """Return joint draws at the targets, a column each."""
         normals = rng.standard_normal((draws, len(targets) + design.shape[1])).T
-        weighted, errors = self.factor.draw(targets, covariance, normals[: len(targets)])
+        weighted, errors = self.factor.draw(targets, covariance, normals[: len(targets)], rng)
         means, loadings = self.with_mean(weighted, design)
         return np.asarray(means[:, None] + errors + loadings @ normals[len(targets) :])
 

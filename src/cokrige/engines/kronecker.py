@@ -21,7 +21,7 @@ from cokrige.observations.stacking import DataVector
 def separable(stacked: DataVector, covariance: Covariance) -> bool:
     """Whether the covariance matrix of these data has the Kronecker form."""
     points, count = stacked.points, len(covariance.offsets)
-    if stacked.noise.any():
+    if stacked.noise.any() or stacked.censoring.any():
         return False
     # With few variables the eigendecomposition costs more than a Cholesky factor of the whole.
     if count < 3 or len(covariance.terms) != 1 or len(points) != count * len(points.sites):

@@ -25,19 +25,21 @@ from cokrige.parameters.free import FreeParameters
 TOLERANCE = 1e-3
 """A fit has converged when the gain that a Newton step predicts is below this."""
 
-_PILOT = 2_000
+PILOT = 2_000
 _MANY_PARAMETERS = 100
 
 
 @dataclass(frozen=True)
-class _Climb:
+class Climb:
+    """Where a search from one start ended, and the log-likelihood and seconds at each step."""
+
     vector: Array
     loglik: float
     converged: bool
     trace: list[tuple[float, float]]
 
 
-def _climb(
+def climb_from(
     objective: Objective,
     most: int,
     progress: bool,
@@ -45,7 +47,7 @@ def _climb(
     inverse: Array | None = None,
     *,
     scouting: bool = False,
-) -> _Climb:
+) -> Climb:
     """Run BFGS from one start, with an optional first guess at the inverse Hessian.
 
     A scouting climb stops once it nears the top.
@@ -55,7 +57,7 @@ def _climb(
     value, gradient = seen[start.tobytes()]
     trace, vector, converged = [(-value, 0.0)], start, False
     if value >= INFEASIBLE:
-        return _Climb(start, -np.inf, False, trace)
+        return Climb(start, -np.inf, False, trace)
     # A good inverse Hessian makes each step nearly a Newton step, so one small gain is telling.
     patience, enough = (4, 1e-6) if inverse is None else (1, TOLERANCE / 10)
     # With many parameters, full BFGS spends hundreds of steps in correcting its first scale.
@@ -98,19 +100,20 @@ def _climb(
             )
             if converged or scouting or len(trace) > most or -value <= before:
                 break
-    return _Climb(vector, -float(value), bool(converged), trace)
+    return Climb(vector, -float(value), bool(converged), trace)
 
 
-def _continued(objective: Objective, most: int, progress: bool, scout: _Climb) -> _Climb:
+def _continued(objective: Objective, most: int, progress: bool, scout: Climb) -> Climb:
     """Finish a scouting climb."""
     if (left := most + 1 - len(scout.trace)) < 1:
         return scout
-    rest = _climb(objective, left, progress, scout.vector)
+    rest = climb_from(objective, left, progress, scout.vector)
     later = [(loglik, seconds + scout.trace[-1][1]) for loglik, seconds in rest.trace[1:]]
     return dataclasses.replace(rest, trace=scout.trace + later)
 
 
-def _inverse(hessian: Array) -> Array:
+def safe_inverse(hessian: Array) -> Array:
+    """Invert a curvature, taking care that no flat direction gives a long step."""
     eigenvalues, vectors = np.linalg.eigh(hessian)
     inverse = (vectors / np.maximum(np.abs(eigenvalues), 1.0)) @ vectors.T
     return np.asarray((inverse + inverse.T) / 2)
@@ -126,26 +129,24 @@ def _aligned_covariance(free: FreeParameters[Model], vector: Array) -> Covarianc
     return dataclasses.replace(covariance, offsets=np.round(covariance.offsets / step) * step)
 
 
-def _refine(
-    objective: Objective, engine: Vecchia, best: _Climb, most: int, progress: bool
-) -> _Climb:
+def _refine(objective: Objective, engine: Vecchia, best: Climb, most: int, progress: bool) -> Climb:
     """Climb on ever more of the conditional densities, so that few steps are taken on all.
 
     The last climb is repeated once if it moves a shift far enough to change the neighbours.
     """
     total, arranged = len(engine.own), None
-    for count in [total // k for k in (125, 25, 5) if total // k > 2 * _PILOT] + [total, None]:
+    for count in [total // k for k in (125, 25, 5) if total // k > 2 * PILOT] + [total, None]:
         latest = _aligned_covariance(objective.free, best.vector)
         if arranged is None or not np.array_equal(latest.offsets, arranged.offsets):
             engine, arranged = Vecchia.arrange(engine.stacked, latest, engine.neighbours), latest
         elif count is None:
             break
         part = engine.thinned(count or total)
-        sample = max(len(part.own) // 10, 2 * _PILOT)
+        sample = max(len(part.own) // 10, 2 * PILOT)
         information = scaled_information(objective, engine, best.vector, sample)
-        inverse = _inverse(information * len(part.own) / total)
+        inverse = safe_inverse(information * len(part.own) / total)
         level = dataclasses.replace(objective, engine=part)
-        best = _climb(level, most, progress, best.vector, inverse, scouting=part is not engine)
+        best = climb_from(level, most, progress, best.vector, inverse, scouting=part is not engine)
     return best
 
 
@@ -167,9 +168,9 @@ def maximise_likelihood(
     """
     free, engine = objective.free, objective.engine
     searched = objective
-    if isinstance(engine, Vecchia) and len(engine.own) > 2 * _PILOT:
-        searched = dataclasses.replace(objective, engine=engine.thinned(_PILOT))
-    job = partial(_climb, searched, max_iterations, progress and executor is None)
+    if isinstance(engine, Vecchia) and len(engine.own) > 2 * PILOT:
+        searched = dataclasses.replace(objective, engine=engine.thinned(PILOT))
+    job = partial(climb_from, searched, max_iterations, progress and executor is None)
     jobs = starting_vectors(free, starts)
     scouting = searched is not objective or (starts > 1 and free.size > _MANY_PARAMETERS)
     begin = partial(job, scouting=scouting)

@@ -1,7 +1,7 @@
 """The likelihood as a function of the free parameters, with its gradient and its curvature."""
 
 import dataclasses
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -26,6 +26,8 @@ class Objective:
     free: FreeParameters[Model]
     engine: Engine
     restricted: bool
+    step: float = field(default=1e-4, kw_only=True)
+    """The length of the differences that give the curvature."""
 
     def value(self, vector: Traced) -> Traced:
         """Return the value alone. An invalid model raises its error."""
@@ -45,7 +47,7 @@ class Objective:
 
     def hessian(self, vector: Array) -> Array:
         """Return the observed information, by forward differences of the gradient."""
-        step, gradient = 1e-4, self(vector)[1]
+        step, gradient = self.step, self(vector)[1]
         rows = [(self(vector + each)[1] - gradient) / step for each in step * np.eye(len(vector))]
         return (np.array(rows) + np.array(rows).T) / 2
 

@@ -45,6 +45,9 @@ def measure(detrended: Detrended, model: Model) -> DataScale:
     positions = np.unique(space.embed(detrended.data.sites), axis=0)
     if len(positions) < 3:
         raise InputError(f"A fit needs at least 3 distinct sites, and there are {len(positions)}.")
+    spans = np.ptp(positions, axis=0)
+    if model.anisotropy is not None:
+        positions = model.anisotropy.levelled(positions, spans)
     gaps = KDTree(positions).query(positions, k=2)[0][:, 1]
     spacing = float(gaps.mean())
     extent = float(np.linalg.norm(np.ptp(positions, axis=0)))
@@ -54,4 +57,6 @@ def measure(detrended: Detrended, model: Model) -> DataScale:
     samples = (points.sample[points.variable == number] for number in range(len(covariance)))
     sites = [points.sites[each[:: len(each) // 8 + 1]] for each in samples]
     lags, closest = LagSearch(detrended.stacked, length), float(gaps.min())
-    return DataScale(space, spacing, extent, length, covariance, lags, sites, closest=closest)
+    return DataScale(
+        space, spacing, extent, length, covariance, lags, sites, closest=closest, spans=tuple(spans)
+    )

@@ -1,4 +1,4 @@
-"""From Gaussian means and variances to the columns of a prediction, undoing any logarithm."""
+"""From Gaussian means and variances to the columns of a prediction, undoing any transform."""
 
 from collections.abc import Mapping, Sequence
 from numbers import Real
@@ -8,7 +8,12 @@ import pandas as pd
 from scipy import special
 
 from cokrige.arrays import Array
-from cokrige.errors import InputError, choose, listing
+from cokrige.errors import InputError, choose, listing, warn
+from cokrige.fitted.distributions import Predictive
+from cokrige.observations import Observations
+from cokrige.observations.transforms import IDENTITY, Transform
+
+_EXPLODED = 3
 
 
 def check_thresholds(
@@ -31,27 +36,63 @@ def check_interval(interval: float | None) -> None:
         raise InputError(f"The interval must lie between 0 and 1, such as 0.95, not {interval!r}.")
 
 
+def scales(
+    data: Observations, variables: Sequence[str], back_transform: bool
+) -> dict[str, Transform]:
+    """Return the transform to undo for each variable. A hidden variable has none."""
+    own = data.transforms if back_transform else {}
+    return {name: own.get(name, IDENTITY) for name in variables}
+
+
 def describe(
-    mean: Array, variance: Array, logged: bool, interval: float | None, threshold: float | None
+    mean: Array,
+    variance: Array,
+    transform: Transform,
+    interval: float | None,
+    threshold: float | None,
+    cut: tuple[Array, Array] | None = None,
 ) -> dict[str, Array]:
-    """Summarise a normal distribution or, if `logged`, its exponential."""
-    sd = np.sqrt(variance)
-    out: dict[str, Array] = {"mean": mean, "sd": sd}
-    if logged:
-        out["mean"] = np.exp(mean + variance / 2)
-        out["sd"] = out["mean"] * np.sqrt(np.expm1(variance))
-        out["median"] = np.exp(mean)
-    if interval is not None:
-        for name, sign in (("lower", -1), ("upper", 1)):
-            limit = mean + sign * special.ndtri((1 + interval) / 2) * sd
-            out[name] = np.exp(limit) if logged else limit
+    """Summarise normal distributions in a variable's own units. `Predictive` explains `cut`."""
+    predictive = Predictive(mean, variance, transform, cut)
+    out = dict(zip(("mean", "sd"), predictive.moments(), strict=True))
+    for name, level in _levels(transform, interval).items():
+        out[name] = predictive.quantile(level)
     if threshold is not None:
-        if logged:
-            threshold = np.log(threshold) if threshold > 0 else -np.inf
-        with np.errstate(divide="ignore", invalid="ignore"):
-            chance = special.ndtr((mean - threshold) / sd)
-        out["exceedance"] = np.where(sd == 0, mean > threshold, chance)
+        out["exceedance"] = predictive.exceedance(threshold)
     return out
+
+
+def _levels(transform: Transform, interval: float | None) -> dict[str, float]:
+    levels = {} if transform.plain else {"median": 0.5}
+    if interval is not None:
+        levels |= {"lower": (1 - interval) / 2, "upper": (1 + interval) / 2}
+    return levels
+
+
+def warn_if_exploded(data: Observations, name: str, described: Mapping[str, Array]) -> None:
+    """Warn where undoing a logarithm has given means far above anything that was measured."""
+    if name not in data.log or "median" not in described:
+        return
+    largest, means = data.frame[name].max(), np.nan_to_num(described["mean"], nan=0.0)
+    top = int(means.argmax())
+    if means[top] <= _EXPLODED * largest:
+        return
+    if described["median"][top] > largest:
+        cause = (
+            "The model overshoots there, as a very smooth kernel or a trend does beyond the data, "
+            "and undoing the logarithm magnifies that. Fit an exponential kernel, or let the "
+            "model be chosen (`select`, or the model 'auto')."
+        )
+    else:
+        cause = (
+            "The logarithm is very uncertain there, and a lognormal mean grows quickly with its "
+            f"variance. Map {name}_median, model the square root, or fit an exponential kernel."
+        )
+    warn(
+        f"The mean of {name!r} reaches {means[top]:.3g}, though no sample is above {largest:.4g}, "
+        f"and is over {_EXPLODED} times that at {(means > _EXPLODED * largest).sum():,} of the "
+        f"sites. {cause}"
+    )
 
 
 def _quantile(means: Array, variances: Array, probability: float) -> Array:
@@ -67,18 +108,18 @@ def _quantile(means: Array, variances: Array, probability: float) -> Array:
 
 
 def describe_mixture(
-    means: Array, variances: Array, logged: bool, interval: float | None, threshold: float | None
+    means: Array,
+    variances: Array,
+    transform: Transform,
+    interval: float | None,
+    threshold: float | None,
 ) -> dict[str, Array]:
     """Summarise an equal mixture, with a row for each draw, as `describe` does one row."""
-    each = describe(means, variances, logged, None, threshold)
+    each = describe(means, variances, transform, None, threshold)
     variance = (each["sd"] ** 2).mean(axis=0) + each["mean"].var(axis=0)
     out = {"mean": each["mean"].mean(axis=0), "sd": np.sqrt(variance)}
-    levels = {"median": 0.5} if logged else {}
-    if interval is not None:
-        levels |= {"lower": (1 - interval) / 2, "upper": (1 + interval) / 2}
-    for name, level in levels.items():
-        limit = _quantile(means, variances, level)
-        out[name] = np.exp(limit) if logged else limit
+    for name, level in _levels(transform, interval).items():
+        out[name] = transform.inverse(_quantile(means, variances, level))
     if threshold is not None:
         out["exceedance"] = each["exceedance"].mean(axis=0)
     return out
@@ -99,4 +140,6 @@ def prediction_table(
     cells = [(k, f"{name}_{k}", v) for name, own in described.items() for k, v in own.items()]
     cells.sort(key=lambda cell: cell[0] not in ("mean", "sd"))
     places = [(str(name), column.to_numpy()) for name, column in coordinates.items()]
-    return joined([*places, *(cell[1:] for cell in cells)], coordinates.index)
+    table = joined([*places, *(cell[1:] for cell in cells)], coordinates.index)
+    table.attrs = dict(coordinates.attrs)
+    return table

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 import numpy as np
 import pandas as pd
 
-from cokrige.errors import InputError, warn
+from cokrige.errors import InputError, listing, warn
 from cokrige.fitted.fit import Fit
 
 
@@ -19,7 +19,11 @@ def _comparable(one: Fit, other: Fit) -> bool:
     means = (each.mean for each in (one, other))
     if one.method == "reml" and next(means) != next(means):
         return False
-    values = other.data.values[:, [other.data.variables.index(name) for name in names]]
+    order = [other.data.variables.index(name) for name in names]
+    censored = np.count_nonzero(other.data.censoring[:, order], axis=0)
+    if not np.array_equal(np.count_nonzero(one.data.censoring, axis=0), censored):
+        return False
+    values = other.data.values[:, order]
     return np.array_equal(np.sort(one.data.values, 0), np.sort(values, 0), equal_nan=True)
 
 
@@ -41,7 +45,14 @@ def compare(fits: Mapping[str, Fit], by: str = "site", *, blocks: int = 5) -> pd
     if not all(_comparable(first, other) for other in others):
         warn(
             "These log-likelihoods and AICs cannot be compared: the fits differ in their data or "
-            "logarithms, or under REML in their means."
+            "transforms, or under REML in their means."
+        )
+    elif len({fit.neighbours for fit in fits.values()}) > 1:
+        ways = (f"{label}: {fit.neighbours or 'exact'}" for label, fit in fits.items())
+        warn(
+            "These log-likelihoods and AICs were approximated with different numbers of neighbours "
+            f"({listing(ways)}), which alone can move them by many units. Fit each with the same "
+            "`neighbours`, or go by the scores."
         )
     rows = {}
     for label, fit in fits.items():

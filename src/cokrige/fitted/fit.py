@@ -3,17 +3,21 @@
 from collections.abc import Mapping
 from concurrent.futures import Executor
 from os import PathLike
+from typing import Any
 
+import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
 from cokrige.engines.choice import Neighbours
-from cokrige.fitted import averages, columns, storage, summary, validation
+from cokrige.errors import InputError, choose
+from cokrige.fitted import averages, columns, filling, storage, summary, validation
 from cokrige.fitted.estimation import Estimation
 from cokrige.fitted.predictor import Predictand, Predictor, chosen_variables
 from cokrige.fitted.simulation import simulate_given
 from cokrige.fitted.sites import Sites, read_targets, regular_grid
-from cokrige.observations import Names
+from cokrige.observations import Names, as_names
+from cokrige.observations.samples import Files
 from cokrige.process import keeps_warning_filters
 
 
@@ -25,7 +29,8 @@ class Fit:
         data: The observations of the model's variables.
         method: How it was estimated.
         loglik: The log-likelihood, with the 2π constant and in the data's own units. For a
-            logged variable it is that of the logs. After REML it is the restricted one.
+            transformed variable it is that of the transformed values. After REML it is the
+            restricted one.
         converged: Whether the estimator met its stopping rule.
         neighbours: The number of neighbours, or None if computation is exact.
         trace: The `loglik` (for least squares, the `squares`) and `seconds` at each iteration.
@@ -77,9 +82,17 @@ class Fit:
         """Akaike's criterion, counting the estimated parameters and the means' coefficients."""
         return 2 * self._count - 2 * self.loglik
 
-    def grid(self, size: int) -> pd.DataFrame:
-        """Return a regular grid over the data, with `size` sites along each coordinate."""
-        return regular_grid(self.data, size)
+    def grid(
+        self, size: int | None = None, *, cell: float | None = None, within: Any = None
+    ) -> pd.DataFrame:
+        """Return the sites of a regular grid over the data.
+
+        Args:
+            size: The number of sites along each coordinate.
+            cell: In place of that, the width of square cells.
+            within: Polygons, as a GeoDataFrame or a file. Only sites inside them are kept.
+        """
+        return regular_grid(self.data, size, cell, within)
 
     @keeps_warning_filters
     def predict(
@@ -87,6 +100,8 @@ class Fit:
         sites: Sites,
         variables: Names | None = None,
         *,
+        given: Names = (),
+        covariates_from: Files = (),
         target: str = "measurement",
         component: str | None = None,
         block: ArrayLike | None = None,
@@ -104,6 +119,9 @@ class Fit:
             sites: Coordinates, a row for each site; or a DataFrame, a GeoDataFrame or a file with
                 the data's coordinate columns and any covariates.
             variables: Those to predict. By default, all that are not hidden.
+            given: Variables that `sites` has columns for, measured on the very samples that are
+                predicted. They join the data, as in `fill`. Cells may be empty.
+            covariates_from: Rasters in which to look the covariates up.
             target: `"measurement"` for a new sample, whose variance includes the nugget, or
                 `"field"` for the noise-free value.
             component: Predict one zero-mean share alone: a structure of an LCM, such as
@@ -117,7 +135,7 @@ class Fit:
             threshold: Adds `A_exceedance`, the probability of a value above this one. Give one
                 number, or one for each of some variables, on the scale of the results.
             interval: Adds `A_lower` and `A_upper`, a central interval of this probability.
-            back_transform: Whether a logged variable returns to its own units, with `A_median`
+            back_transform: Whether a transformed variable returns to its own units, with `A_median`
                 beside its mean.
             executor: Spreads chunks of sites over its workers.
             progress: Whether long work shows a progress bar.
@@ -128,21 +146,68 @@ class Fit:
         names = chosen_variables(self.model, variables)
         thresholds = columns.check_thresholds(threshold, names)
         columns.check_interval(interval)
-        offsets = None if block is None else averages.block_offsets(block, len(self.data.coords))
-        logged = self.data.log if back_transform and component is None else ()
-        targets = read_targets(sites, self._predictor.detrended, names)
+        known = [choose("given variable", name, self.data.variables) for name in as_names(given)]
+        known = list(dict.fromkeys(known))
+        if known and block is not None:
+            raise InputError("`given` is for the samples themselves, not for averages.")
         predictand = Predictand(names, target, component)
-        if offsets is None:
-            means, variances = self._predictor.moments(targets, predictand, executor, progress)
+        scales = columns.scales(self.data, names, back_transform and component is None)
+        targets = read_targets(sites, self._predictor.detrended, [*names, *known], covariates_from)
+
+        if known:
+            predictor, samples = filling.with_given(self._predictor, targets, known)
+            options = (scales, interval, thresholds, executor, progress)
+            described = filling.describe_samples(predictor, samples, predictand, *options)
+            described = filling.on_all_rows(described, targets.usable)
         else:
-            means, variances = averages.block_moments(
-                self._predictor, targets, predictand, offsets, logged, executor, progress
-            )
-        described = {
-            name: columns.describe(mean, variance, name in logged, interval, thresholds.get(name))
-            for name, mean, variance in zip(names, means, variances, strict=True)
-        }
+            if block is None:
+                means, variances = self._predictor.moments(targets, predictand, executor, progress)
+            else:
+                offsets = averages.block_offsets(block, len(self.data.coords))
+                logged = self.data.log if back_transform and component is None else ()
+                means, variances = averages.block_moments(
+                    self._predictor, targets, predictand, offsets, logged, executor, progress
+                )
+            described = {
+                name: columns.describe(mean, variance, scales[name], interval, thresholds.get(name))
+                for name, mean, variance in zip(names, means, variances, strict=True)
+            }
+        for name, own in described.items():
+            columns.warn_if_exploded(self.data, name, own)
         return columns.prediction_table(targets.coordinates, described)
+
+    @keeps_warning_filters
+    def fill(
+        self,
+        variables: Names | None = None,
+        *,
+        threshold: float | Mapping[str, float] | None = None,
+        interval: float | None = None,
+        back_transform: bool = True,
+        executor: Executor | None = None,
+        progress: bool = True,
+    ) -> pd.DataFrame:
+        """Complete the fit's own samples. The arguments and the columns are those of `predict`.
+
+        A measured value comes back as it is, with a standard deviation of 0. A gap is predicted
+        from everything, its own sample's other values and their shared nugget included. A censored
+        cell gets its distribution on the right side of its limit.
+
+        Returns:
+            A row for each sample, in the order and with the index of `data.frame`.
+        """
+        names = chosen_variables(self.model, variables)
+        thresholds = columns.check_thresholds(threshold, names)
+        columns.check_interval(interval)
+        scales = columns.scales(self.data, names, back_transform)
+        samples = np.arange(len(self.data.frame))
+        options = (scales, interval, thresholds, executor, progress)
+        described = filling.describe_samples(self._predictor, samples, Predictand(names), *options)
+        for name, own in described.items():
+            columns.warn_if_exploded(self.data, name, own)
+        coordinates = self.data.frame[list(self.data.coords)]
+        coordinates.attrs = {"coords": list(self.data.coords), "crs": self.data.crs}
+        return columns.prediction_table(coordinates, described)
 
     @keeps_warning_filters
     def simulate(
@@ -155,6 +220,7 @@ class Fit:
         target: str = "measurement",
         back_transform: bool = True,
         neighbours: Neighbours = "auto",
+        covariates_from: Files = (),
     ) -> pd.DataFrame:
         """Draw all variables at all sites jointly, given the data.
 
@@ -166,10 +232,10 @@ class Fit:
             variables.
         """
         names = chosen_variables(self.model, variables)
-        targets = read_targets(sites, self._predictor.detrended, names)
-        logged = self.data.log if back_transform else ()
+        targets = read_targets(sites, self._predictor.detrended, names, covariates_from)
+        scales = columns.scales(self.data, names, back_transform)
         options = (draws, seed, target, neighbours)
-        return simulate_given(self._predictor, targets, names, logged, *options)
+        return simulate_given(self._predictor, targets, scales, *options)
 
     @keeps_warning_filters
     def cross_validate(self, by: str = "site", *, blocks: int = 5) -> validation.CrossValidation:

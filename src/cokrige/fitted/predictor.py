@@ -8,9 +8,11 @@ from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
+from scipy.spatial import KDTree
 
 from cokrige.arrays import Array
 from cokrige.covariance.terms import Covariance
+from cokrige.engines.censoring import PseudoValues, propagate
 from cokrige.engines.choice import choose_engine
 from cokrige.engines.kriging import Kriging
 from cokrige.errors import choose
@@ -24,7 +26,7 @@ from cokrige.parallel import run_jobs
 
 TARGETS = ("measurement", "field")
 
-_CHUNKS_PER_REMOTE_JOB = 8
+_SITES_PER_REMOTE_JOB = 20_000
 
 
 def chosen_variables(model: Model, variables: Names | None) -> tuple[str, ...]:
@@ -60,12 +62,14 @@ class Predictor:
     Attributes:
         neighbours: None for exact computation.
         restricted: Whether `loglik` is the restricted log-likelihood.
+        pseudo: What stands in `detrended` for the censored values, if there are any.
     """
 
     model: Model
     detrended: Detrended
     neighbours: int | None = None
     restricted: bool = False
+    pseudo: PseudoValues | None = None
 
     @property
     def data(self) -> Observations:
@@ -91,7 +95,7 @@ class Predictor:
     @property
     def loglik(self) -> float:
         """The log-likelihood of the data."""
-        return self.kriging.loglik
+        return self.kriging.loglik + (0.0 if self.pseudo is None else self.pseudo.correction)
 
     def mean_terms(self, points: Points, covariates: pd.DataFrame) -> tuple[Array, Array]:
         """Return the design matrix of some points, and the part of their mean that engines omit."""
@@ -137,6 +141,18 @@ class Predictor:
         return in_chunks(partial(self._at_sites, predictand), targets, step, executor, progress)
 
 
+def condition(
+    model: Model, detrended: Detrended, neighbours: int | None, restricted: bool
+) -> Predictor:
+    """Return a complete model's predictor, with pseudo-values for any censored data."""
+    stacked = detrended.stacked
+    if not stacked.censoring.any():
+        return Predictor(model, detrended, neighbours, restricted)
+    covariance = model.covariance_in(stacked.space)
+    pseudo = propagate(choose_engine(stacked, covariance, neighbours), covariance, restricted)
+    return Predictor(model, detrended.with_values(pseudo.stacked), neighbours, restricted, pseudo)
+
+
 Chunk = Callable[[Array, pd.DataFrame], Array]
 """Takes sites and their covariates to results whose last axis runs over the sites."""
 
@@ -152,13 +168,16 @@ def in_chunks(
     function: Chunk, targets: Targets, step: int, executor: Executor | None, progress: bool
 ) -> Array:
     """Apply a function to `step` sites at a time. Sites that are not usable get NaN."""
-    # Every remote job carries the factorisation, so it takes several chunks.
-    width = step * (1 if executor is None else _CHUNKS_PER_REMOTE_JOB)
-    parts = [slice(start, start + width) for start in range(0, len(targets.sites), width)]
+    rows = np.flatnonzero(targets.usable)
+    order = np.arange(len(rows))
+    if len(rows) > step:  # Sites that lie together share work, so they go in the same chunk.
+        order = KDTree(targets.sites, leafsize=256, balanced_tree=False).indices
+    # Every remote job carries the factorisation, so it takes several small chunks.
+    chunks = 1 if executor is None else np.clip(_SITES_PER_REMOTE_JOB // step, 1, 8)
+    parts = np.split(order, range(step * chunks, len(order), step * chunks))
     jobs = [(targets.sites[part], targets.covariates.iloc[part]) for part in parts]
     job = partial(_several_chunks, function, step)
     results = run_jobs(job, jobs, executor=executor, label="Predicting", progress=progress)
-    rows = np.flatnonzero(targets.usable)
     out = None
     for part, result in zip(parts, results, strict=True):
         if out is None:

@@ -1,11 +1,12 @@
 """Joint draws from a model, alone or given data."""
 
 import dataclasses
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
+from scipy import special
 
 from cokrige.arrays import Array
 from cokrige.covariance.terms import Covariance
@@ -14,15 +15,20 @@ from cokrige.engines.dense import square_root
 from cokrige.engines.vecchia.draws import draw_in_turn
 from cokrige.errors import InputError, warn
 from cokrige.fitted.columns import joined
+from cokrige.fitted.distributions import Predictive
+from cokrige.fitted.filling import censored_cells
 from cokrige.fitted.predictor import Predictor, chosen_variables, target_covariance
 from cokrige.fitted.sites import Targets
 from cokrige.limits import MOST_DENSE, MOST_RESULTS, check_count, check_limit
 from cokrige.models.base import Model
 from cokrige.observations import Names, coordinate_names
+from cokrige.observations.repeats import first_rows, group_numbers
 from cokrige.observations.spaces import Points, Space, as_sites
+from cokrige.observations.transforms import IDENTITY, Transform
 from cokrige.process import keeps_warning_filters
 
 _MOST_EXACT = 4_000
+_NEGLIGIBLE = 1e-3
 
 
 def _generator(size: int, draws: int, seed: int) -> np.random.Generator:
@@ -55,17 +61,40 @@ def _long(coordinates: pd.DataFrame, variables: Sequence[str], values: Array) ->
     )
 
 
+def _keep_within_limits(predictor: Predictor, name: str, sites: Array, drawn: Array) -> None:
+    """Move draws that repeat a censored value to the same quantiles of its cut-off distribution.
+
+    A draw is a new sample. It repeats an old one, and so must obey its limit, only where the two
+    share a site and no measurement error tells them apart.
+    """
+    data = predictor.data
+    if predictor.pseudo is None or name not in data.variables:
+        return
+    column, number = data.variables.index(name), predictor.model.indices([name])[0]
+    censored = np.flatnonzero(data.censoring[:, column])
+    first = first_rows(group_numbers(np.vstack([data.sites[censored], sites])))[len(censored) :]
+    rows = np.flatnonzero(first < len(censored))
+    samples = censored[first[rows]]
+    mean, variance, cut = censored_cells(predictor, name, samples)
+    errors = predictor.covariance.nugget[number, number] + data.error_variances[samples, column]
+    for cell in np.flatnonzero(errors < _NEGLIGIBLE * variance):
+        limits = (cut[0][[cell]], cut[1][[cell]])
+        bounded = Predictive(mean[[cell]], variance[[cell]], IDENTITY, limits)
+        centre, sd = bounded.moments()
+        drawn[rows[cell]] = bounded.quantile(special.ndtr((drawn[rows[cell]] - centre) / sd))
+
+
 def simulate_given(
     predictor: Predictor,
     targets: Targets,
-    variables: Sequence[str],
-    exponentiated: Sequence[str],
+    scales: Mapping[str, Transform],
     draws: int,
     seed: int,
     target: str,
     neighbours: Neighbours,
 ) -> pd.DataFrame:
-    """Return conditional draws: see `Fit.simulate`."""
+    """Return conditional draws of the variables that `scales` names: see `Fit.simulate`."""
+    variables = list(scales)
     size = len(targets.sites) * len(variables)
     rng = _generator(size, draws, seed)
     if neighbours != "auto" or predictor.neighbours is None:
@@ -77,10 +106,13 @@ def simulate_given(
     wanted = target_covariance(predictor.covariance, target)
     drawn = predictor.kriging.simulate(points, design, wanted, draws, rng) + offset[:, None]
     values = np.full((len(variables), len(targets.usable), draws), np.nan)
-    values[:, targets.usable] = drawn.reshape(len(variables), -1, draws)
-    logged = [name in exponentiated for name in variables]
-    values[logged] = np.exp(values[logged])
-    return _long(targets.coordinates, variables, values)
+    for number, own in enumerate(drawn.reshape(len(variables), -1, draws)):
+        name = variables[number]
+        _keep_within_limits(predictor, name, targets.sites, own)
+        values[number, targets.usable] = scales[name].inverse(own)
+    table = _long(targets.coordinates, variables, values)
+    table.attrs = dict(targets.coordinates.attrs)
+    return table
 
 
 @keeps_warning_filters

@@ -9,15 +9,17 @@ import numpy as np
 import pandas as pd
 
 from cokrige import tables
-from cokrige.errors import InputError, silenced
+from cokrige.errors import InputError
 from cokrige.fitted import kinds
 from cokrige.fitted.estimation import METHODS, Estimation
-from cokrige.fitted.predictor import Predictor
+from cokrige.fitted.predictor import Predictor, condition
 from cokrige.limits import MOST_FIT_BYTES, check_limit
 from cokrige.models.matching import detrend
 from cokrige.observations import Observations
+from cokrige.observations.measurements import ABOVE, BELOW, choose_transform
+from cokrige.observations.transforms import Logit, Sqrt
 
-FORMAT = 1
+FORMAT = 2
 
 
 def _numbers(values: Any) -> Any:
@@ -38,10 +40,16 @@ def _frame(columns: dict[str, list[Any]], index: Any = None) -> pd.DataFrame:
     return pd.DataFrame(filled, index=index)
 
 
+def _rows_where(data: Observations, side: int) -> dict[str, list[int]]:
+    """Return, by variable, the positions of the rows that are censored on one side."""
+    sides = zip(data.variables, side == data.censoring.T, strict=True)
+    return {name: np.flatnonzero(own).tolist() for name, own in sides if own.any()}
+
+
 def write(predictor: Predictor, estimation: Estimation, path: str | PathLike[str]) -> None:
     """Save a fit. An earlier file is replaced only by a complete one."""
     data = predictor.data
-    index = data.frame.index
+    index, transforms = data.frame.index, data.transforms.items()
     content = {
         "format": FORMAT,
         "loglik": estimation.loglik,
@@ -60,8 +68,14 @@ def write(predictor: Predictor, estimation: Estimation, path: str | PathLike[str
             "coords": data.coords,
             "variables": data.variables,
             "covariates": data.covariates,
-            "factors": [k for k in data.covariates if data.frame[k].dtype == "category"],
+            "factors": data.factors,
             "log": data.log,
+            "sqrt": [name for name, each in transforms if isinstance(each, Sqrt)],
+            "logit": {name: each.total for name, each in transforms if isinstance(each, Logit)},
+            "floor": {name: each.floor for name, each in transforms if np.isfinite(each.floor)},
+            "sd": data.sd,
+            "below": _rows_where(data, BELOW),
+            "above": _rows_where(data, ABOVE),
             "lonlat": data.lonlat,
             "crs": None if data.crs is None else str(data.crs),
             "rows": index.tolist() if index.dtype.kind in "iu" else [str(row) for row in index],
@@ -75,16 +89,46 @@ def write(predictor: Predictor, estimation: Estimation, path: str | PathLike[str
         temporary.write_text(text, encoding="utf-8")
 
 
+def _upgraded(content: dict[str, Any]) -> dict[str, Any]:
+    """Return a file's content in the current format."""
+    if content["format"] == 1:
+        added: dict[str, Any] = {"sqrt": [], "logit": {}, "floor": {}, "sd": {}}
+        added |= {"below": {}, "above": {}}
+        content = content | {"format": 2, "data": added | content["data"]}
+    return content
+
+
+def _observations(stored: dict[str, Any]) -> Observations:
+    """Restore the data exactly as they were fitted."""
+    frame = _frame(stored["columns"], stored["rows"])
+    numeric = [name for name in frame.columns if name not in stored["factors"]]
+    frame = frame.astype(dict.fromkeys(numeric, float))
+    variables = tuple(stored["variables"])
+    censoring = np.zeros((len(frame), len(variables)), dtype=np.int8)
+    for key, side in (("below", BELOW), ("above", ABOVE)):
+        for name, rows in stored[key].items():
+            censoring[rows, variables.index(name)] = side
+    options = [stored[key] for key in ("log", "sqrt", "logit", "floor")]
+    return Observations.from_cleaned(
+        frame,
+        censoring,
+        coords=tuple(stored["coords"]),
+        variables=variables,
+        covariates=tuple(stored["covariates"]),
+        transforms={name: choose_transform(name, *options) for name in variables},
+        sd=dict(stored["sd"]),
+        lonlat=bool(stored["lonlat"]),
+        crs=stored["crs"],
+    )
+
+
 def _restore(content: dict[str, Any]) -> tuple[Predictor, Estimation]:
-    stored = dict(content["data"])
-    frame = _frame(stored.pop("columns"), stored.pop("rows"))
-    with silenced():  # The table's warnings were given when it was first read.
-        data = Observations(frame, **stored)
+    data = _observations(content["data"])
     model = kinds.decode(content["model"])
     method = {name: name for name in METHODS}[content["method"]]
     detrended = detrend(model, data, content["mean"])
-    predictor = Predictor(model, detrended, content["neighbours"], method == "reml")
     model.covariance_in(data.space)
+    predictor = condition(model, detrended, content["neighbours"], method == "reml")
     estimation = Estimation(
         method,
         float(content["loglik"]),
@@ -121,7 +165,7 @@ def read(path: str | PathLike[str]) -> tuple[Predictor, Estimation]:
             f"{FORMAT}: upgrade it."
         )
     try:
-        return _restore(content)
+        return _restore(_upgraded(content))
     except kinds.UnknownKindError as error:
         raise InputError(f"Cannot load {path}. {error}") from None
     except KeyError as error:

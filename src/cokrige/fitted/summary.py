@@ -62,13 +62,12 @@ def facts(predictor: Predictor, estimation: Estimation, aic: float) -> dict[str,
         ", converged" if estimation.converged else ", NOT converged"
     )
     how = how if estimation.status else "none: every parameter is given"
-    counts = (f"{'log ' * (v in data.log)}{v} {data.frame[v].count():,}" for v in data.variables)
     distance = f"Euclidean, in the units of {', '.join(data.coords)}"
     if data.lonlat:
         distance = "chords on the Earth: ranges in km, apertures and shifts in degrees"
     return {
         "Model": _description(predictor.model),
-        "Values": ", ".join(counts),
+        "Values": data.describe_values(),
         "Distances": distance,
         "Ranges": "kernels are functions of distance / range, as in gstat",
         "Estimation": how + (f"; {predictor.neighbours} neighbours" * bool(predictor.neighbours)),

@@ -1,12 +1,13 @@
 """Geometric anisotropy."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import autograd.numpy as anp
 import numpy as np
 
-from cokrige.arrays import Traced
+from cokrige.arrays import Array, Traced
 from cokrige.errors import InputError
 from cokrige.observations.spaces import Space
 from cokrige.parameters.domains import Guess, Positive, Real
@@ -15,6 +16,8 @@ from cokrige.parameters.tree import Parametric, parameter
 
 ANGLE = Real(spread=np.pi / 2)
 RATIO = Positive(spread=0.5)
+
+_THIN = 0.02
 
 
 def _rotation(degrees: Traced, first: int, second: int) -> Traced:
@@ -68,7 +71,40 @@ class Anisotropy(Parametric):
         axes = anp.dot(axes, anp.dot(_rotation(self.dip, 2, 1), _rotation(self.roll, 0, 2)))
         return axes / anp.array([self.ratio, 1.0, self.vertical])
 
+    def levelled(self, sites: Array, spans: Array) -> Array:
+        """Return sites rescaled so that their ranges are likely to be alike along every axis."""
+        ratios = self._likely_ratios(spans)
+        if self.ratio is not None:
+            ratios[:2] = 1
+        if self.vertical:
+            ratios[2] = self.vertical
+        return sites / ratios
+
+    @staticmethod
+    def _likely_ratios(spans: Sequence[float] | Array) -> Array:
+        """Guess each axis's range over the main one, from the survey's width along each.
+
+        A survey is usually laid out to suit the ranges, and its axes may be in different units.
+        """
+        widest = max(spans[:2]) or 1.0
+        shares = np.array(spans) / widest
+        ratios = np.ones(len(shares))
+        if 0 < shares[:2].min() < _THIN:
+            ratios[:2] = shares[:2]
+        if len(shares) == 3:
+            ratios[2] = shares[2] or 1.0
+        return ratios
+
     def guess(self, name: str, index: int, scale: DataScale) -> Guess:
-        if name in ("ratio", "vertical"):
-            return Guess(0.8, lower=1e-3, upper=1e3)
-        return Guess(30.0 if name == "angle" else 0.0, 180 / np.pi)
+        likely = self._likely_ratios(scale.spans)
+        across, degree = likely[:2].min(), 180 / np.pi
+        if name == "ratio":
+            return Guess(0.8 * across, lower=1e-3 * across, upper=1e3 * across)
+        if name == "vertical":
+            return Guess(0.8 * likely[2], lower=1e-5 * likely[2], upper=1e5 * likely[2])
+        if name == "angle" and across < 1:
+            # Along a thin survey, the least turn mixes a great deal of one axis into the other.
+            return Guess(90.0 if likely[0] == 1 else 0.0, degree * across)
+        if name == "angle":
+            return Guess(30.0, degree)
+        return Guess(0.0, degree * min(1.0, likely[2]))

@@ -42,7 +42,9 @@ def _fixed_nuggets(model: Model) -> Sequence[float | None]:
 
 
 def _refuse_replicates(data: Observations, name: str) -> None:
-    measured = data.frame[data.frame[name].notna().to_numpy()]
+    column = data.variables.index(name)
+    exact = np.isfinite(data.values[:, column]) & (data.error_variances[:, column] == 0)
+    measured = data.frame[exact]
     repeated = measured.duplicated(list(data.coords), keep=False).to_numpy()
     if repeated.any():
         raise InputError(

@@ -14,6 +14,13 @@ from cokrige.parameters.domains import CORRELATION, VARIANCE, Guess
 from cokrige.parameters.scale import DataScale
 from cokrige.parameters.tree import Parametric, parameter
 
+_LEAST = 1e-6
+
+
+def _guess(start: Any) -> Guess:
+    """A search stops just short of zero, where a smooth field's covariance matrix is singular."""
+    return Guess(start, lower=_LEAST * start)
+
 
 def per_variable(name: str, value: Any, variables: Sequence[str]) -> tuple[Any, ...]:
     """Spell out a value for each variable from one value, a sequence or a mapping by name."""
@@ -67,7 +74,7 @@ class FullNugget(Nugget):
         return self.value
 
     def guess(self, name: str, index: int, scale: DataScale) -> Guess:
-        return Guess(scale.covariance)
+        return _guess(scale.covariance)
 
 
 @dataclass(frozen=True, eq=False)
@@ -88,7 +95,7 @@ class DiagonalNugget(Nugget):
         return self.variables
 
     def guess(self, name: str, index: int, scale: DataScale) -> Guess:
-        return Guess(scale.covariance[index, index])
+        return _guess(scale.covariance[index, index])
 
 
 @dataclass(frozen=True, eq=False)
@@ -108,7 +115,7 @@ class SharedNugget(Nugget):
         return self.variance * (np.eye(2) + self.correlation * (1 - np.eye(2)))
 
     def guess(self, name: str, index: int, scale: DataScale) -> Guess:
-        return Guess(np.diag(scale.covariance).mean() if name == "variance" else 0.0)
+        return _guess(np.diag(scale.covariance).mean()) if name == "variance" else Guess(0.0)
 
 
 _KINDS: dict[str, type[Nugget]] = {

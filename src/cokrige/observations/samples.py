@@ -1,23 +1,28 @@
-"""Who was measured where."""
+"""The samples of a survey."""
 
+import copy
 from collections.abc import Mapping, Sequence
 from functools import cached_property
+from numbers import Real
 from os import PathLike
-from typing import Any, Self
+from typing import Any, Self, TypeAlias
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
 from cokrige import tables
-from cokrige.arrays import Array
-from cokrige.errors import InputError, choose, listing, silenced, warn
-from cokrige.limits import MOST_LEVELS, MOST_OBSERVATIONS, MOST_VARIABLES, check_limit
+from cokrige.arrays import Array, Index, Mask
+from cokrige.errors import InputError, choose, warn
+from cokrige.limits import MOST_OBSERVATIONS, MOST_VARIABLES, check_limit
+from cokrige.observations import cleaning, repeats
+from cokrige.observations.measurements import choose_transform, read_errors, read_measurements
 from cokrige.observations.spaces import Space, as_sites
+from cokrige.observations.transforms import Transform
 from cokrige.process import keeps_warning_filters
-from cokrige.tables.cells import to_number
 
 Names = str | Sequence[str]
+Files: TypeAlias = str | PathLike[str] | Sequence[str | PathLike[str]]
 
 
 def as_names(names: Names) -> tuple[str, ...]:
@@ -30,38 +35,39 @@ def coordinate_names(space: Space) -> tuple[str, ...]:
     return ("lon", "lat") if space.lonlat else ("x", "y", "z")[: space.dimension]
 
 
-def _is_categorical(column: "pd.Series[Any]") -> bool:
-    """Tell classes from numbers, so that a stray `<0.5` is an error and not a class."""
-    if isinstance(column.dtype, pd.CategoricalDtype) or pd.api.types.is_bool_dtype(column):
-        return True
-    if pd.api.types.is_numeric_dtype(column):
-        return False
-    present = tables.categories(column.to_frame("column"), "column").dropna().astype(str)
-    counts = present.value_counts()
-    return 2 * sum(n for cell, n in counts.items() if to_number(str(cell)) is None) > len(present)
-
-
 class Observations:
     """Measurements of several variables, each a (variable, site, value) triple.
 
     Each row of the table is one sample. An empty cell is a variable that was not measured there,
-    so variables need not share sites. Rows with equal coordinates are replicates.
+    so variables need not share sites. A cell such as `<0.5` or `>100` is a censored value. Rows
+    with equal coordinates are replicates, but a row that was pasted twice is used once.
 
     Args:
-        table: A DataFrame, a GeoDataFrame of points, or the path of a CSV or .xlsx file.
-        coords: The one, two or three coordinate columns. A GeoDataFrame needs none.
+        table: A DataFrame, a GeoDataFrame of points, a file, or several files of one survey.
+        coords: The one, two or three coordinate columns. A table with geometry needs none.
         variables: The measured columns. By default, all other columns.
         covariates: Columns on which the means depend. Text columns are classes.
         factors: Further covariates, whose numbers are codes for classes.
+        covariates_from: Rasters whose bands, looked up at each site, are further covariates.
         log: Variables to model by their natural logarithm. Predictions are transformed back.
+        sqrt: Variables to model by their square root.
+        logit: The totals of variables to model by their logit, such as `{"clay": 100}`.
+        floor: Least values by variable, such as `{"rain": 0}`. A value at or below its floor is
+            censored there, and no prediction or draw is lower.
+        sd: By variable, the column of its values' known standard errors, in its own units. They
+            add to the nugget.
         lonlat: Whether the coordinates are longitude and latitude in degrees. Distances and
-            ranges are then chords in km.
+            ranges are then chords in km. By default, a geographic `crs` decides it.
         missing: Codes, such as -9999, that mean "not measured".
         crs: The coordinate reference system, which is kept for maps written later. A
             GeoDataFrame brings its own, and is reprojected if another is given.
+        join: Sites this close or closer are one site, in km for longitude and latitude. Its rows
+            become one sample where they have no variable in common.
 
     Attributes:
-        frame: The cleaned table, before any logarithm.
+        frame: The cleaned table, before any transform. A censored cell holds its limit.
+        censoring: By sample and variable, -1 for a value below its limit, 1 above, and else 0.
+        transforms: Each variable's scale, with its `label`, `forward` and `inverse`.
         space: Where the sites lie.
 
     Examples:
@@ -73,92 +79,143 @@ class Observations:
     @keeps_warning_filters
     def __init__(
         self,
-        table: pd.DataFrame | str | PathLike[str],
+        table: pd.DataFrame | Files,
         coords: Names | None = None,
         variables: Names | None = None,
         *,
         covariates: Names = (),
         factors: Names = (),
+        covariates_from: Files = (),
         log: Names = (),
-        lonlat: bool = False,
+        sqrt: Names = (),
+        logit: Mapping[str, float] | None = None,
+        floor: Mapping[str, float] | None = None,
+        sd: Mapping[str, str] | None = None,
+        lonlat: bool | None = None,
         missing: Sequence[float | str] = (),
         crs: str | None = None,
+        join: float | None = None,
     ) -> None:
         missing = [missing] if isinstance(missing, str | int | float) else list(missing)
-        if isinstance(table, str | PathLike):
-            table = tables.read_table(table, missing=missing)
-        if not isinstance(table, pd.DataFrame):
-            raise InputError(
-                f"Observations need a DataFrame or a path, not {type(table).__name__}."
-            )
-        table, own_coords, own_crs, geographic = tables.plain_frame(table, crs=crs)
-        if coords is None:
-            if own_coords is None:
-                raise InputError("Name the coordinate columns, as in coords=['x', 'y'].")
-            # Many files give every point a height, which is no axis if level or beside degrees.
-            flat = geographic or table[own_coords[-1]].nunique() < 2
-            coords = own_coords[:2] if flat else own_coords
-        self.coords = as_names(coords)
-        if own_coords is not None and self.coords[:2] == own_coords[:2]:
-            lonlat, crs = lonlat or geographic, own_crs
-        self.covariates = tuple(dict.fromkeys(as_names(covariates) + as_names(factors)))
-        if variables is None:
-            placed = self.coords + (own_coords or ()) + self.covariates
-            used = {tables.find_column(table, name) for name in placed}
-            variables = [str(name) for name in table.columns if name not in used]
-        self.variables = as_names(variables)
-        self.lonlat, self.crs = bool(lonlat), crs
+        table = _as_table(table, missing=missing, coords=coords, crs=crs)
+        located = tables.locate(table, coords, crs=crs, lonlat=lonlat, missing=missing)
+        table, self.coords, self.crs, self.lonlat = located
         self.space = Space(len(self.coords), self.lonlat)
-        self._check_roles(table)
-        by_column = {tables.find_column(table, name): name for name in self.variables}
-        logged = [str(by_column.get(tables.find_column(table, n), n)) for n in as_names(log)]
-        self.log = tuple(choose("variable to log", name, self.variables) for name in logged)
-        self.frame = self._clean(table, as_names(factors), missing)
 
-    def _check_roles(self, table: pd.DataFrame) -> None:
-        if not self.variables:
-            raise InputError("Name at least one variable.")
-        check_limit(len(self.variables), MOST_VARIABLES, "variables")
-        # A coordinate may also be a covariate: that is a linear trend.
-        for names in (self.coords + self.variables, self.covariates + self.variables):
-            columns = [tables.find_column(table, name) for name in names]
-            if twice := {str(each) for each in columns if columns.count(each) > 1}:
-                raise InputError(f"A column is named twice: {listing(sorted(twice))}.")
+        named = as_names(covariates) + as_names(factors)
+        if covariates_from:
+            table = tables.add_covariates(
+                table, covariates_from, self.coords, self.crs, lonlat=self.lonlat
+            )
+            named += tuple(table.attrs["covariates"])
+        self.covariates = tuple(dict.fromkeys(named))
+        errors = tuple(sd.values()) if isinstance(sd, Mapping) else ()
+        self.variables = _variables(table, variables, self.coords + self.covariates + errors)
 
-    def _clean(
-        self, table: pd.DataFrame, factors: Sequence[str], missing: Sequence[float | str]
-    ) -> pd.DataFrame:
-        columns: dict[str, Any] = {
-            name: tables.numbers(table, name, missing=missing)
-            for name in self.coords + self.variables
+        def by_variable(option: str, given: Any) -> dict[str, Any]:
+            return cleaning.by_variable(option, given, table, self.variables)
+
+        self.sd: dict[str, str] = by_variable("sd", sd)
+        logged = list(by_variable("log", dict.fromkeys(as_names(log))))
+        rooted = list(by_variable("sqrt", dict.fromkeys(as_names(sqrt))))
+        totals, floors = by_variable("logit", logit), by_variable("floor", floor)
+        self.transforms: dict[str, Transform] = {
+            name: choose_transform(name, logged, rooted, totals, floors) for name in self.variables
         }
-        for name in (name for name in self.covariates if name not in columns):
-            if name in factors or _is_categorical(table[tables.find_column(table, name)]):
-                columns[name] = tables.categories(table, name, missing=missing).to_numpy(object)
-            else:
-                columns[name] = tables.numbers(table, name, missing=missing)
-        frame = pd.DataFrame(columns, index=table.index)
-        frame = frame[frame[list(self.variables)].notna().any(axis=1).to_numpy()]
-        for name in self.coords + self.covariates:
-            if (absent := frame[name].isna().to_numpy()).any():
-                warn(f"{name!r} is missing in {tables.name_rows(frame, absent)}: left out.")
-                frame = frame[~absent]
-        for name in self.variables:
-            if frame[name].isna().all():
-                raise InputError(f"The column {name!r} has no usable values.")
-            if name in self.log and (bad := (frame[name] <= 0).to_numpy()).any():
-                raise InputError(
-                    f"The log of {name!r} needs positive values, but it is zero or less in "
-                    f"{tables.name_rows(frame, bad)}. Replace those values (by half the detection "
-                    "limit, say), declare them as missing, or do not take the log."
-                )
+
+        # A coordinate may also be a covariate: that is a linear trend.
+        for roles in (self.coords, self.covariates, tuple(set(self.sd.values()))):
+            cleaning.check_distinct(table, roles + self.variables)
+        self._read(table, as_names(factors), missing)
+        if join is not None:
+            self._join(join)
+        self._check()
+        if join is None:
+            self._warn_of_twins()
+
+    def _read(
+        self, table: pd.DataFrame, factors: Sequence[str], missing: Sequence[float | str]
+    ) -> None:
+        placed = table[list(self.coords)].notna().all(axis=1).to_numpy()
+        self.space.check(table[list(self.coords)].to_numpy(float)[placed])
+        measured, censoring = self.read_values(table, self.variables, missing)
+        columns: dict[str, Any] = {name: table[name].to_numpy(float) for name in self.coords}
+        columns |= measured
         for name in self.covariates:
-            if not pd.api.types.is_float_dtype(frame[name]):
-                frame = frame.astype({name: str}).astype({name: "category"})
-                check_limit(frame[name].nunique(), MOST_LEVELS, f"classes in {name!r}")
-        check_limit(int(frame[list(self.variables)].count().sum()), MOST_OBSERVATIONS, "values")
-        self.space.check(frame[list(self.coords)].to_numpy())
-        return frame
+            if name not in self.coords:
+                columns[name] = cleaning.read_covariate(table, name, name in factors, missing)
+        frame = pd.DataFrame(columns, index=table.index)
+
+        # A site that no raster covers was named when it was looked up.
+        looked_up = [name for name in table.attrs.get("covariates", ()) if name in frame]
+        rows = np.flatnonzero(frame[looked_up].notna().all(axis=1))
+        needed = self.coords + self.covariates
+        rows = rows[cleaning.usable_rows(frame.iloc[rows], self.variables, needed)]
+        exact = frame[list(self.variables)].mask(censoring != 0)
+        others = table.drop(columns=[tables.find_column(table, name) for name in columns])
+        parts = (frame.iloc[rows], self.coords, exact.iloc[rows], others.iloc[rows])
+        rows = rows[cleaning.original_rows(*parts)]
+        self.frame = cleaning.with_classes(frame.iloc[rows], self.covariates)
+        self.censoring: Index = censoring[rows]
+
+    def read_values(
+        self, table: pd.DataFrame, variables: Sequence[str], missing: Sequence[float | str] = ()
+    ) -> tuple[dict[str, Array], Index]:
+        """Read some variables from a table by these data's rules.
+
+        Returns:
+            Their columns with those of their known errors, and a `censoring` for all variables.
+        """
+        columns = {}
+        censoring = np.zeros((len(table), len(self.variables)), dtype=np.int8)
+        for name in variables:
+            measured = read_measurements(table, name, self.transforms[name], missing)
+            columns[name] = measured.values
+            censoring[:, self.variables.index(name)] = measured.censoring
+            if name in self.sd:
+                columns[self.sd[name]] = read_errors(table, self.sd[name], measured, missing)
+        return columns, censoring
+
+    def _join(self, distance: Any) -> None:
+        if isinstance(distance, bool) or not isinstance(distance, Real) or not distance >= 0:
+            raise InputError(f"`join` is a distance of zero or more, not {distance!r}.")
+        sites = self.frame[list(self.coords)].to_numpy()
+        site = repeats.within(self.space.embed(sites), float(distance))
+        frame = self.frame.copy()
+        frame[list(self.coords)] = sites[repeats.first_rows(site)]
+        measured = frame[list(self.variables)].notna()
+        for name, column in self.sd.items():
+            frame[column] = frame[column].where(measured[name].to_numpy())
+        sample = repeats.sample_numbers(site, measured.to_numpy())
+        joined = frame.groupby(sample).first().fillna(dict.fromkeys(self.sd.values(), 0.0))
+        self.frame = joined.set_axis(frame.index[np.unique(sample)])
+        self.censoring = pd.DataFrame(self.censoring).groupby(sample).sum().to_numpy(np.int8)
+
+    def _check(self) -> None:
+        measured = self.frame[list(self.variables)].notna().to_numpy()
+        check_limit(int(measured.sum()), MOST_OBSERVATIONS, "values")
+        for name, own, sides in zip(self.variables, measured.T, self.censoring.T, strict=True):
+            if not own.any():
+                raise InputError(f"The column {name!r} has no usable values.")
+            if sides[own].all():
+                raise InputError(
+                    f"Every value of {name!r} is censored, so nothing tells how much it varies. "
+                    "Leave it out, or check its floor."
+                )
+
+    def _warn_of_twins(self) -> None:
+        positions = self.space.embed(self.sites)
+        gaps = np.linalg.norm(positions - positions[repeats.first_rows(self.site_numbers)], axis=1)
+        # A longitude and the same one 360° on are a few bits apart, and are one site already.
+        moved = gaps > 1e-9 * self.lonlat
+        if moved.any():
+            first = np.isin(self.site_numbers, self.site_numbers[moved][:3])
+            warn(
+                f"{moved.sum():,} of the sites differ from another only by rounding, by up to "
+                f"{gaps.max():.2g}: see {tables.name_rows(self.frame, first)}. They are fitted as "
+                "separate samples, which share no nugget. If they are the same samples, set "
+                f"`join` to {2 * gaps.max():.1g}."
+            )
 
     @classmethod
     def from_arrays(
@@ -166,22 +223,86 @@ class Observations:
     ) -> Self:
         """Build observations from `{variable: (sites, values)}`.
 
-        Values of different variables at one site count as one sample. The coordinates are named
-        x, y and z, or lon and lat.
+        Values of different variables at one site count as one sample, and masked values as missing.
+        The coordinates are named x, y and z, or lon and lat.
         """
         columns = []
         for name, (sites, values) in measurements.items():
             places = as_sites(sites)
             if np.shape(values) != (len(places),):
                 raise InputError(f"{name!r} has {len(places)} sites but {np.size(values)} values.")
-            coords = list(coordinate_names(Space(places.shape[1], lonlat)))
-            frame = pd.DataFrame(places, columns=coords)
-            index = pd.MultiIndex.from_frame(frame.assign(repeat=frame.groupby(coords).cumcount()))
-            columns.append(pd.Series(np.asarray(values), index=index, name=name))
+            frame = pd.DataFrame(places)
+            repeat = frame.groupby(list(frame.columns)).cumcount()
+            index = pd.MultiIndex.from_arrays([*places.T, repeat])
+            column = pd.Series(np.ma.getdata(values), index=index, name=name)
+            columns.append(column.mask(np.ma.getmaskarray(values)))
         if len({column.index.nlevels for column in columns}) != 1:
             raise InputError("Give at least one variable, and as many coordinates for each.")
-        joined = pd.concat(columns, axis=1, sort=False).droplevel("repeat").reset_index()
-        return cls(joined, coords, list(measurements), lonlat=lonlat)
+        table = pd.concat(columns, axis=1, sort=False)
+        names = coordinate_names(Space(table.index.nlevels - 1, lonlat))
+        coords = [name + "_" * (name in measurements) for name in names]
+        for axis, name in enumerate(coords):
+            table[name] = table.index.get_level_values(axis)
+        return cls(table.reset_index(drop=True), coords, list(measurements), lonlat=lonlat)
+
+    @classmethod
+    def from_cleaned(cls, frame: pd.DataFrame, censoring: Index, **attributes: Any) -> Self:
+        """Restore observations from the attributes of earlier ones, and clean nothing again."""
+        data = cls.__new__(cls)
+        vars(data).update(attributes)
+        data.space = Space(len(data.coords), data.lonlat)
+        data.frame = cleaning.with_classes(frame, data.covariates)
+        data.censoring = censoring
+        data.space.check(as_sites(data.sites))
+        data._check()
+        return data
+
+    def _with(self, frame: pd.DataFrame, censoring: Index, **changes: Any) -> Self:
+        """Return a copy that has other rows, and perhaps fewer variables or other covariates."""
+        new = copy.copy(self)
+        for cached in ("sites", "values", "error_variances", "site_numbers"):
+            vars(new).pop(cached, None)
+        vars(new).update(changes)
+        new.transforms = {name: self.transforms[name] for name in new.variables}
+        new.sd = {name: column for name, column in self.sd.items() if name in new.variables}
+        used = (*new.coords, *new.variables, *new.sd.values(), *new.covariates)
+        new.frame = cleaning.with_classes(frame[list(dict.fromkeys(used))], new.covariates)
+        new.censoring = censoring
+        new._check()
+        return new
+
+    def subset(self, rows: ArrayLike | None = None, variables: Names | None = None) -> Self:
+        """Return some samples, by position or by mask, and some variables."""
+        names = self.variables if variables is None else as_names(variables)
+        columns = [self.variables.index(choose("variable", n, self.variables)) for n in names]
+        _variables(self.frame, names, ())
+        cleaning.check_distinct(self.frame, names)
+        kept = np.arange(len(self.frame))
+        if rows is not None:
+            kept = kept[np.asarray(rows)]
+        kept = kept[np.isfinite(self.values[kept][:, columns]).any(axis=1)]
+        return self._with(self.frame.iloc[kept], self.censoring[kept][:, columns], variables=names)
+
+    def with_covariates(self, names: Names) -> Self:
+        """Return the same samples with other covariates: any of these data's, or coordinates."""
+        known = self.covariates + self.coords
+        covariates = dict.fromkeys(choose("covariate", name, known) for name in as_names(names))
+        return self._with(self.frame, self.censoring, covariates=tuple(covariates))
+
+    def extended(self, frame: pd.DataFrame, censoring: Index) -> Self:
+        """Return these samples followed by more, which `read_values` has read."""
+        joined = pd.concat([self.frame.astype(dict.fromkeys(self.factors, object)), frame])
+        return self._with(joined, np.concatenate([self.censoring, censoring]))
+
+    @property
+    def log(self) -> tuple[str, ...]:
+        """The variables that are modelled by their logarithm."""
+        return tuple(name for name, each in self.transforms.items() if each.label == "log")
+
+    @property
+    def factors(self) -> list[str]:
+        """The covariates that are classes."""
+        return [name for name in self.covariates if self.frame[name].dtype == "category"]
 
     @cached_property
     def sites(self) -> Array:
@@ -189,49 +310,69 @@ class Observations:
         return np.array(self.frame[list(self.coords)], dtype=float, order="C")
 
     @cached_property
+    def site_numbers(self) -> Index:
+        """A number for each sample, the same where sites are equal or differ only by rounding."""
+        measured: Mask = np.isfinite(self.values)
+        return repeats.site_numbers(self.space.unwrap(self.sites, self.sites), measured)
+
+    @cached_property
     def values(self) -> Array:
-        """The modelled values, logged where asked, by variable. NaN is not measured."""
+        """The values on their modelled scales, by sample and variable. NaN is not measured."""
         values = np.array(self.frame[list(self.variables)], dtype=float)
-        logged = [name in self.log for name in self.variables]
-        values[:, logged] = np.log(values[:, logged])
+        for column, transform in enumerate(self.transforms.values()):
+            values[:, column] = transform.forward(values[:, column])
         return values
 
-    def subset(self, rows: ArrayLike | None = None, variables: Names | None = None) -> Self:
-        """Return some samples, by position or by mask, and some variables."""
-        names = self.variables if variables is None else as_names(variables)
-        names = tuple(choose("variable", name, self.variables) for name in names)
-        frame = self.frame if rows is None else self.frame.iloc[np.asarray(rows)]
-        return self._rebuilt(frame, names, self.covariates)
+    @cached_property
+    def error_variances(self) -> Array:
+        """The known error variances of `values`, which are zero unless `sd` gives them."""
+        variances = np.zeros(self.values.shape)
+        for name, column in self.sd.items():
+            own, stated = self.frame[name].to_numpy(), self.frame[column].to_numpy()
+            sd = self.transforms[name].forward_sd(own, stated)
+            variances[:, self.variables.index(name)] = np.nan_to_num(sd**2)
+        return variances
 
-    def with_covariates(self, names: Names) -> Self:
-        """Return the same samples with other covariates: any of these data's, or coordinates."""
-        known = self.covariates + self.coords
-        covariates = [choose("covariate", name, known) for name in as_names(names)]
-        return self._rebuilt(self.frame, self.variables, covariates)
-
-    def _rebuilt(
-        self, frame: pd.DataFrame, variables: Sequence[str], covariates: Sequence[str]
-    ) -> Self:
-        # The table has been cleaned, and its warnings were given then.
-        with silenced():
-            return type(self)(
-                frame,
-                self.coords,
-                variables,
-                covariates=covariates,
-                log=[name for name in self.log if name in variables],
-                lonlat=self.lonlat,
-                crs=self.crs,
-            )
+    def describe_values(self) -> str:
+        """Say how many values each variable has, on what scale, and how many are censored."""
+        parts = []
+        for name, sides in zip(self.variables, self.censoring.T, strict=True):
+            transform = self.transforms[name]
+            notes = [f"{np.count_nonzero(sides):,} censored"] if sides.any() else []
+            if np.isfinite(transform.floor):
+                notes.append(f"floor {transform.floor:g}")
+            if name in self.sd:
+                notes.append(f"errors in {self.sd[name]}")
+            count = f"{transform.label} {name} {self.frame[name].count():,}".lstrip(" ")
+            parts.append(f"{count} ({', '.join(notes)})" if notes else count)
+        return ", ".join(parts)
 
     def __len__(self) -> int:
         """Return the number of measured values."""
         return int(np.isfinite(self.values).sum())
 
     def __repr__(self) -> str:
-        counts = (
-            f"{'log ' * (name in self.log)}{name} {self.frame[name].count():,}"
-            for name in self.variables
-        )
-        where = ", ".join(self.coords)
-        return f"Observations({len(self.frame):,} samples at {where}; values: {', '.join(counts)})"
+        where = f"{len(self.frame):,} samples at {', '.join(self.coords)}"
+        return f"Observations({where}; values: {self.describe_values()})"
+
+
+def _as_table(table: Any, **options: Any) -> pd.DataFrame:
+    if isinstance(table, pd.DataFrame):
+        return table
+    files = table if isinstance(table, list | tuple) else [table]
+    if not files or not all(isinstance(each, str | PathLike) for each in files):
+        raise InputError(f"Observations need a DataFrame or a path, not {type(table).__name__}.")
+    return tables.read_table(table, **options)
+
+
+def _variables(table: pd.DataFrame, given: Names | None, taken: Sequence[str]) -> tuple[str, ...]:
+    """Return the variables' names: by default, the columns that have no other role."""
+    if given is None:
+        used = {tables.find_column(table, name) for name in taken}
+        used |= set(table.attrs.get("spare", ()))
+        offered = [name for name in table.attrs.get("variables", ()) if name in table]
+        given = [str(name) for name in offered or table.columns if name not in used]
+    if not (names := as_names(given)):
+        raise InputError("Name at least one variable.")
+    check_limit(len(names), MOST_VARIABLES, "variables")
+    return names

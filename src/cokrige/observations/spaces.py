@@ -89,6 +89,8 @@ def as_sites(sites: ArrayLike) -> Array:
     """Return finite coordinates with a row for each site. A flat list is sites on a line."""
     try:
         array = np.array(sites, dtype=float, order="C")
+        if np.ma.is_masked(sites):
+            array[np.ma.getmaskarray(sites)] = np.nan
     except (TypeError, ValueError) as error:
         raise InputError(f"Sites must be numbers, a row for each site: {error}") from None
     if array.ndim not in (1, 2):

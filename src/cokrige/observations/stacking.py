@@ -1,12 +1,14 @@
 """From observations to the one vector of values that an engine works on."""
 
+import copy
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Self
 
 import numpy as np
 
-from cokrige.arrays import Array
+from cokrige.arrays import Array, Index
 from cokrige.errors import InputError
 from cokrige.limits import check_limit
 from cokrige.observations.samples import Observations
@@ -24,6 +26,8 @@ class DataVector:
 
     Attributes:
         noise: Each value's own known error variance, on top of the model's nugget.
+        censoring: Nonzero where a value is only a limit. No engine reads it: `engines.censoring`
+            first replaces each such value by a pseudo-value with its own `noise`.
     """
 
     space: Space
@@ -31,6 +35,7 @@ class DataVector:
     values: Array
     design: Array
     noise: Array
+    censoring: Index
 
     @cached_property
     def columns(self) -> Array:
@@ -77,7 +82,14 @@ class Detrended:
             terms = [label[0] == name for label in self.trend.labels]
             self.baseline[terms] = np.linalg.lstsq(design[rows][:, terms], values[rows])[0]
         residuals = values - design @ self.baseline
-        self.stacked = DataVector(data.space, points, residuals, design, np.zeros(len(points)))
+        noise, censoring = data.error_variances[sample, column], data.censoring[sample, column]
+        self.stacked = DataVector(data.space, points, residuals, design, noise, censoring)
+
+    def with_values(self, stacked: DataVector) -> Self:
+        """Return a copy that holds pseudo-values in place of its censored values."""
+        new = copy.copy(self)
+        new.stacked = stacked
+        return new
 
     def _check_counts(self) -> None:
         for name in self.data.variables:
@@ -88,7 +100,7 @@ class Detrended:
                     f"{name!r} has {count} values, too few for the {terms} terms of its mean."
                 )
 
-    @cached_property
+    @property
     def residuals(self) -> Array:
         """The stacked values, shaped like `Observations.values`."""
         out = np.full(self.data.values.shape, np.nan)

@@ -26,6 +26,14 @@ def _specification(mean: Any, data: Observations) -> float | list[str]:
     return [choose("covariate", name, data.covariates) for name in dict.fromkeys(names)]
 
 
+def _central_meridian(data: Observations) -> float:
+    """Return the longitude in the middle of a survey."""
+    longitudes = data.space.unwrap(data.sites, data.sites)[:, 0]
+    if np.ptp(longitudes) > 330:  # A survey of the whole globe has its seam where its table does.
+        longitudes = data.sites[:, 0]
+    return float(longitudes.min() + longitudes.max()) / 2
+
+
 class Trend:
     """The means μ_q(s) = x_q(s)'β_q of Cressie & Zammit-Mangion (2016), Section 3.1.
 
@@ -43,6 +51,8 @@ class Trend:
         self.labels: list[tuple[str, str]] = []
         self._variables = list(variables)
         self._columns: list[tuple[int, str | None, Any]] = []
+        self._longitude = data.coords[0] if data.lonlat else None
+        self._meridian = _central_meridian(data) if data.lonlat else 0.0
         self._levels: dict[tuple[str, str], list[str]] = {}
         for name, terms in self.mean.items():
             if isinstance(terms, list):
@@ -63,8 +73,15 @@ class Trend:
                 self._columns += [(number, covariate, level) for level in levels[1:]]
                 self.labels += [(name, f"{covariate}={level}") for level in levels[1:]]
             else:
-                self._columns.append((number, covariate, (column.mean(), column.std())))
+                values = self.unwrapped(covariate, column.to_numpy())
+                self._columns.append((number, covariate, (values.mean(), values.std(ddof=1))))
                 self.labels.append((name, covariate))
+
+    def unwrapped(self, covariate: str, values: Array) -> Array:
+        """Return a covariate's values, with longitudes written so as not to jump in the survey."""
+        if covariate != self._longitude:
+            return values
+        return np.asarray(values - 360 * np.round((values - self._meridian) / 360))
 
     @property
     def covariates(self) -> list[str]:
@@ -85,7 +102,7 @@ class Trend:
                         "column of that name."
                     ) from None
                 if (levels := self._levels.get((name, covariate))) is None:
-                    columns[covariate] = tables.numbers(table, covariate)
+                    columns[covariate] = self.unwrapped(covariate, tables.numbers(table, covariate))
                     continue
                 given = tables.categories(table, covariate).astype("string")
                 known = given.str.casefold().map({level.casefold(): level for level in levels})
@@ -111,8 +128,11 @@ class Trend:
                 out[own, j] = 1
                 continue
             values = covariates[covariate].to_numpy()[points.sample[own]]
-            is_class = isinstance(detail, str)
-            out[own, j] = values == detail if is_class else (values - detail[0]) / detail[1]
+            if isinstance(detail, str):
+                out[own, j] = values == detail
+            else:
+                centre, spread = detail
+                out[own, j] = (self.unwrapped(covariate, values) - centre) / spread
         return out
 
     def check_rank(self, design: Array) -> None:

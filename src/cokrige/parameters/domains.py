@@ -162,6 +162,7 @@ class Variance(Domain):
 
     A number is a squared sinh: like a logarithm when large, and passing smoothly through zero.
     A matrix is T L L' T', with L free and lower triangular and T the guess's Cholesky factor.
+    Where the guess has a lower limit, that is added to either.
     """
 
     _CENTRE = np.sinh(1.5)
@@ -174,10 +175,11 @@ class Variance(Domain):
         return number
 
     def decode(self, free: Traced, guess: Guess) -> Traced:
+        least = 0.0 if guess.lower is None else guess.lower
         if np.ndim(guess.start) == 0:
-            return guess.start * (anp.sinh(free[0]) / self._CENTRE) ** 2
+            return least + guess.start * (anp.sinh(free[0]) / self._CENTRE) ** 2
         factor = anp.dot(np.linalg.cholesky(guess.start), _lower_triangle(free, len(guess.start)))
-        return anp.dot(factor, factor.T)
+        return least + anp.dot(factor, factor.T)
 
     def _relative(self, value: Any, guess: Guess) -> Array:
         base = np.linalg.cholesky(np.atleast_2d(guess.start))

@@ -26,6 +26,8 @@ class DataScale:
         correlation: The correlation at that shift.
         resolution: The least aperture that can be integrated.
         closest: The least distance between two sites.
+        spans: The width of the survey along each coordinate. The distances above are measured
+            once a model's anisotropy has made these comparable.
     """
 
     space: Space
@@ -39,6 +41,7 @@ class DataScale:
     correlation: float = 0.0
     resolution: float = 0.0
     closest: float = 0.0
+    spans: Sequence[float] = ()
 
     def but(self, **changes: Any) -> Self:
         """Return a copy with some sizes changed."""

@@ -46,7 +46,7 @@ def calibration(validation: CrossValidation, variables: Names | None = None) -> 
     for axes, name, colour, dashes in zip(grid.flat, names, cycle(COLOURS), cycle(DASHES)):
         own = table[table["variable"] == name].dropna(subset=["mean", "sd"])
         axes.scatter(own["mean"], own["observed"], dot_size(len(own)) / 2, colour, linewidths=0)
-        title = short("log " * (name in validation.log) + name)
+        title = short(f"{validation.labels.get(name, '')} {name}".lstrip(" "))
         label(axes, title=title, xlabel="Predicted", ylabel="Observed")
         # The narrowest central interval that holds each value.
         needed = 100 * special.erf((own["observed"] - own["mean"]).abs() / own["sd"] / np.sqrt(2))

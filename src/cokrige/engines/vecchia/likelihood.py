@@ -89,6 +89,11 @@ class Vecchia(Engine):
     def loglik(self, covariance: Covariance, restricted: bool = False) -> Traced:
         return _loglik(self._conditionals(covariance), self, restricted)
 
+    def mean(self, covariance: Covariance) -> Array:
+        """Return the generalised least-squares estimate of β."""
+        whitener, logdet = self._whitener(self._conditionals(covariance))
+        return regress(whitener @ self.stacked.columns, logdet, self.stacked, False).coefficients
+
     def factorise(self, covariance: Covariance) -> VecchiaFactor:
         whitener, logdet = self._whitener(self._conditionals(covariance))
         return VecchiaFactor(self.stacked, covariance, self.neighbours, whitener, logdet)

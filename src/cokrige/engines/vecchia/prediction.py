@@ -88,7 +88,9 @@ class VecchiaFactor(Factor):
         weighted, errors = tiling.krige(stacked.points.take(group), self._covariance, 1)
         return weighted, errors + stacked.noise[group, None, None]
 
-    def draw(self, targets: Points, covariance: Covariance, normals: Array) -> tuple[Array, Array]:
+    def draw(
+        self, targets: Points, covariance: Covariance, normals: Array, rng: np.random.Generator
+    ) -> tuple[Array, Array]:
         covariances, stacked = (self._covariance, covariance), self.stacked
         return draw_in_turn(
             stacked.points,

@@ -1,0 +1,48 @@
+"""The prediction of each censored value from its nearest neighbours, for large data."""
+
+import dataclasses
+from collections.abc import Callable
+
+import numpy as np
+
+from cokrige.arrays import Array, Index
+from cokrige.covariance.terms import Covariance
+from cokrige.engines.vecchia.likelihood import Vecchia
+from cokrige.engines.vecchia.local import locate, pack, regress_locally, spread
+from cokrige.engines.vecchia.ordering import Search, aligned_positions
+from cokrige.observations.stacking import DataVector
+
+_FOR_THE_MEAN = 10_000
+
+
+def local_cavities(
+    engine: Vecchia, covariance: Covariance, positions: Index
+) -> Callable[[DataVector], tuple[Array, Array]]:
+    """Return a function that predicts the values at `positions`, each from its neighbours.
+
+    The neighbours lie on all sides, as the likelihood's do not, so each variance is a true one.
+    """
+    points = engine.stacked.points
+    places = aligned_positions(points, covariance)
+    search = Search(places, points.variable, np.zeros_like(points.variable))
+    count = min(engine.neighbours + 1, len(points))
+    near = search.find(
+        places[positions], points.variable[positions], np.ones_like(positions), count
+    )
+    # Each value finds itself, unless it has more replicates than neighbours.
+    others_first = np.argsort(near == positions[:, None], axis=1, kind="stable")
+    near = np.ascontiguousarray(np.take_along_axis(near, others_first, axis=1)[:, :-1])
+    packed = pack(covariance)
+    located = locate(points, covariance, packed)
+    thinned = engine.thinned(_FOR_THE_MEAN)
+
+    def cavities(pseudo: DataVector) -> tuple[Array, Array]:
+        trend = np.zeros(len(points))
+        if pseudo.design.shape[1]:
+            trend = pseudo.design @ dataclasses.replace(thinned, stacked=pseudo).mean(covariance)
+        noisy = located._replace(noise=pseudo.noise)
+        weights, errors = regress_locally(packed, noisy, near, noisy, positions[:, None].copy())
+        residual = spread(weights, near, len(points)) @ (pseudo.values - trend)
+        return trend[positions] + residual, errors[:, 0, 0]
+
+    return cavities

@@ -1,0 +1,91 @@
+"""The steps from a user's table to clean columns. Each says what it leaves out."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from cokrige import tables
+from cokrige.arrays import Mask
+from cokrige.errors import InputError, choose, listing, warn
+from cokrige.limits import MOST_LEVELS, check_limit
+from cokrige.observations import repeats
+from cokrige.tables.cells import to_number
+
+
+def by_variable(
+    option: str, given: Any, table: pd.DataFrame, variables: Sequence[str]
+) -> dict[str, Any]:
+    """Key an option by the variables' names, matching these as loosely as columns are matched."""
+    if given is not None and not isinstance(given, Mapping):
+        raise InputError(f"`{option}` needs a dictionary by variable, not {given!r}.")
+    names = {tables.find_column(table, name): name for name in variables}
+    matched = {}
+    for key, value in (given or {}).items():
+        name = str(names.get(tables.find_column(table, key), key))
+        matched[choose(f"variable to {option}", name, variables)] = value
+    return matched
+
+
+def check_distinct(table: pd.DataFrame, names: Sequence[str]) -> None:
+    """Refuse names of which two are the same column."""
+    columns = [tables.find_column(table, name) for name in names]
+    if twice := {str(each) for each in columns if columns.count(each) > 1}:
+        raise InputError(f"A column is named twice: {listing(sorted(twice))}.")
+
+
+def _is_categorical(column: "pd.Series[Any]") -> bool:
+    """Tell classes from numbers, so that a stray `<0.5` is an error and not a class."""
+    if isinstance(column.dtype, pd.CategoricalDtype) or pd.api.types.is_bool_dtype(column):
+        return True
+    if pd.api.types.is_numeric_dtype(column):
+        return False
+    present = tables.categories(column.to_frame("column"), "column").dropna().astype(str)
+    counts = present.value_counts()
+    words = sum(n for cell, n in counts.items() if to_number(str(cell).lstrip("<>≤≥= ")) is None)
+    return 2 * words > len(present)
+
+
+def read_covariate(
+    table: pd.DataFrame, name: str, factor: bool, missing: Sequence[float | str]
+) -> Any:
+    """Return a covariate as numbers, or as the names of its classes."""
+    if factor or _is_categorical(table[tables.find_column(table, name)]):
+        return tables.categories(table, name, missing=missing).to_numpy(object)
+    return tables.numbers(table, name, missing=missing)
+
+
+def with_classes(frame: pd.DataFrame, covariates: Sequence[str]) -> pd.DataFrame:
+    """Make each covariate that is not numeric a category, of just the classes that occur."""
+    for name in covariates:
+        if not pd.api.types.is_float_dtype(frame[name]):
+            frame = frame.astype({name: object}).astype({name: "category"})
+            check_limit(frame[name].nunique(), MOST_LEVELS, f"classes in {name!r}")
+    return frame
+
+
+def usable_rows(frame: pd.DataFrame, variables: Sequence[str], needed: Sequence[str]) -> Mask:
+    """Mark the rows that have some value, and every coordinate and covariate."""
+    usable = frame[list(variables)].notna().any(axis=1).to_numpy(copy=True)
+    for name in needed:
+        if (absent := usable & frame[name].isna().to_numpy()).any():
+            warn(f"{name!r} is missing in {tables.name_rows(frame, absent)}: left out.")
+            usable &= ~absent
+    return usable
+
+
+def original_rows(
+    frame: pd.DataFrame, coords: Sequence[str], exact: pd.DataFrame, others: pd.DataFrame
+) -> Mask:
+    """Mark the rows that are not pasted copies. The arguments are `repeats.pasted_copies`'."""
+    source = repeats.pasted_copies(frame, coords, exact, others)
+    copy = source != np.arange(len(frame))
+    if copy.any():
+        copied = np.isin(np.arange(len(frame)), source[copy])
+        warn(
+            f"The table repeats {tables.name_rows(frame, copied)} in every value, on "
+            f"{tables.name_rows(frame, copy)}. Each is used once, since a copy would pass for a "
+            "replicate with no error and shrink the nugget. Delete the copies."
+        )
+    return ~copy

@@ -1,0 +1,125 @@
+"""One variable's column as a laboratory reports it: values, limits and standard errors."""
+
+from collections.abc import Mapping, Sequence
+from numbers import Real
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from cokrige import tables
+from cokrige.arrays import Array, Index
+from cokrige.errors import InputError, warn
+from cokrige.observations.transforms import Log, Logit, Sqrt, Transform
+
+BELOW, ABOVE = -1, 1
+
+
+class Measurements(NamedTuple):
+    """A variable on each row of a table, in its own units.
+
+    Attributes:
+        values: NaN where it is not measured, and the limit where it is censored.
+        censoring: `BELOW` or `ABOVE` where the true value lies beyond the limit, and else 0.
+    """
+
+    values: Array
+    censoring: Index
+
+
+def _number(option: str, name: str, value: Any) -> float:
+    if isinstance(value, bool) or not isinstance(value, Real) or not np.isfinite(float(value)):
+        raise InputError(f"The {option} of {name!r} must be a finite number, not {value!r}.")
+    return float(value)
+
+
+def choose_transform(
+    name: str,
+    log: Sequence[str],
+    sqrt: Sequence[str],
+    logit: Mapping[str, float],
+    floor: Mapping[str, float],
+) -> Transform:
+    """Return a variable's transform, given the options of `Observations`."""
+    if (name in log) + (name in sqrt) + (name in logit) > 1:
+        raise InputError(f"{name!r} can have only one of the transforms log, sqrt and logit.")
+    least = _number("floor", name, floor[name]) if name in floor else -np.inf
+    if name in logit:
+        total = _number("total", name, logit[name])
+        if total <= max(0, least):
+            raise InputError(f"The total of {name!r} must be positive, and above any floor.")
+        return Logit(least, total)
+    if name in sqrt:
+        return Sqrt(least)
+    return Log(least) if name in log else Transform(least)
+
+
+def read_measurements(
+    table: pd.DataFrame, name: str, transform: Transform, missing: Sequence[float | str] = ()
+) -> Measurements:
+    """Read a variable's column, and refuse values that its transform cannot take."""
+    values, censoring = tables.censored_numbers(table, name, missing=missing)
+    floored = values <= transform.floor
+    values[floored] = transform.floor
+    censoring[floored & (censoring != ABOVE)] = BELOW
+    if isinstance(transform, Logit):
+        _censor_ends(table, name, transform.total, Measurements(values, censoring))
+    if isinstance(transform, Log) and (wrong := values <= 0).any():
+        raise InputError(
+            f"The log of {name!r} needs positive values, but it is zero or less in "
+            f"{tables.name_rows(table, wrong)}. If those are below a detection limit, write them "
+            "as <LIMIT, or give that limit with `floor`. Otherwise declare them as missing, or "
+            "use `sqrt`."
+        )
+    if isinstance(transform, Sqrt) and (wrong := values < 0).any():
+        raise InputError(
+            f"The square root of {name!r} needs values of zero or more, but it is negative in "
+            f"{tables.name_rows(table, wrong)}. Declare those as missing, or set a `floor` of 0."
+        )
+    return Measurements(values, censoring)
+
+
+def _censor_ends(table: pd.DataFrame, name: str, total: float, measured: Measurements) -> None:
+    """Make bounds of the values that are 0 or the total, since those have no logit."""
+    values, censoring = measured
+    if (beyond := (values < 0) | (values > total)).any():
+        raise InputError(
+            f"{name!r} must lie between 0 and its total of {total:g}, but is {values[beyond][0]:g} "
+            f"in {tables.name_rows(table, beyond)}. Correct those values or the total."
+        )
+    inside = values[(values > 0) & (values < total)]
+    for end, side in ((0.0, BELOW), (total, ABOVE)):
+        if not (at_end := values == end).any():
+            continue
+        if not len(inside) or (censoring[at_end] == -side).any():
+            raise InputError(
+                f"{name!r} is {end:g} in {tables.name_rows(table, at_end)}, which has no logit and "
+                "tells nothing as a limit. Declare those cells as missing."
+            )
+        limit = (end + (inside.max() if side == ABOVE else inside.min())) / 2
+        values[at_end], censoring[at_end] = limit, side
+        warn(
+            f"{name!r} is {end:g} in {tables.name_rows(table, at_end)}, which has no logit. It is "
+            f"taken as {'>' if side == ABOVE else '<'}{limit:g}, halfway to the nearest other "
+            "value. To choose the limit, write it so in those cells."
+        )
+
+
+def read_errors(
+    table: pd.DataFrame, column: str, measured: Measurements, missing: Sequence[float | str] = ()
+) -> Array:
+    """Read a variable's known standard errors. An empty cell is an error of zero."""
+    sd = tables.numbers(table, column, missing=missing)
+    present = np.isfinite(measured.values)
+    if (negative := present & (sd < 0)).any():
+        raise InputError(
+            f"A standard error cannot be negative, but {column!r} is in "
+            f"{tables.name_rows(table, negative)}. If that is a code, declare it with `missing`."
+        )
+    # Laboratories state no error for a result that is only a limit.
+    if (unstated := present & np.isnan(sd) & (measured.censoring == 0)).any():
+        warn(
+            f"{column!r} gives no standard error in {tables.name_rows(table, unstated)}, so the "
+            "nugget is the only error there. Fill those cells, with 0 if that is right."
+        )
+    return np.nan_to_num(sd)

@@ -1,0 +1,136 @@
+"""Rows that are the same without being meant to be: pasted twice, or a rounding error apart."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+from scipy.sparse.csgraph import connected_components
+from scipy.spatial import KDTree
+
+from cokrige.arrays import Array, Index, Mask
+
+# As shares of the spacing that the sites would have on a regular grid.
+_ROUNDING = 3e-5
+_COARSE_ROUNDING = 1e-2
+
+
+def group_numbers(rows: pd.DataFrame | Array) -> Index:
+    """Give equal rows the same number, counting from 0 in order of appearance."""
+    table = pd.DataFrame(rows)
+    keys = [table.iloc[:, column] for column in range(table.shape[1])]
+    return table.groupby(keys, sort=False, dropna=False, observed=True).ngroup().to_numpy()
+
+
+def first_rows(groups: Index) -> Index:
+    """Return, for each row, the first row of its group."""
+    _, first, inverse = np.unique(groups, return_index=True, return_inverse=True)
+    return first[inverse]
+
+
+def pasted_copies(
+    frame: pd.DataFrame, coords: Sequence[str], exact: pd.DataFrame, others: pd.DataFrame
+) -> Index:
+    """Return, for each row, the first row of which it is a copy, or else its own position.
+
+    Equal rows are true replicates if chance explains them, as with whole numbers at stations that
+    are visited often, or if they agree in just one value and another column tells them apart.
+
+    Args:
+        frame: The columns in use.
+        coords: Those that hold the site.
+        exact: The variables, with NaN for a value that is missing or only a limit.
+        others: The table's other columns.
+    """
+    own = np.arange(len(frame))
+    if not frame.duplicated(list(coords)).any():
+        return own
+    first = first_rows(group_numbers(frame))
+    agreeing = exact.notna().sum(axis=1).to_numpy()
+    notes = others.astype(str).to_numpy()
+    told_apart = (agreeing == 1) & (notes != notes[first]).any(axis=1)
+    copy = (first != own) & (agreeing > 0) & ~told_apart
+
+    sites = group_numbers(frame[list(coords)])
+    chance = np.ones(len(frame))
+    replicated = False
+    for _, values in exact.items():
+        measured = values.notna().to_numpy()
+        distinct = measured & (first == own)
+        replicated |= _tied_pairs(sites[distinct]) > 0
+        # Replicates are more alike than two rows taken at random, so they tie more often.
+        ties = _tied_pairs(values[distinct]) / max(1, distinct.sum() ** 2 / 2)
+        chance[measured] *= min(1, 10 * ties)
+    by_chance = replicated & (chance * _tied_pairs(sites) > 0.1)
+    return np.where(copy & ~by_chance, first, own)
+
+
+def _tied_pairs(values: "pd.Series[float] | Index") -> float:
+    counts = np.unique(values, return_counts=True)[1].astype(float)
+    return float((counts * (counts - 1)).sum() / 2)
+
+
+def _linked(count: int, first: Index, second: Index) -> Index:
+    links = sparse.coo_array((np.ones(len(first)), (first, second)), shape=(count, count))
+    return np.asarray(connected_components(links, directed=False)[1])
+
+
+def site_numbers(sites: Array, measured: Mask) -> Index:
+    """Give the same number to samples whose sites are equal, or differ only by rounding.
+
+    Rounding shows as pairs of sites that are far closer than any others. It may be coarser where
+    many such pairs have no variable in common, as when two files are stacked.
+
+    Args:
+        sites: A row for each sample.
+        measured: Whether each sample has each variable.
+    """
+    site = group_numbers(sites)
+    distinct = sites[np.unique(site, return_index=True)[1]]
+    spans = np.ptp(distinct, axis=0)
+    if len(distinct) < 4:
+        return site
+    # Depths are short beside distances on a map, so each axis is measured against its own span.
+    scaled = distinct[:, spans > 0] / spans[spans > 0]
+    scaled *= len(distinct) ** (1 / scaled.shape[1])
+    tree = KDTree(scaled, balanced_tree=False)
+    distances, nearest = tree.query(scaled, k=[2], distance_upper_bound=10 * _COARSE_ROUNDING)
+    gap = distances[:, 0]
+    nearest = np.where(np.isfinite(gap), nearest[:, 0], np.arange(len(gap)))
+
+    twin = gap <= _ROUNDING
+    if (gap <= 100 * _ROUNDING).sum() >= 2 * twin.sum():
+        twin[:] = False
+    has = np.zeros((len(distinct), measured.shape[1]), dtype=bool)
+    for variable, own in enumerate(measured.T):
+        has[site[own], variable] = True
+    complementary = np.isfinite(gap) & ~(has & has[nearest]).any(axis=1)
+    coarse = complementary & (gap <= _COARSE_ROUNDING)
+    if coarse.sum() >= max(10, 0.7 * complementary.sum()):
+        twin |= coarse
+    return _linked(len(distinct), np.flatnonzero(twin), nearest[twin])[site]
+
+
+def within(positions: Array, distance: float) -> Index:
+    """Give the same number to samples that a chain of steps of at most `distance` links."""
+    site = group_numbers(positions)
+    distinct = positions[np.unique(site, return_index=True)[1]]
+    gaps, nearest = KDTree(distinct).query(distinct, k=8, distance_upper_bound=distance * 1.000001)
+    rows, columns = np.nonzero(np.isfinite(gaps))
+    return _linked(len(distinct), rows, nearest[rows, columns])[site]
+
+
+def sample_numbers(site: Index, measured: Mask) -> Index:
+    """Give the same number to rows at one site that have no variable in common."""
+    sample = np.arange(len(site))
+    open_samples: dict[int, list[tuple[int, Mask]]] = {}
+    for row in np.flatnonzero(np.bincount(site)[site] > 1):
+        candidates = open_samples.setdefault(int(site[row]), [])
+        for first, has in candidates:
+            if not (has & measured[row]).any():
+                sample[row] = first
+                has |= measured[row]
+                break
+        else:
+            candidates.append((int(row), measured[row].copy()))
+    return sample

@@ -1,0 +1,128 @@
+"""The scale on which a variable is Gaussian, and the way back to its own units."""
+
+from dataclasses import dataclass
+from typing import ClassVar
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import special
+
+from cokrige.arrays import Array
+
+
+@dataclass(frozen=True)
+class Transform:
+    """An increasing map from a variable's own units to the modelled scale: here, the identity.
+
+    Attributes:
+        floor: Whatever the model puts below this is measured as this.
+        label: What goes before the variable's name on the modelled scale.
+    """
+
+    floor: float = -np.inf
+
+    label: ClassVar[str] = ""
+
+    def forward(self, values: ArrayLike) -> Array:
+        """Return values on the modelled scale."""
+        return np.asarray(values, dtype=float)
+
+    def _backward(self, modelled: Array) -> Array:
+        return modelled
+
+    def forward_sd(self, values: Array, sd: Array) -> Array:
+        """Return the standard errors of values on the modelled scale, by the delta method."""
+        return sd
+
+    @property
+    def domain(self) -> tuple[float, float]:
+        """The least and the greatest value that `forward` takes."""
+        return -np.inf, np.inf
+
+    def inverse(self, modelled: ArrayLike) -> Array:
+        """Return modelled values in the variable's own units."""
+        return np.maximum(self._backward(np.asarray(modelled, dtype=float)), self.floor)
+
+    @property
+    def lower(self) -> float:
+        """The least value that `inverse` gives."""
+        return max(self.floor, self.domain[0])
+
+    @property
+    def upper(self) -> float:
+        """The greatest."""
+        return self.domain[1]
+
+    @property
+    def plain(self) -> bool:
+        """Whether the variable is Gaussian in its own units."""
+        return self == IDENTITY
+
+
+IDENTITY = Transform()
+
+
+@dataclass(frozen=True)
+class Log(Transform):
+    """The natural logarithm."""
+
+    label = "log"
+
+    def forward(self, values: ArrayLike) -> Array:
+        with np.errstate(divide="ignore"):
+            return np.asarray(np.log(values))
+
+    def _backward(self, modelled: Array) -> Array:
+        with np.errstate(over="ignore"):
+            return np.asarray(np.exp(modelled))
+
+    def forward_sd(self, values: Array, sd: Array) -> Array:
+        return sd / values
+
+    @property
+    def domain(self) -> tuple[float, float]:
+        return 0.0, np.inf
+
+
+@dataclass(frozen=True)
+class Sqrt(Transform):
+    """The square root. A negative modelled value stands for zero."""
+
+    label = "sqrt"
+
+    def forward(self, values: ArrayLike) -> Array:
+        return np.asarray(np.sqrt(values))
+
+    def _backward(self, modelled: Array) -> Array:
+        return np.maximum(modelled, 0) ** 2
+
+    def forward_sd(self, values: Array, sd: Array) -> Array:
+        # The slope is infinite at zero, where an error of sd moves the root by √sd at most.
+        slope = 1 / (2 * np.sqrt(np.maximum(values, sd / 4) + np.finfo(float).tiny))
+        return np.asarray(sd * slope)
+
+    @property
+    def domain(self) -> tuple[float, float]:
+        return 0.0, np.inf
+
+
+@dataclass(frozen=True)
+class Logit(Transform):
+    """log(z / (`total` - z)), for a part z of a whole."""
+
+    total: float = 1.0
+
+    label = "logit"
+
+    def forward(self, values: ArrayLike) -> Array:
+        return np.asarray(special.logit(np.divide(values, self.total)))
+
+    def _backward(self, modelled: Array) -> Array:
+        return np.asarray(self.total * special.expit(modelled))
+
+    def forward_sd(self, values: Array, sd: Array) -> Array:
+        return sd * self.total / (values * (self.total - values))
+
+    @property
+    def domain(self) -> tuple[float, float]:
+        return 0.0, self.total
