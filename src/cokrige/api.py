@@ -28,6 +28,7 @@ from cokrige.models.conditional import Conditional
 from cokrige.models.lcm import LCM
 from cokrige.models.matern import BivariateMatern, ParsimoniousMatern
 from cokrige.observations import Observations
+from cokrige.selection import select
 from cokrige.tables import read_table, write_table
 
 __all__ = [
@@ -62,6 +63,7 @@ __all__ = [
     "load",
     "plots",
     "read_table",
+    "select",
     "simulate",
     "spectral_check",
     "variogram",

@@ -69,14 +69,17 @@ class ExactFactor(Factor):
 
     def krige(self, targets: Points, covariance: Covariance, size: int) -> tuple[Array, Array]:
         cross = self._whitened_cross(targets, covariance)
+        prior = covariance.within_groups(targets, size)
         if size == 1:
             explained = np.einsum("it,it->t", cross, cross).reshape(-1, 1, 1)
+            # No variance can be known to be smaller than the rounding of this subtraction.
+            explained = np.minimum(explained, prior * (1 - 1e-15))
         else:
             runs = np.ascontiguousarray(cross.T).reshape(-1, size, len(cross))
             explained = runs @ runs.mT
         # NumPy has a BLAS of its own, whose idle threads would spin against SciPy's.
         weighted = blas.dgemm(1.0, cross.T, self.whitened)
-        return weighted, covariance.within_groups(targets, size) - explained
+        return weighted, prior - explained
 
     def draw(
         self, targets: Points, covariance: Covariance, normals: Array, rng: np.random.Generator

@@ -39,6 +39,17 @@ class Climb:
     trace: list[tuple[float, float]]
 
 
+def _lost_in_rounding(objective: Objective, vector: Array, gain: float) -> bool:
+    """Whether a fresh climb gained no more than the likelihood's own rounding error.
+
+    A smooth field with no noise has a nearly singular matrix, and so a rough likelihood and
+    gradient. Its top is then as well found as it can be, though the gradient is not small.
+    """
+    values = [objective(vector + nudge)[0] for nudge in (0, 1e-11, -1e-11)]
+    rounding = float(np.ptp(values))
+    return 1e-7 < rounding < 1e3 and gain < max(TOLERANCE, 10 * rounding)
+
+
 def climb_from(
     objective: Objective,
     most: int,
@@ -98,6 +109,8 @@ def climb_from(
                 and gain < TOLERANCE
                 and np.abs(gradient).max() < (0.01 * np.sqrt(len(objective.engine.stacked.values)))
             )
+            if not converged and not scouting and result.status != 1:
+                converged = _lost_in_rounding(objective, vector, -value - before)
             if converged or scouting or len(trace) > most or -value <= before:
                 break
     return Climb(vector, -float(value), bool(converged), trace)

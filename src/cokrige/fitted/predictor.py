@@ -125,7 +125,9 @@ class Predictor:
     def _at_sites(self, predictand: Predictand, sites: Array, covariates: pd.DataFrame) -> Array:
         points = Points.product(sites, self.model.indices(predictand.variables))
         means, covariances = self.predict(points, covariates, predictand)
-        variances = np.maximum(covariances[:, 0, 0], 0)
+        # Rounding aside, a new sample is at least as uncertain as its own nugget.
+        least = np.diag(self.covariance_of(predictand).nugget)[points.variable]
+        variances = np.maximum(covariances[:, 0, 0], least)
         return np.stack([means[:, 0], variances]).reshape(2, -1, len(sites))
 
     def moments(

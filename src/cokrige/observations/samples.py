@@ -62,7 +62,8 @@ class Observations:
         crs: The coordinate reference system, which is kept for maps written later. A
             GeoDataFrame brings its own, and is reprojected if another is given.
         join: Sites this close or closer are one site, in km for longitude and latitude. Its rows
-            become one sample where they have no variable in common.
+            become one sample where they have no variable in common. By default only sites that
+            differ by rounding are joined, with a warning, and with False none are.
 
     Attributes:
         frame: The cleaned table, before any transform. A censored cell holds its limit.
@@ -127,11 +128,11 @@ class Observations:
         for roles in (self.coords, self.covariates, tuple(set(self.sd.values()))):
             cleaning.check_distinct(table, roles + self.variables)
         self._read(table, as_names(factors), missing)
-        if join is not None:
-            self._join(join)
         self._check()
         if join is None:
-            self._warn_of_twins()
+            self._join_twins()
+        elif join is not False:
+            self._join_within(join)
 
     def _read(
         self, table: pd.DataFrame, factors: Sequence[str], missing: Sequence[float | str]
@@ -176,13 +177,32 @@ class Observations:
                 columns[self.sd[name]] = read_errors(table, self.sd[name], measured, missing)
         return columns, censoring
 
-    def _join(self, distance: Any) -> None:
+    def _join_within(self, distance: Any) -> None:
         if isinstance(distance, bool) or not isinstance(distance, Real) or not distance >= 0:
             raise InputError(f"`join` is a distance of zero or more, not {distance!r}.")
-        sites = self.frame[list(self.coords)].to_numpy()
-        site = repeats.within(self.space.embed(sites), float(distance))
+        self._join(repeats.within(self.space.embed(self.sites), float(distance)))
+
+    def _join_twins(self) -> None:
+        site, positions = self.site_numbers, self.space.embed(self.sites)
+        gaps = np.linalg.norm(positions - positions[repeats.first_rows(site)], axis=1)
+        # A longitude and the same one 360° on are a few bits apart, and are one site already.
+        moved = gaps > 1e-9 * self.lonlat
+        if not moved.any():
+            return
+        examples = tables.name_rows(self.frame, np.isin(site, site[moved][:3]))
+        warn(
+            f"{moved.sum():,} of the sites differ from another only by rounding, by up to "
+            f"{gaps.max():.2g}, as in {examples}. They are joined, since a fit would take such "
+            f"pairs for a very short range. Set `join` to {2 * gaps.max():.1g} to confirm that, or "
+            "to False to keep them apart."
+        )
+        alone = len(site) + np.arange(len(site))
+        self._join(np.where(np.isin(site, site[moved]), site, alone))
+
+    def _join(self, site: Index) -> None:
+        """Move rows with the same number to one site, and merge those that make one sample."""
         frame = self.frame.copy()
-        frame[list(self.coords)] = sites[repeats.first_rows(site)]
+        frame[list(self.coords)] = self.sites[repeats.first_rows(site)]
         measured = frame[list(self.variables)].notna()
         for name, column in self.sd.items():
             frame[column] = frame[column].where(measured[name].to_numpy())
@@ -190,6 +210,11 @@ class Observations:
         joined = frame.groupby(sample).first().fillna(dict.fromkeys(self.sd.values(), 0.0))
         self.frame = joined.set_axis(frame.index[np.unique(sample)])
         self.censoring = pd.DataFrame(self.censoring).groupby(sample).sum().to_numpy(np.int8)
+        self._forget()
+
+    def _forget(self) -> None:
+        for cached in ("sites", "values", "error_variances", "site_numbers"):
+            vars(self).pop(cached, None)
 
     def _check(self) -> None:
         measured = self.frame[list(self.variables)].notna().to_numpy()
@@ -202,20 +227,6 @@ class Observations:
                     f"Every value of {name!r} is censored, so nothing tells how much it varies. "
                     "Leave it out, or check its floor."
                 )
-
-    def _warn_of_twins(self) -> None:
-        positions = self.space.embed(self.sites)
-        gaps = np.linalg.norm(positions - positions[repeats.first_rows(self.site_numbers)], axis=1)
-        # A longitude and the same one 360° on are a few bits apart, and are one site already.
-        moved = gaps > 1e-9 * self.lonlat
-        if moved.any():
-            first = np.isin(self.site_numbers, self.site_numbers[moved][:3])
-            warn(
-                f"{moved.sum():,} of the sites differ from another only by rounding, by up to "
-                f"{gaps.max():.2g}: see {tables.name_rows(self.frame, first)}. They are fitted as "
-                "separate samples, which share no nugget. If they are the same samples, set "
-                f"`join` to {2 * gaps.max():.1g}."
-            )
 
     @classmethod
     def from_arrays(
@@ -260,8 +271,7 @@ class Observations:
     def _with(self, frame: pd.DataFrame, censoring: Index, **changes: Any) -> Self:
         """Return a copy that has other rows, and perhaps fewer variables or other covariates."""
         new = copy.copy(self)
-        for cached in ("sites", "values", "error_variances", "site_numbers"):
-            vars(new).pop(cached, None)
+        new._forget()
         vars(new).update(changes)
         new.transforms = {name: self.transforms[name] for name in new.variables}
         new.sd = {name: column for name, column in self.sd.items() if name in new.variables}
