@@ -113,7 +113,9 @@ def test_a_variable_at_a_subset_of_the_sites(table, command):
 def test_no_site_has_two_variables(table, command):
     table.loc[::2, "a"] = table.loc[1::2, "b"] = np.nan
     assert_uses_every_value(table)
-    by_ml, by_em = estimate(table), command.fit(table, "--method", "em")
+    with pytest.warns(CokrigeWarning, match="No sample has both 'a' and 'b'"):
+        by_ml = estimate(table)
+    by_em = command.fit(table, "--method", "em")
     assert by_ml.converged and by_ml.loglik >= cokrige.fit(TRUE, observe(table)).loglik
     assert by_em.loglik == pytest.approx(by_ml.loglik, abs=0.01)
     assert by_ml.model.kernels[0].sill[0, 1] < 0
@@ -284,12 +286,12 @@ def test_prediction_at_an_observed_site(table, command):
         (
             lambda t: t.assign(a=t["x"].mask(t.index == 5, 0)),
             {"log": ["a"]},
-            "log of 'a'.* (row 5|line 7).*half the detection limit",
+            "log of 'a'.* (row 5|line 7).*write them as <LIMIT",
         ),
         (
-            lambda t: t.assign(a=t["a"].astype(object).mask(t.index == 5, "<0.5")),
-            {},
-            "'a'.*'<0.5' on (row 5|line 7).*half the limit",
+            lambda t: t.assign(c=t["a"].astype(object).mask(t.index == 5, "<0.5")),
+            {"covariates": ["c"]},
+            "'c'.*'<0.5' on (row 5|line 7)",
         ),
     ],
 )

@@ -20,15 +20,17 @@ def test_a_released_file_gives_the_predictions_stored_beside_it(path, tmp_path):
     got = fit.predict(expected)
     np.testing.assert_allclose(got, expected[got.columns], rtol=1e-6)
     fit.save(tmp_path / "again.json")
-    assert json.loads((tmp_path / "again.json").read_text()) == json.loads(path.read_text())
+    stored, again = (json.loads(each.read_text()) for each in (path, tmp_path / "again.json"))
+    assert again.pop("format") == storage.FORMAT >= stored.pop("format")
+    assert again.pop("data").items() >= stored.pop("data").items()
+    assert again == stored
 
 
-def test_the_stored_files_hold_every_kind_of_part_in_the_current_format():
-    current = [
-        p.read_text() for p in SAVED if json.loads(p.read_text())["format"] == storage.FORMAT
-    ]
+def test_the_stored_files_hold_every_kind_of_part_and_the_current_format():
+    texts = [path.read_text() for path in SAVED]
+    assert storage.FORMAT in [json.loads(text)["format"] for text in texts]
     ours = [name for name, kind in KINDS.items() if kind.__module__.startswith("cokrige.")]
-    assert [kind for kind in ours if f'"kind": "{kind}"' not in "".join(current)] == []
+    assert [kind for kind in ours if f'"kind": "{kind}"' not in "".join(texts)] == []
 
 
 @pytest.mark.parametrize("key", ["model", "data", "mean", "loglik"])
