@@ -109,7 +109,8 @@ chapter.figure(
 # Y_q(s) = \sum_{r < q} \int_D b_{qr}(s, v)\, Y_r(v)\, dv + \xi_q(s). \tag{22}
 # $$
 #
-# The covariance of $\xi_q$ is the paper's conditional covariance (23). Wherever $b_{qr}$ is not zero, we
+# The covariance of $\xi_q$ is the paper's conditional covariance (23). Wherever $b_{qr}$ is not
+# zero, we
 # draw an arrow from $r$ to $q$.
 #
 # Here is the third network of the picture, on a line. Each field has an
