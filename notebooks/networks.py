@@ -110,8 +110,7 @@ chapter.figure(
 # $$
 #
 # The covariance of $\xi_q$ is the paper's conditional covariance (23). Wherever $b_{qr}$ is not
-# zero, we
-# draw an arrow from $r$ to $q$.
+# zero, we draw an arrow from $r$ to $q$.
 #
 # Here is the third network of the picture, on a line. Each field has an
 # [exponential kernel](first_steps.md#smoothness-and-the-matérn-family), and each arrow is a
