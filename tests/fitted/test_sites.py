@@ -50,7 +50,7 @@ def test_ordinary_extrapolation_gets_no_warning(fit):
 )
 def test_a_slip_is_named_once(fit, change, message):
     with pytest.warns(CokrigeWarning, match=message) as caught:
-        fit.predict(CELLS.assign(**change), back_transform=False)
+        fit.predict(CELLS.assign(**change))
     assert len(caught) == 1
 
 

@@ -22,11 +22,11 @@ _IN_KM = "They seem to be in km, and the data in m: multiply them by 1000."
 _IN_M = "They seem to be in m, and the data in km: divide them by 1000."
 
 
-def check_sites(sites: Array, rows: pd.DataFrame, data: Observations) -> None:
-    """Warn of sites far from the data, with the likely cause. `rows` labels them."""
+def check_sites(sites: Array, rows: pd.DataFrame, data: Observations) -> bool:
+    """Warn of sites far from the data, and say whether there were any. `rows` labels them."""
     known = data.space.embed(data.sites)
     if len(known) < _FEWEST or not np.ptp(known, axis=0).any() or not len(sites):
-        return
+        return False
     gaps = _gaps(data.space.embed(sites), known)
     if np.median(gaps) > _MOST_WITHIN:
         fault, cause = "are far from the data", _likely_cause(sites, data)
@@ -36,11 +36,12 @@ def check_sites(sites: Array, rows: pd.DataFrame, data: Observations) -> None:
     elif not data.lonlat and _covers(1000 * sites, known):
         fault, cause = "fill only a corner of the survey", _IN_KM
     else:
-        return
+        return False
     warn(
         f"The sites {fault}, so the results there say little. The sites span "
         f"{describe_box(sites)}, and the data {describe_box(data.sites)}. {cause}"
     )
+    return True
 
 
 def _gaps(sites: Array, known: Array) -> Array:
@@ -82,8 +83,9 @@ def check_covariates(
     sites: Array,
     data: Observations,
     means: Mapping[str, float | Sequence[str]],
-) -> None:
-    """Warn of each covariate that is far outside its range where the `means` were fitted."""
+) -> bool:
+    """Warn of each covariate far outside its range in the `means`, and say whether any was."""
+    warned = False
     for name, column in covariates.items():
         if name in data.coords or column.dtype.kind != "f":
             continue
@@ -107,4 +109,6 @@ def check_covariates(
                     f"{variable!r} was measured.{where if beyond.any() else ''} Check that its "
                     "units are those of the fit, and that it holds no code for no-data."
                 )
+                warned = True
                 break
+    return warned

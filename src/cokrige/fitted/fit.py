@@ -172,8 +172,9 @@ class Fit:
                 name: columns.describe(mean, variance, scales[name], interval, thresholds.get(name))
                 for name, mean, variance in zip(names, means, variances, strict=True)
             }
-        for name, own in described.items():
-            columns.warn_if_exploded(self.data, name, own)
+        if not targets.doubtful:
+            for name, own in described.items():
+                columns.warn_if_exploded(self.data, name, own)
         return columns.prediction_table(targets.coordinates, described)
 
     @keeps_warning_filters

@@ -48,6 +48,7 @@ class Targets(NamedTuple):
         sites: The coordinates of the usable rows.
         covariates: Their covariates.
         table: Every row and column given, as `read_sites` returns them.
+        doubtful: Whether a warning has said that sites or covariates are far from the data's.
     """
 
     coordinates: pd.DataFrame
@@ -55,6 +56,7 @@ class Targets(NamedTuple):
     sites: Array
     covariates: pd.DataFrame
     table: pd.DataFrame
+    doubtful: bool = False
 
 
 def system(data: Observations) -> str | None:
@@ -108,10 +110,10 @@ def read_targets(
         )
     positions = data.space.check(np.ascontiguousarray(coordinates.to_numpy()[usable]))
     covariates = covariates[usable]
-    check_sites(positions, covariates, data)
+    far = check_sites(positions, covariates, data)
     means = {name: mean for name, mean in detrended.trend.mean.items() if name in variables}
-    check_covariates(covariates, positions, data, means)
-    return Targets(coordinates, usable, positions, covariates, table)
+    unusual = check_covariates(covariates, positions, data, means)
+    return Targets(coordinates, usable, positions, covariates, table, far or unusual)
 
 
 def read_polygons(
