@@ -9,7 +9,8 @@ and the remainders are taken as independent. That is a Gaussian model in its own
 covariance is valid whenever the model's is. It is exact for values at a single site.
 """
 
-from functools import cached_property
+from functools import cached_property, reduce
+from operator import iadd
 
 import numpy as np
 from scipy.linalg import blas, lapack
@@ -175,12 +176,14 @@ class Neighbourhood:
 
     def _matrix(self) -> Array:
         aggregates, tree, rows = self.aggregates, self.aggregates.tree, self.rows
-        matrix = np.diag(aggregates.remainder[rows])
+        blocks = []
         for source, part in _by_source(aggregates.covariance).items():
             slope, block = aggregates.slopes[source][rows], part.between(self._points, self._points)
             block *= slope
             block *= slope[:, None]
-            matrix += block
+            blocks.append(block)
+        matrix = reduce(iadd, blocks)
+        matrix[np.diag_indices(len(rows))] += aggregates.remainder[rows]
         fellows = tree.row[tree.node[rows]]
         i, variable = np.nonzero(fellows >= 0)
         matrix[i, i + fellows[i, variable] - rows[i]] += aggregates.errors[rows[i], variable]
@@ -192,11 +195,12 @@ class Neighbourhood:
         A target that is one of the data's samples must be a node by itself: see `Tree.isolate`.
         """
         aggregates, tree = self.aggregates, self.aggregates.tree
-        out = np.zeros((len(self.rows), len(targets)))
+        blocks = []
         for source, part in _by_source(covariance).items():
             block = part.between(self._points, targets)
             block *= aggregates.slopes[source][self.rows, None]
-            out += block
+            blocks.append(block)
+        out = reduce(iadd, blocks) if blocks else np.zeros((len(self.rows), len(targets)))
         if targets.sites is aggregates.data_sites:
             i, j = np.nonzero(tree.node[self.rows, None] == tree.leaf[targets.sample])
             out[i, j] += covariance.nugget[self._points.variable[i], targets.variable[j]]
