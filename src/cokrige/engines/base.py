@@ -111,9 +111,13 @@ class Factor(ABC):
         Any further random numbers come from `rng`.
         """
 
-    def krige_held_out(self, group: Index) -> tuple[Array, Array]:
-        """Krige a group of values that is too large for `precision` from the rest."""
-        raise NotImplementedError
+    def krige_held_out(self, groups: list[Index]) -> tuple[Array, Array] | None:
+        """Krige each group of values from the rest, or return None if `precision` is exact.
+
+        Returns:
+            The weighted columns and the error's variance, in a row for each value.
+        """
+        return None
 
     @cached_property
     def whitened(self) -> Array:

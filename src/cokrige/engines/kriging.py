@@ -55,27 +55,49 @@ class Kriging:
 
         With P the precision matrix after the mean is projected out, a group's errors are
         P_gg⁻¹ (Pz)_g and their covariance is P_gg⁻¹. No group needs a new factorisation.
+        Where P is approximate, it only tells how the estimated mean moves.
         """
-        factor, stacked = self.factor, self.factor.stacked
-        solved = factor.whiten(factor.whitened @ self.regression.mixing, transpose=True)
-        errors, variances = np.full((2, len(stacked.values)), np.nan)
+        factor, mixing = self.factor, self.regression.mixing
+        solved = factor.whiten(factor.whitened @ mixing, transpose=True)
+        held_out = factor.krige_held_out(list(groups))
+        errors, variances = np.full((2, len(solved)), np.nan)
         for size in {len(group) for group in groups}:
             alike = np.array([group for group in groups if len(group) == size])
-            if size > factor.largest_block:
+            if held_out is not None and size > factor.largest_block:
                 for group in alike:
-                    weighted, simple = factor.krige_held_out(group)
-                    means, loadings = self.with_mean(weighted, stacked.design[group])
-                    errors[group] = stacked.values[group] - means
-                    variances[group] = simple.ravel() + (loadings**2).sum(axis=1)
+                    errors[group], variances[group] = self._leave_out_many(group, *held_out)
                 continue
             for part in np.array_split(alike, min(len(alike), 1 + alike.size * size // 1_000_000)):
-                own = factor.precision(part)
-                blocks = own - solved[part, 1:] @ solved[part, 1:].mT
-                scale = np.sqrt(np.einsum("gii->gi", own))
-                scaled = blocks / scale[:, :, None] / scale[:, None, :]
-                # A group that holds all the data on some coefficient cannot be predicted.
-                sound = np.linalg.eigvalsh(scaled)[:, 0] > 1e-12
-                kept, scale, inverse = part[sound], scale[sound], np.linalg.inv(scaled[sound])
-                errors[kept] = np.einsum("gij,gj->gi", inverse, solved[kept, 0] / scale) / scale
-                variances[kept] = np.einsum("gii->gi", inverse) / scale**2
+                kept, inverse = self._invert_blocks(part, solved)
+                errors[kept] = np.einsum("gij,gj->gi", inverse, solved[kept, 0])
+                variances[kept] = np.einsum("gii->gi", inverse)
+                if held_out is not None:
+                    weighted, simple = held_out
+                    missed = (factor.stacked.columns[kept] - weighted[kept]) @ mixing
+                    pull = missed[..., 1:] @ solved[kept, 1:].mT
+                    errors[kept] = missed[..., 0] + np.einsum("gij,gj->gi", pull, errors[kept])
+                    of_mean = (missed[..., 1:] ** 2).sum(axis=2) + (pull @ inverse * pull).sum(2)
+                    variances[kept] = simple[kept] + of_mean
         return errors, variances
+
+    def _invert_blocks(self, groups: Index, solved: Array) -> tuple[Index, Array]:
+        """Return the groups that can be predicted, and their P_gg⁻¹."""
+        own = self.factor.precision(groups)
+        sd = np.sqrt(np.einsum("gii->gi", own))
+        scale = sd[:, :, None] * sd[:, None, :]
+        scaled = (own - solved[groups, 1:] @ solved[groups, 1:].mT) / scale
+        # A group that holds all the data on some coefficient cannot be predicted.
+        sound = np.linalg.eigvalsh(scaled)[:, 0] > 1e-12
+        return groups[sound], np.linalg.inv(scaled[sound]) / scale[sound]
+
+    def _leave_out_many(self, group: Index, weighted: Array, simple: Array) -> Array:
+        """Estimate the mean without a large group's conditional densities, and add it in."""
+        stacked = self.factor.stacked
+        design = np.delete(stacked.design, group, axis=0)
+        if design.size and np.linalg.matrix_rank(design) < design.shape[1]:
+            return np.full((2, len(group)), np.nan)
+        rest = np.delete(self.factor.whitened, group, axis=0)
+        missed = (stacked.columns[group] - weighted[group]) @ regress(
+            rest, 0, stacked, False
+        ).mixing
+        return np.array([missed[:, 0], simple[group] + (missed[:, 1:] ** 2).sum(axis=1)])

@@ -38,10 +38,11 @@ def sites_at(geometry: Geometry, positions: Array) -> Array:
 
 def _by_source(covariance: Covariance) -> dict[str, Covariance]:
     """Split the fields into their independent parts."""
-    return {
-        source: covariance.without_nugget(lambda term, source=source: term.source == source)
-        for source in dict.fromkeys(term.source for term in covariance.terms)
-    }
+
+    def part(source: str) -> Covariance:
+        return covariance.without_nugget(lambda term: term.source == source)
+
+    return {term.source: part(term.source) for term in covariance.terms}
 
 
 def _at_distance(covariance: Covariance, variable: Index, distance: Array) -> Array:
@@ -75,14 +76,15 @@ class Aggregates:
     """
 
     def __init__(self, stacked: DataVector, covariance: Covariance) -> None:
-        points, self.covariance = stacked.points, covariance
-        self.data_sites = points.sites
-        self.tree = tree = Tree(points, covariance.geometry, len(covariance.offsets))
+        self.stacked, self.covariance = stacked, covariance
+        points = stacked.points
 
         nugget = np.diag(covariance.nugget)[points.variable]
         sill = _at_distance(covariance, points.variable, np.zeros(len(points)))
         least = nugget + 1e-9 * np.where(sill > 0, sill, 1)
         self._weights = least / (least + stacked.noise)
+        grade = np.round(-2 * np.log2(self._weights)).clip(max=10)
+        self.tree = tree = Tree(points, covariance.geometry, len(covariance.offsets), grade)
         self._mass = tree.total(self._weights)
         self.columns = self.average(stacked.columns)
         self.errors = self._errors(stacked)
@@ -150,13 +152,17 @@ class Neighbourhood:
     """The aggregates of some nodes that cover the data, with their covariance matrix factorised.
 
     Attributes:
-        rows: The aggregates, but for any that the others determine.
+        rows: The aggregates, but for those named in `without` and any that the others determine.
     """
 
-    def __init__(self, aggregates: Aggregates, nodes: Index) -> None:
+    def __init__(self, aggregates: Aggregates, nodes: Index, without: Index | None = None) -> None:
         self.aggregates, self.nodes = aggregates, nodes
         self._choose(aggregates.tree.rows(nodes))
         matrix = self._matrix()
+        if without is not None:
+            others = ~np.isin(self.rows, without)
+            matrix = matrix[np.ix_(others, others)]
+            self._choose(self.rows[others])
         variances = np.diag(matrix).copy()
         self._lower, failed = lapack.dpotrf(matrix.T, lower=True, clean=False)
         if failed or not (np.diag(self._lower) ** 2 > _LEAST_PIVOT * variances).all():
@@ -201,7 +207,7 @@ class Neighbourhood:
             block *= aggregates.slopes[source][self.rows, None]
             blocks.append(block)
         out = reduce(iadd, blocks) if blocks else np.zeros((len(self.rows), len(targets)))
-        if targets.sites is aggregates.data_sites:
+        if targets.sites is aggregates.stacked.points.sites:
             i, j = np.nonzero(tree.node[self.rows, None] == tree.leaf[targets.sample])
             out[i, j] += covariance.nugget[self._points.variable[i], targets.variable[j]]
         return out

@@ -1,6 +1,5 @@
 """Prediction from large data."""
 
-import dataclasses
 from collections.abc import Iterator
 from functools import cached_property
 from typing import Any
@@ -11,17 +10,12 @@ from scipy import sparse
 from cokrige.arrays import Array, Index
 from cokrige.covariance.terms import Covariance
 from cokrige.engines.base import Factor
+from cokrige.engines.vecchia import held_out
 from cokrige.engines.vecchia.aggregates import Aggregates, Neighbourhood
 from cokrige.engines.vecchia.draws import draw_in_turn
 from cokrige.engines.vecchia.tiles import Tiling
 from cokrige.observations.spaces import Points
 from cokrige.observations.stacking import DataVector
-
-
-def take(stacked: DataVector, rows: Index) -> DataVector:
-    """Return some of the values."""
-    arrays = {name: getattr(stacked, name)[rows] for name in ("values", "design", "noise")}
-    return dataclasses.replace(stacked, points=stacked.points.take(rows), **arrays)
 
 
 class VecchiaFactor(Factor):
@@ -65,7 +59,8 @@ class VecchiaFactor(Factor):
         return out.reshape(count, size, size)
 
     @cached_property
-    def _tiling(self) -> Tiling:
+    def tiling(self) -> Tiling:
+        """The aggregates and their tiles, which are made when first needed."""
         return Tiling(Aggregates(self.stacked, self._covariance), exact=self._neighbours + 1)
 
     def tiles(self, targets: Points, size: int = 1) -> Iterator[tuple[Index, Array, Neighbourhood]]:
@@ -73,20 +68,16 @@ class VecchiaFactor(Factor):
 
         A run near the edge of a tile comes more than once, with shares that sum to one.
         """
-        return self._tiling.neighbourhoods(targets, size)
+        return self.tiling.neighbourhoods(targets, size)
 
     def krige(
         self, targets: Points, covariance: Covariance, size: int, columns: Array | None = None
     ) -> tuple[Array, Array]:
         """Do as `Factor.krige` says, to the data's columns or to others with the same rows."""
-        return self._tiling.krige(targets, covariance, size, columns)
+        return self.tiling.krige(targets, covariance, size, columns)
 
-    def krige_held_out(self, group: Index) -> tuple[Array, Array]:
-        stacked = self.stacked
-        rest = np.setdiff1d(np.arange(len(stacked.values)), group)
-        tiling = Tiling(Aggregates(take(stacked, rest), self._covariance), self._neighbours)
-        weighted, errors = tiling.krige(stacked.points.take(group), self._covariance, 1)
-        return weighted, errors + stacked.noise[group, None, None]
+    def krige_held_out(self, groups: list[Index]) -> tuple[Array, Array]:
+        return held_out.krige(self.tiling, groups, self.largest_block)
 
     def draw(
         self, targets: Points, covariance: Covariance, normals: Array, rng: np.random.Generator

@@ -3,7 +3,7 @@
 Both depend on the data and the model alone, so a prediction does not depend on the other targets.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from functools import cached_property
 
 import numpy as np
@@ -15,13 +15,18 @@ from cokrige.engines.vecchia.aggregates import Aggregates, Neighbourhood, sites_
 from cokrige.observations.spaces import Points
 from cokrige.process import serial_blas
 
-OVERLAP = 0.1
+OVERLAP = 0.07
 """A tile reaches this share of its width into the next, where the two are blended."""
+NEAR, NEAR_EACH = 400, 50
+"""A tile is halved if this many distinct values are near it, and so many more for a variable."""
+ANGLE = 2.0
+"""At first, an aggregate's diameter is at most this many times its distance from the tile."""
 TOLERANCE = 0.01
-"""Aggregates are opened until what they hide is about this share of the prediction variance."""
-ANGLE = 1.0
-NEAR, NEAR_EACH = 150, 50
-MOST_AT_FIRST, MOST, MOST_APART = 800, 1500, 400
+"""Aggregates are then opened until what they hide is about this share of the variance."""
+MOST_AT_FIRST, MOST = 800, 1500
+"""The most aggregates before and after that. Data with fewer than the first are one tile."""
+MOST_APART = 400
+"""The most of the data's own samples that are set apart from their aggregates at once."""
 
 _PROBES_ALONG = {1: 9, 2: 5, 3: 3}
 
@@ -31,7 +36,7 @@ def widened(box: Array) -> Array:
     return np.asarray(box + OVERLAP * (box - box[::-1]))
 
 
-def _enclosing(box: Array, positions: Array) -> Array:
+def enclosing(box: Array, positions: Iterable[Array]) -> Array:
     """Return the least box that holds another, and some runs of positions."""
     corners = np.concatenate([box, *positions])
     return np.array([corners.min(axis=0), corners.max(axis=0)])
@@ -42,7 +47,7 @@ class Tiling:
 
     Args:
         aggregates: The data.
-        exact: Up to this many distinct values are one tile, which is predicted exactly.
+        exact: Up to this many values are predicted exactly, even above `MOST_AT_FIRST`.
     """
 
     def __init__(self, aggregates: Aggregates, exact: int = 0) -> None:
@@ -51,12 +56,18 @@ class Tiling:
         at_one_site = tree.diameter == 0
         distinct = at_one_site & ~np.where(tree.parent >= 0, at_one_site[tree.parent], False)
         self._positions = tree.low[distinct]
-        self._one_tile = len(self._positions) <= max(exact, MOST_AT_FIRST)
+
+        self.exact = max(exact, MOST_AT_FIRST)
+        few = len(tree.single) <= self.exact
+        lossless = tree.child[tree.node] < 0 if few else at_one_site & (aggregates.detail == 0)
+        self._lossless = tree.largest(lossless)
+        self._one_tile = len(tree.rows(self._lossless)) <= self.exact
 
         # The root is far wider than the data, and placed so that no early cut runs along them.
         low, high = self._positions.min(axis=0), self._positions.max(axis=0)
         width = 1.1 * (high - low).max() or 1.0
         self._root = low - 0.043 * width + np.array([[-64.0], [64.0]]) * width
+        self._resolution = 1e-14 * float(np.abs(self._root).max())
 
     @cached_property
     def _search(self) -> KDTree:
@@ -84,9 +95,10 @@ class Tiling:
     def _crowded(self, box: Array) -> bool:
         most = NEAR + NEAR_EACH * self._tree.row.shape[1]
         reach = 0.7 * np.linalg.norm(box[1] - box[0])
-        if reach < 1e-14 * np.abs(self._root).max():
+        if reach < self._resolution:
             return False
-        distances, _ = self._search.query(self._images(box).mean(axis=1), [most], 0, 2, reach)
+        centres = self._images(box).mean(axis=1)
+        distances, _ = self._search.query(centres, [most], distance_upper_bound=reach)
         return bool(np.isfinite(distances).any())
 
     def tiles(self, positions: Array, blend: bool = True) -> Iterator[tuple[Array, Index, Array]]:
@@ -104,7 +116,7 @@ class Tiling:
             if not self._crowded(box):
                 (low, high), own = widened(box), positions[members]
                 depth = np.minimum(own - low, high - own) / (2 * OVERLAP * (box[1] - box[0]))
-                yield box, members, depth.clip(1e-300 ** (1 / 3), 1).prod(axis=1)
+                yield box, members, depth.clip(1e-100, 1).prod(axis=1)
                 continue
             sides = box[1] - box[0]
             axis = np.argmax(sides > 0.75 * sides.max())
@@ -132,8 +144,8 @@ class Tiling:
             total[runs] += weights
         for box, runs, weights in tiles:
             shares = weights / total[runs]
-            local = self.neighbourhood(box if size == 1 else _enclosing(box, positions[runs]))
-            if targets.sites is not self.aggregates.data_sites:
+            local = self.neighbourhood(box if size == 1 else enclosing(box, positions[runs]))
+            if targets.sites is not self.aggregates.stacked.points.sites:
                 yield runs, shares, local
                 continue
             samples = targets.sample.reshape(-1, size)[runs]
@@ -165,23 +177,25 @@ class Tiling:
         The first choice is by geometry: single sites in the box, and wider aggregates farther
         off. Cokriging at some probes then shows which of these matter, and those are opened.
         """
-        if self._one_tile:
-            return self._whole
-        local = Neighbourhood(self.aggregates, self._first_nodes(box))
-        probes = self._probes(box)
+        return self._whole if self._one_tile else self.refine(self.first_nodes(box), box)
+
+    def refine(self, nodes: Index, box: Array) -> Neighbourhood:
+        """Open some nodes until they lose next to nothing for targets in a box."""
+        local, probes = Neighbourhood(self.aggregates, nodes), self._probes(box)
         while len(nodes := self._refined(local, probes)) > len(local.nodes):
             local = Neighbourhood(self.aggregates, nodes)
         return local
 
     @cached_property
     def _whole(self) -> Neighbourhood:
-        nodes = self._tree.seen_from(self._root[None], 0.0, 0.0, len(self._tree))
-        return Neighbourhood(self.aggregates, nodes)
+        return Neighbourhood(self.aggregates, self._lossless)
 
-    def _first_nodes(self, box: Array) -> Index:
-        boxes, angle, finest = self._images(widened(box)), ANGLE, 0.0
-        while (nodes := self._tree.seen_from(boxes, angle, finest, MOST_AT_FIRST)) is None:
-            angle, finest = 1.2 * angle, max(1.5 * finest, np.linalg.norm(box[1] - box[0]) / 100)
+    def first_nodes(self, box: Array, angle: float = ANGLE, most: int = MOST_AT_FIRST) -> Index:
+        """Choose nodes by geometry alone, more coarsely if they have above `most` aggregates."""
+        boxes, finest = self._images(widened(box)), 0.0
+        least = max(float(np.linalg.norm(box[1] - box[0])) / 100, self._resolution)
+        while (nodes := self._tree.seen_from(boxes, angle, finest, most)) is None:
+            angle, finest = 1.2 * angle, max(1.5 * finest, least)
         return nodes
 
     def _probes(self, box: Array) -> Points:
@@ -204,8 +218,7 @@ class Tiling:
         if losses.sum() < TOLERANCE or rows > 0.8 * MOST:
             return nodes
 
-        order = np.argsort(nodes)
-        nodes = nodes[order]
+        nodes = np.sort(nodes)
         loss = np.bincount(np.searchsorted(nodes, tree.node[local.rows]), losses, len(nodes))
         room = min(2 * rows + 100, MOST) * len(nodes) // rows
         while loss.sum() > TOLERANCE / 2 and len(nodes) < room:

@@ -3,6 +3,7 @@
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from cokrige.arrays import Array, Index
 from cokrige.compiled import compiled
@@ -71,24 +72,34 @@ class Tree:
     """The root holds all samples, each node's two children share its samples, and a leaf has one.
 
     An aggregate is the values of one variable in one node. Arrays about aggregates have a row
-    for each, in order of node and variable, and a last row, -1, for the empty aggregate.
+    for each, in order of node and variable. Where there is no aggregate, the row given is -1.
+
+    Args:
+        points: The values.
+        geometry: Gives their positions.
+        variables: How many the model has.
+        grade: For each value, a whole number that tells how precise it is.
 
     Attributes:
         child: Each node's first child, or -1. The second is the next node.
+        leaf: Each sample's node, or -1 if it has no values.
         row: The aggregate of each node and variable.
         node: Each aggregate's node.
         variable: Its variable.
         halves: The two aggregates that it is made of, in its node's children.
         parent: The aggregate that it is a half of.
         single: For each value, the aggregate that holds it alone.
-        diameter: The diagonal of an aggregate's bounding box, in the isotropic space.
-        mixed: Whether its samples differ in which variables were measured.
+        low: The lowest corner of an aggregate's bounding box, in the isotropic space.
+        high: The highest.
+        diameter: The distance between them.
+        mixed: Whether its samples differ in which variables were measured, or in their grades.
     """
 
-    def __init__(self, points: Points, geometry: Geometry, variables: int) -> None:
+    def __init__(self, points: Points, geometry: Geometry, variables: int, grade: Array) -> None:
         samples, sample = np.unique(points.sample, return_inverse=True)
         positions = geometry.locate(points.sites[samples])
-        pattern = np.bincount(sample, 2.0**points.variable)
+        code = np.random.default_rng(0).random(variables)
+        pattern = np.bincount(sample, code[points.variable] * (1 + grade))
         leaf, self.child, levels = _halve(np.column_stack([positions, pattern, samples]))
         self.leaf = np.full(len(points.sites), -1)
         self.leaf[samples] = leaf
@@ -110,16 +121,14 @@ class Tree:
         self.parent = np.where(self.node > 0, self.row[self._above[self.node], self.variable], -1)
         self.single = self.row[leaf[sample], points.variable]
 
-        low, high = self._bounds(np.column_stack([positions, pattern])[sample])
+        keys = np.column_stack([positions, pattern])[sample]
+        low, high = self.least(keys), -self.least(-keys)
         self.low, self.high = low[:, :-1].copy(), high[:, :-1].copy()
         self.diameter = np.linalg.norm(self.high - self.low, axis=1)
         self.mixed = high[:, -1] > low[:, -1]
 
     def __len__(self) -> int:
         return len(self.node)
-
-    def _bounds(self, values: Array) -> tuple[Array, Array]:
-        return self.least(values), -self.least(-values)
 
     def _merge(self, out: Array, combine: np.ufunc) -> Array:
         for begin, end in zip(self._levels[-2::-1], self._levels[:0:-1], strict=True):
@@ -158,6 +167,11 @@ class Tree:
         tree = (self.child, self._first, self.low, self.high, self.diameter)
         count = _walk(tree, boxes, angle, finest, most, (stack, found))
         return None if count < 0 else found[:count]
+
+    def largest(self, whole: NDArray[np.bool]) -> Index:
+        """Cover all samples with the largest nodes whose aggregates may all stay `whole`."""
+        closed = np.logical_and.reduceat(whole, self._first[:-1])
+        return np.flatnonzero(closed & ~np.r_[False, closed[self._above[1:]]])
 
     def isolate(self, nodes: Index, samples: Index) -> Index:
         """Open some covering nodes until each of these samples is a node by itself."""
