@@ -94,7 +94,7 @@ def test_known_errors_of_any_size_and_the_gaps_in_the_data_s_own_samples(jitter)
     noise = rng.choice([0, 0.3, 1e8], len(points), p=[0.6, 0.2, 0.2])
     matrix = covariance.between(points, points) + np.diag(noise)
     values = np.linalg.cholesky(matrix) @ rng.normal(size=len(points))
-    stacked = DataVector(Space(2), points, values, np.zeros((len(points), 0)), noise)
+    stacked = DataVector(Space(2), points, values, np.zeros((len(points), 0)), noise, 0 * values)
     moments = []
     for engine in (Vecchia.arrange(stacked, covariance, 30), Dense(stacked)):
         means, variances = engine.factorise(covariance).krige(gaps, covariance, 1)

@@ -9,6 +9,8 @@ from cokrige.engines.vecchia.aggregates import Aggregates, Neighbourhood
 from cokrige.engines.vecchia.tiles import MOST_APART, Tiling, enclosing
 from cokrige.process import serial_blas
 
+_BY_VALUE = ("values", "design", "noise", "censoring")
+
 
 def krige(tiling: Tiling, groups: list[Index], largest_block: float) -> tuple[Array, Array]:
     """Do as `Factor.krige_held_out` says. Groups up to `largest_block` share factorisations."""
@@ -90,7 +92,7 @@ def _from_new_tree(tiling: Tiling, group: Index) -> tuple[Array, Array]:
     targets = stacked.points.take(group)
     rest = np.delete(np.arange(len(stacked.values)), group)
     if len(rest):
-        arrays = {name: getattr(stacked, name)[rest] for name in ("values", "design", "noise")}
+        arrays = {name: getattr(stacked, name)[rest] for name in _BY_VALUE}
         others = dataclasses.replace(stacked, points=stacked.points.take(rest), **arrays)
         weighted, errors = Tiling(Aggregates(others, covariance), tiling.exact).krige(
             targets, covariance, 1
