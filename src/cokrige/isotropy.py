@@ -1,0 +1,110 @@
+"""A quick test of whether dependence reaches further in one direction than in another."""
+
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+from scipy import special, stats
+
+from cokrige.arrays import Array, Index
+from cokrige.covariance.kernels import Matern
+from cokrige.errors import InputError, silenced
+from cokrige.fitting import fit
+from cokrige.models.lcm import LCM
+from cokrige.observations import Observations
+from cokrige.observations.stacking import Detrended
+from cokrige.observations.trend import Mean
+
+_LEVEL = 0.01
+_FEWEST = 30
+_MOST = 400
+_quick_fit = partial(fit, starts=1, standard_errors=False, progress=False)
+
+
+class _Verdict(NamedTuple):
+    angle: float = np.nan
+    ratio: float = np.nan
+    vertical: float = np.nan
+    p_value: float = np.nan
+
+
+def check_anisotropy(data: Observations, *, mean: Mean = None) -> pd.DataFrame:
+    """Tell whether the data suggest anisotropy, by a likelihood-ratio test for each variable.
+
+    A variable's residuals from its least-squares mean are replaced by their normal scores, so that
+    skewness and outliers do not count. A Matérn model with a nugget is fitted to those, with and
+    without a geometric anisotropy. Twice the gain in log-likelihood is compared with χ².
+
+    Beyond 400 values, the test takes the 200 nearest the middle and 200 more from all over. A trend
+    that the mean leaves out can pass for anisotropy, so look at the variogram map too.
+
+    Args:
+        data: The observations. Longitude and latitude are projected about their middle.
+        mean: The means, as in `fit`. By default they depend on all the data's covariates.
+
+    Returns:
+        A row for each variable. `angle` is the direction of the longest range, in degrees
+        clockwise from north. `ratio` is the range across it over the range along it, and in a
+        volume `vertical` is the same for the third axis. `suggested` says whether the `p_value`
+        is below 0.01 over the number of variables, so that about one isotropic survey in a
+        hundred has any suggestion. A variable that is constant, has fewer than 30 sites or lies
+        along a line is not tested: it has missing values, and no suggestion.
+    """
+    if not isinstance(data, Observations):
+        raise InputError(
+            f"The data must be Observations(table, coords, ...), not {type(data).__name__}."
+        )
+    residuals = Detrended(data, data.variables, mean).residuals
+    verdicts = []
+    for values, own in zip(data.values.T, residuals.T, strict=True):
+        measured = np.isfinite(own)
+        positions = data.space.embed(data.sites[measured])
+        # Where the mean explains everything, the residuals are rounding errors.
+        varies = np.ptp(own[measured]) > 1e-12 * np.abs(values[measured]).max()
+        chosen = _subset(positions)
+        sites = _stereographic(positions[chosen]) if data.lonlat else positions[chosen]
+        verdicts.append(_test(sites, own[measured][chosen]) if varies else _Verdict())
+    table = pd.DataFrame(verdicts, index=pd.Index(data.variables, name="variable"))
+    table["suggested"] = table["p_value"] < _LEVEL / len(table)
+    return table if len(data.coords) == 3 else table.drop(columns="vertical")
+
+
+def _subset(positions: Array) -> Index:
+    """Choose sites that show both the short scale and the long."""
+    if len(positions) <= _MOST:
+        return np.arange(len(positions))
+    outwards = np.argsort(np.linalg.norm(positions - np.median(positions, axis=0), axis=1))
+    central, others = outwards[: _MOST // 2], outwards[_MOST // 2 :]
+    return np.append(central, np.random.default_rng(0).choice(others, _MOST // 2, replace=False))
+
+
+def _stereographic(positions: Array) -> Array:
+    """Project places on the Earth so that small circles stay circles, with north up in the middle."""
+    units = positions / np.linalg.norm(positions, axis=1, keepdims=True)
+    x, y, z = units.mean(axis=0)
+    longitude, latitude = np.arctan2(y, x), np.arctan2(z, np.hypot(x, y))
+    east = np.array([-np.sin(longitude), np.cos(longitude), 0])
+    up = np.append(np.cos(latitude) * np.array([east[1], -east[0]]), np.sin(latitude))
+    plane = np.column_stack([units @ east, units @ np.cross(up, east)])
+    return np.asarray(plane / np.maximum(1 + units @ up, 1e-6)[:, None])
+
+
+def _test(sites: Array, residuals: Array) -> _Verdict:
+    spread = np.linalg.svd(sites - sites.mean(axis=0), compute_uv=False)
+    wide = int((spread > 1e-6 * spread[0]).sum())
+    if wide < 2 or len(np.unique(sites, axis=0)) < _FEWEST or np.ptp(residuals) == 0:
+        return _Verdict()
+    scores = special.ndtri((stats.rankdata(residuals) - 0.5) / len(residuals))
+    sample = Observations.from_arrays({"score": (sites, scores)})
+    with silenced():
+        isotropic = _quick_fit(LCM("score", Matern()), sample)
+        anisotropic = _quick_fit(LCM("score", Matern(), anisotropy=True), sample)
+    found = anisotropic.model.parameters
+    gain = max(anisotropic.loglik - isotropic.loglik, 0)
+    return _Verdict(
+        found["anisotropy.angle"] % 180,
+        found["anisotropy.ratio"],
+        found.get("anisotropy.vertical", np.nan),
+        float(stats.chi2.sf(2 * gain, df=sites.shape[1])),
+    )
