@@ -36,6 +36,10 @@ def check_anisotropy(data: Observations, *, mean: Mean = None) -> pd.DataFrame:
     skewness and outliers do not count. A Matérn model with a nugget is fitted to those, with and
     without a geometric anisotropy. Twice the gain in log-likelihood is compared with χ².
 
+    That distribution is approximate. On simulated surveys of one variable at 100 sites, anisotropy
+    was suggested for 7 of 240 isotropic fields, and for 17 of 40 whose ranges differed threefold
+    (`tests/benchmarks/isotropy.py`). So no suggestion is weak evidence of isotropy.
+
     Beyond 400 values, the test takes the 200 nearest the middle and 200 more from all over. A trend
     that the mean leaves out can pass for anisotropy, so look at the variogram map too.
 
@@ -47,9 +51,8 @@ def check_anisotropy(data: Observations, *, mean: Mean = None) -> pd.DataFrame:
         A row for each variable. `angle` is the direction of the longest range, in degrees
         clockwise from north. `ratio` is the range across it over the range along it, and in a
         volume `vertical` is the same for the third axis. `suggested` says whether the `p_value`
-        is below 0.01 over the number of variables, so that about one isotropic survey in a
-        hundred has any suggestion. A variable that is constant, has fewer than 30 sites or lies
-        along a line is not tested: it has missing values, and no suggestion.
+        is below 0.01 over the number of variables. A variable that is constant, has fewer than 30
+        sites or lies along a line is not tested: it has missing values, and no suggestion.
     """
     if not isinstance(data, Observations):
         raise InputError(

@@ -115,3 +115,86 @@ def test_bad_data_are_named():
         variogram(scattered().frame)
     with pytest.raises(InputError, match="two distinct sites"):
         variogram(Observations(pd.DataFrame({"x": [1, 1], "a": [1.0, 2.0]}), "x"))
+
+
+def test_directions_share_out_the_pairs():
+    data = scattered(gaps=0.2)
+    whole, parts = variogram(data, bins=3), variogram(data, bins=3, directions=[10, 70, 130])
+    assert parts["pairs"].sum() == whole["pairs"].sum()
+    total = (whole["pairs"] * whole["semivariance"]).sum()
+    assert (parts["pairs"] * parts["semivariance"]).sum() == pytest.approx(total)
+
+
+def test_directions_run_clockwise_from_north_on_the_plane_and_on_the_earth():
+    # At 60° north a degree east is half a degree north, so this pair points north-east.
+    frame = pd.DataFrame({"lon": [179.9, -179.9], "lat": [59.95, 60.05], "a": [0.0, 1.0]})
+    plane = frame.assign(lon=[0, 1], lat=[0, 1])
+    for data in (
+        Observations(frame, ["lon", "lat"], lonlat=True),
+        Observations(plane, ["lon", "lat"]),
+    ):
+        table = variogram(data, cutoff=50, directions=[0, 45, 90, 135, 225], tolerance=1)
+        assert list(table["direction"]) == [45, 225]
+        cells = module.variogram_map(data, cells=1, cutoff=10 if data.lonlat else 1)
+        assert np.sign(cells[["dx", "dy"]]).to_numpy().tolist() == [[-1, -1], [1, 1]]
+
+
+def test_rounding_does_not_split_a_diagonal_on_a_grid():
+    x, y = 0.1 * np.mgrid[:6, :6].reshape(2, -1)
+    data = Observations(pd.DataFrame({"x": x, "y": y, "a": np.sin(7 * x + y)}), ["x", "y"])
+    table = variogram(data, bins=[0.12, 0.15], directions=[0, 90])
+    assert list(table["pairs"]) == [50, 50]
+
+
+def test_the_robust_estimator_finds_a_covariance_in_spite_of_outliers():
+    rng = np.random.default_rng(0)
+    truth = np.array([[1.0, -60.0], [-60.0, 10_000.0]])
+    frame = pd.DataFrame(rng.multivariate_normal([0, 0], truth, 4000), columns=["a", "b"])
+    frame["x"] = np.arange(len(frame))
+
+    def estimate(table, robust):
+        return variogram(Observations(table, "x"), bins=1, cutoff=5, robust=robust)["semivariance"]
+
+    assert_allclose(estimate(frame, True), [1, -60, 10_000], rtol=0.1)
+    frame.loc[::1000, ["a", "b"]] = 40, 4000
+    assert_allclose(estimate(frame, True), [1, -60, 10_000], rtol=0.15)
+    assert estimate(frame, False)[1] > 0
+
+
+def test_a_constant_has_a_robust_variogram_of_zero():
+    data = Observations(scattered().frame.assign(a=0.0), ["x", "y"], ["a", "b"])
+    table = variogram(data, robust=True)
+    assert (table.query("first == 'a'")["semivariance"] == 0).all()
+
+
+@pytest.mark.parametrize(
+    ("dimension", "options", "message"),
+    [
+        (2, {"directions": []}, "number of directions"),
+        (2, {"directions": "north"}, "in degrees"),
+        (2, {"directions": [0, np.nan]}, "in degrees"),
+        (2, {"directions": range(100)}, "limit is 36"),
+        (2, {"directions": 0, "tolerance": 120}, "from 0 to 90"),
+        (2, {"directions": 0, "tolerance": 0}, "wider tolerance"),
+        (2, {"tolerance": 10}, "needs directions"),
+        (2, {"directions": 0, "dip": 30}, "three coordinates"),
+        (1, {"directions": 0}, "only one direction"),
+    ],
+)
+def test_bad_directions_are_named(dimension, options, message):
+    with pytest.raises(InputError, match=message):
+        variogram(scattered(dimension=dimension), **options)
+
+
+@pytest.mark.parametrize(
+    ("dimension", "options", "message"),
+    [
+        (3, {}, "two coordinates"),
+        (2, {"cells": 0}, "cells must be"),
+        (2, {"cells": 10**6}, "limit is 100"),
+        (2, {"cutoff": 1e-9}, "larger cutoff"),
+    ],
+)
+def test_a_bad_map_is_named(dimension, options, message):
+    with pytest.raises(InputError, match=message):
+        module.variogram_map(scattered(dimension=dimension), **options)

@@ -158,3 +158,31 @@ def test_a_logged_variable_is_shown_as_one():
     for title, middle in (("a: mean", np.geomspace), ("b: mean", np.linspace)):
         norm = panel(figure, title).images[0].norm
         assert norm(middle(norm.vmin, norm.vmax, 3)[1]) == pytest.approx(0.5)
+
+
+def test_each_direction_has_its_own_dots_and_curve():
+    data = make_fit().data
+    kernel, stretch = cokrige.Exponential(SILL, 2.0), cokrige.Anisotropy(30, 0.25)
+    fit = cokrige.fit(cokrige.LCM(["a", "b"], kernel, nugget=NUGGET, anisotropy=stretch), data)
+    figure = plots.variograms(fit, bins=4, directions=[30, 120], robust=True)
+    table = cokrige.variogram(data, bins=4, directions=[30, 120], robust=True)
+    assert [text.get_text() for text in figure.legends[0].get_texts()] == ["30°", "120°"]
+    axes = panel(figure, "a")
+    for number, (direction, reach) in enumerate([(30, 2.0), (120, 0.5)]):
+        rows = table[(table["second"] == "a") & (table["direction"] == direction)]
+        np.testing.assert_allclose(
+            axes.collections[number].get_offsets(), rows[["distance", "semivariance"]]
+        )
+        h, drawn = axes.lines[number].get_data()
+        np.testing.assert_allclose(drawn, NUGGET[0, 0] + SILL[0, 0] * (1 - np.exp(-h / reach)))
+
+
+def test_the_variogram_map_of_a_slope_has_north_up():
+    x, y = np.mgrid[:6, :6].reshape(2, -1)
+    table = pd.DataFrame({"$x_^$": x, "y": y, "$a_^$": x + 2.0 * y})
+    figure = plots.variogram_map(cokrige.Observations(table, ["$x_^$", "y"]), cells=1, cutoff=1)
+    figure.savefig(io.BytesIO(), dpi=20)
+    (image,) = panel(figure, "$a_^$").images
+    expected = [[4.5, 2, 0.5], [0.5, np.nan, 0.5], [0.5, 2, 4.5]]
+    np.testing.assert_allclose(image.get_array().filled(np.nan), expected)
+    assert (image.origin, list(image.get_extent())) == ("lower", [-1.5, 1.5, -1.5, 1.5])

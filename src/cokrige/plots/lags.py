@@ -1,22 +1,30 @@
-"""Dependence against distance: variograms and cross-covariances."""
+"""Dependence against lag: variograms, their maps, and cross-covariances."""
 
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
+import pandas as pd
 
 from cokrige.arrays import Array
-from cokrige.estimators.variogram import BINS, variogram
+from cokrige.estimators import variogram as empirical
+from cokrige.estimators.pairs import BINS, bin_edges, heading
+from cokrige.estimators.variogram import CELLS
 from cokrige.fitted.fit import Fit
+from cokrige.limits import check_limit
 from cokrige.observations import Names, Observations
 from cokrige.observations.spaces import KM_PER_DEGREE
+from cokrige.observations.trend import Mean
 from cokrige.parameters.domains import LENGTH
 from cokrige.plots.panels import (
     COLOURS,
     DASHES,
+    MARKERS,
+    MOST_SHOWN,
     WIDTH,
     label,
     legend,
+    modelled_name,
     panels,
     require,
     short,
@@ -27,6 +35,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _STEPS = 80
+_FEWEST_PAIRS = 5
 
 
 def variograms(
@@ -35,42 +44,147 @@ def variograms(
     *,
     bins: int | Sequence[float] = BINS,
     cutoff: float | None = None,
+    directions: float | Sequence[float] | None = None,
+    tolerance: float | None = None,
+    dip: float = 0.0,
+    robust: bool = False,
 ) -> "Figure":
     """Draw the empirical direct and cross-variograms and, given a fit, the model's.
 
-    A dot's area grows with its number of pairs. The model's curve includes the nugget and, like
-    the dots, is an average over all directions.
+    A dot's area grows with its number of pairs. The model's curve includes the nugget. It runs
+    along each of the `directions` or, like the dots, is an average over all.
 
     Args:
         source: The observations, or a fit.
         variables: Those to show. By default, the first six.
         bins: The number of distance classes, or their edges.
         cutoff: The greatest distance. By default, that of `cokrige.variogram`.
+        directions: Up to six, in degrees clockwise from north.
+        tolerance: As in `cokrige.variogram`.
+        dip: Likewise.
+        robust: Likewise.
     """
+    fit, data, mean = _unpack(source, variables)
+    names = list(data.variables)
+    choices: dict[str, Any] = {"directions": directions, "tolerance": tolerance, "dip": dip}
+    table = empirical.variogram(data, bins=bins, cutoff=cutoff, mean=mean, robust=robust, **choices)
+    reach = 1.04 * table["distance"].max() or _reach(data)
+    distances = reach * np.linspace(1e-3, 1, _STEPS) ** 2
+    table["size"] = 4 + 22 * table["pairs"] / table.groupby(["first", "second"])["pairs"].transform(
+        "max"
+    )
+    dimension = data.space.dimension
+    if directions is None:
+        series = {"": (table, _directions(dimension))}
+    else:
+        angles = list(dict.fromkeys(np.atleast_1d(directions).astype(float)))
+        check_limit(len(angles), MOST_SHOWN, "directions in a figure")
+        series = {
+            f"{angle:g}°": (
+                table[table["direction"] == angle],
+                heading(angle, dip, dimension) * np.array([[1], [-1]]),
+            )
+            for angle in angles
+        }
+
+    figure, grid = _triangle(names, data, "Distance")
+    lower = list(zip(*np.tril_indices(len(names)), strict=True))
+    handles = []
+    for (own, along), colour, marker in zip(series.values(), COLOURS, MARKERS, strict=False):
+        curves = None if fit is None else _model_variograms(fit, names, distances, along)
+        ink = COLOURS[1] if directions is None else colour
+        for i, j in lower:
+            rows = _couple(own, names[j], names[i])
+            points = rows["distance"], rows["semivariance"]
+            dots = grid[i, j].scatter(*points, rows["size"], colour, marker=marker, zorder=3)
+            if curves is not None:
+                grid[i, j].plot(distances, curves[i, j], color=ink)
+            elif directions is not None:
+                grid[i, j].plot(*points, color=colour, linewidth=0.7)
+        handles.append(dots)
+    for i, j in lower:
+        axes = grid[i, j]
+        if _couple(table, names[j], names[i]).empty:
+            note = "No close pairs" if i == j else "No shared pairs"
+            axes.text(0.5, 0.3, note, ha="center", size="small", transform=axes.transAxes)
+        axes.axhline(0, color="0.75", linewidth=0.6, zorder=0)
+        axes.set_xlim(0, reach)
+    if directions is not None:
+        title = "Clockwise from north" + (f", rising {dip:g}°" if dip else "")
+        place = "upper right" if len(names) > 1 else "outside upper center"
+        options = {"title": title, "title_fontsize": "small", "ncols": 2 if len(names) > 1 else 6}
+        legend(figure, handles, list(series), loc=place, **options)
+    figure.supylabel("Robust semivariance" if robust else "Semivariance", fontsize="medium")
+    return figure
+
+
+def variogram_map(
+    source: Observations | Fit,
+    variables: Names | None = None,
+    *,
+    cells: int = CELLS,
+    cutoff: float | None = None,
+    robust: bool = False,
+) -> "Figure":
+    """Draw each variable's empirical variogram by lag, with lag zero in the middle.
+
+    A dark valley that is longer than it is wide shows anisotropy, and points along the longest
+    range. Cells with fewer than five pairs are left blank.
+
+    Args:
+        source: The observations, or a fit, whose means are then removed.
+        variables: Those to show. By default, the first six.
+        cells: As in `cokrige.variogram_map`.
+        cutoff: Likewise.
+        robust: Likewise.
+    """
+    _, data, mean = _unpack(source, variables)
+    table = empirical.variogram_map(data, cells=cells, cutoff=cutoff, mean=mean, robust=robust)
+    width = bin_edges(data.space.embed(data.sites), cells, cutoff)[1]
+    edge = (cells + 0.5) * width
+    count = len(data.variables)
+    columns = min(count, 2 if count <= 4 else 3)
+    breadth = min(WIDTH, 4.4 * columns)
+    height = breadth / columns - 0.85
+    figure, grid = panels(-(-count // columns), columns, height, width=breadth, sharey=True)
+    for axes, name in zip(grid.flat, data.variables, strict=False):
+        rows = _couple(table, name, name)
+        rows = rows[rows["pairs"] >= _FEWEST_PAIRS]
+        row, column = np.rint(rows[["dy", "dx"]].to_numpy().T / width).astype(int) + cells
+        image = np.full((2 * cells + 1, 2 * cells + 1), np.nan)
+        image[row, column] = rows["semivariance"]
+        style = {"cmap": "viridis", "origin": "lower", "interpolation": "nearest", "vmin": 0}
+        drawn = axes.imshow(image, extent=[-edge, edge, -edge, edge], **style)
+        if rows.empty:
+            axes.text(0, 0, "Too few pairs", ha="center", size="small")
+        else:
+            bar = figure.colorbar(drawn, cax=axes.inset_axes([1.04, 0, 0.05, 1]))
+            bar.ax.tick_params(labelsize="small")
+        label(axes, title=modelled_name(data, name))
+        axes.tick_params(labelsize="small")
+        axes.locator_params(nbins=4)
+    for axes in grid.flat[count:]:
+        axes.set_visible(False)
+    across, up = ("east (km)", "north (km)") if data.lonlat else (f"in {c}" for c in data.coords)
+    figure.supxlabel(f"Lag {short(across)}", fontsize="medium", parse_math=False)
+    figure.supylabel(f"Lag {short(up)}", fontsize="medium", parse_math=False)
+    figure.suptitle("Robust semivariance" if robust else "Semivariance", fontsize="medium")
+    return figure
+
+
+def _unpack(
+    source: Observations | Fit, variables: Names | None
+) -> tuple[Fit | None, Observations, Mean]:
+    """Return the fit, if there is one, and the data and the means of the variables to show."""
     require(source, (Observations, Fit), "Observations or a fit")
     fit, data = (source, source.data) if isinstance(source, Fit) else (None, source)
     names = shown(variables, data.variables)
-    mean = None if fit is None else {k: fit.mean[k] for k in names}
-    table = variogram(data.subset(variables=names), bins=bins, cutoff=cutoff, mean=mean)
-    reach = 1.04 * table["distance"].max() or _reach(data)
-    distances = reach * np.linspace(1e-3, 1, _STEPS) ** 2
-    curves = None if fit is None else _model_variograms(fit, names, distances)
-    figure, grid = _triangle(names, data, "Distance")
-    for i, j in zip(*np.tril_indices(len(names)), strict=True):
-        axes, pair = grid[i, j], (names[i], names[j])
-        rows = table[table["first"].isin(pair) & table["second"].isin(pair)]
-        rows = rows[(rows["first"] == rows["second"]) == (i == j)]
-        size = 4 + 22 * rows["pairs"] / rows["pairs"].max()
-        axes.scatter(rows["distance"], rows["semivariance"], size, COLOURS[0], zorder=3)
-        if rows.empty:
-            note = "No close pairs" if i == j else "No shared pairs"
-            axes.text(0.5, 0.3, note, ha="center", size="small", transform=axes.transAxes)
-        if curves is not None:
-            axes.plot(distances, curves[i, j], color=COLOURS[1])
-        axes.axhline(0, color="0.75", linewidth=0.6, zorder=0)
-        axes.set_xlim(0, reach)
-    figure.supylabel("Semivariance", fontsize="medium")
-    return figure
+    mean = None if fit is None else {name: fit.mean[name] for name in names}
+    return fit, data.subset(variables=names), mean
+
+
+def _couple(table: pd.DataFrame, first: str, second: str) -> pd.DataFrame:
+    return table[(table["first"] == first) & (table["second"] == second)]
 
 
 def cross_covariances(
@@ -150,10 +264,10 @@ def _directions(dimension: int) -> Array:
     return np.concatenate([half, -half])
 
 
-def _model_variograms(fit: Fit, names: list[str], distances: Array) -> Array:
-    """Return γ_ij(h) = V₀ + C_ij(0) - {C_ij(h) + C_ij(-h)} / 2, averaged over directions."""
+def _model_variograms(fit: Fit, names: list[str], distances: Array, along: Array) -> Array:
+    """Return γ_ij(h) = V₀ + C_ij(0) - {C_ij(h) + C_ij(-h)} / 2, averaged over unit vectors."""
     space = fit.data.space
-    lags = distances[:, None, None] * _directions(space.dimension)
+    lags = distances[:, None, None] * along
     at_zero = _covariances(fit, names, np.zeros((1, space.dimension)))
     numbers = fit.model.indices(names)
     nugget = fit.model.covariance_in(space).nugget[np.ix_(numbers, numbers)]
@@ -165,7 +279,7 @@ def _triangle(names: list[str], data: Observations, across: str) -> tuple["Figur
     count = len(names)
     width = WIDTH if count > 1 else 4.8
     figure, grid = panels(count, count, 0.66 * width / count + 0.1, width=width, sharex=True)
-    titles = [short("log " * (name in data.log) + name) for name in names]
+    titles = [modelled_name(data, name) for name in names]
     for (i, j), axes in np.ndenumerate(grid):
         axes.set_visible(i >= j)
         axes.tick_params(labelsize="small" if count < 5 else "x-small")

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from cokrige.errors import InputError, choose, listing, warn
-from cokrige.observations import Names, as_names
+from cokrige.observations import Names, Observations, as_names
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -15,6 +15,7 @@ WIDTH = 7.5
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9")
 """Those of Okabe and Ito, which readers with colour blindness can tell apart."""
 DASHES = ("-", "--", ":", "-.")
+MARKERS = ("o", "s", "^", "D", "v", "P")
 MOST_SHOWN = len(COLOURS)
 
 _LONGEST_LABEL = 28
@@ -54,6 +55,11 @@ def short(name: str) -> str:
     """Cut a name that would squeeze its panel out of the figure."""
     name = " ".join(name.split())
     return name if len(name) <= _LONGEST_LABEL else name[: _LONGEST_LABEL - 1] + "…"
+
+
+def modelled_name(data: Observations, name: str) -> str:
+    """Return a variable's name on its modelled scale, such as "log zinc"."""
+    return short("log " * (name in data.log) + name)
 
 
 def label(axes: Any, **texts: str) -> None:
