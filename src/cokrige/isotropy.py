@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 from scipy import special, stats
+from scipy.spatial import KDTree
 
 from cokrige.arrays import Array, Index
 from cokrige.covariance.kernels import Matern
@@ -19,6 +20,7 @@ from cokrige.observations.trend import Mean
 _LEVEL = 0.01
 _FEWEST = 30
 _MOST = 400
+_CLUSTERS = 20
 _quick_fit = partial(fit, starts=1, standard_errors=False, progress=False)
 
 
@@ -40,8 +42,9 @@ def check_anisotropy(data: Observations, *, mean: Mean = None) -> pd.DataFrame:
     was suggested for 7 of 240 isotropic fields, and for 17 of 40 whose ranges differed threefold
     (`tests/benchmarks/isotropy.py`). So no suggestion is weak evidence of isotropy.
 
-    Beyond 400 values, the test takes the 200 nearest the middle and 200 more from all over. A trend
-    that the mean leaves out can pass for anisotropy, so look at the variogram map too.
+    Beyond 400 values, the test takes 400 from all over, a quarter of them in clusters of five. A
+    censored value counts as its limit. A trend that the mean leaves out can pass for anisotropy,
+    so look at the variogram map too.
 
     Args:
         data: The observations. Longitude and latitude are projected about their middle.
@@ -77,13 +80,13 @@ def _subset(positions: Array) -> Index:
     """Choose sites that show both the short scale and the long."""
     if len(positions) <= _MOST:
         return np.arange(len(positions))
-    outwards = np.argsort(np.linalg.norm(positions - np.median(positions, axis=0), axis=1))
-    central, others = outwards[: _MOST // 2], outwards[_MOST // 2 :]
-    return np.append(central, np.random.default_rng(0).choice(others, _MOST // 2, replace=False))
+    shuffled = np.random.default_rng(0).permutation(len(positions))
+    _, clusters = KDTree(positions).query(positions[shuffled[:_CLUSTERS]], k=5)
+    return np.asarray(pd.unique(np.append(clusters, shuffled))[:_MOST])
 
 
 def _stereographic(positions: Array) -> Array:
-    """Project places on the Earth so that small circles stay circles, with north up in the middle."""
+    """Project places on the Earth so that circles stay circles, with north up in the middle."""
     units = positions / np.linalg.norm(positions, axis=1, keepdims=True)
     x, y, z = units.mean(axis=0)
     longitude, latitude = np.arctan2(y, x), np.arctan2(z, np.hypot(x, y))

@@ -1,6 +1,7 @@
 import io
 import subprocess
 import sys
+from functools import partial
 
 import matplotlib.pyplot as plt
 import numpy as np
@@ -186,3 +187,62 @@ def test_the_variogram_map_of_a_slope_has_north_up():
     expected = [[4.5, 2, 0.5], [0.5, np.nan, 0.5], [0.5, 2, 4.5]]
     np.testing.assert_allclose(image.get_array().filled(np.nan), expected)
     assert (image.origin, list(image.get_extent())) == ("lower", [-1.5, 1.5, -1.5, 1.5])
+
+
+def censored_fit(dimension=2):
+    table = make_fit(dimension).data.frame
+    cells = table["a"].astype(object).mask(table["a"] < 0.6, "<0.6").mask(table["a"] > 3, ">3")
+    data = cokrige.Observations(table.assign(a=cells), list("xyz"[:dimension]), log="a")
+    model = cokrige.LCM(["a", "b"], [cokrige.Exponential(SILL, 2.0)], nugget=NUGGET)
+    return cokrige.fit(model, data), {
+        "Below a limit": table["a"] < 0.6,
+        "Above a limit": table["a"] > 3,
+    }
+
+
+@pytest.mark.parametrize("dimension", [1, 2, 3])
+def test_censored_values_are_triangles_with_a_key(dimension):
+    fit, sides = censored_fit(dimension)
+    figures = [plots.data(fit.data), plots.calibration(fit.cross_validate())]
+    if dimension < 3:
+        figures.append(plots.maps(fit.predict(fit.grid(4)), data=fit.data))
+    for figure in figures:
+        marks = [each for axes in figure.axes for each in axes.collections if each.get_gid()]
+        counts = {each.get_gid(): len(each.get_offsets()) for each in marks}
+        assert counts == {meaning: rows.sum() for meaning, rows in sides.items()}
+        assert [text.get_text() for text in figure.legends[0].get_texts()] == list(sides)
+    dots = figures[0].axes[0].collections[0]
+    assert len(dots.get_offsets()) == 40 - sum(counts.values())
+
+
+def test_clean_data_get_no_key():
+    assert not plots.data(make_fit().data).legends
+
+
+def test_the_coverage_curve_of_censored_values_passes_through_the_score():
+    validation = censored_fit()[0].cross_validate()
+    curve = panel(plots.calibration(validation), "Coverage of intervals").lines[0]
+    stated, actual = curve.get_data()
+    assert actual[stated == 95] == pytest.approx(100 * validation.scores.loc["a", "coverage"])
+    assert actual[[0, -1]] == pytest.approx([0, 100])
+
+
+@pytest.mark.parametrize(
+    "look", [plots.variograms, plots.variogram_map, partial(cokrige.variogram, directions=[0, 90])]
+)
+def test_a_variogram_of_censored_values_warns_once(look):
+    data = censored_fit()[0].data
+    with pytest.warns(cokrige.CokrigeWarning, match="biased by the limits.* of 'a' ") as caught:
+        look(data)
+    assert len(caught) == 1
+    look(data.subset(variables="b"))
+
+
+def test_every_transform_is_labelled():
+    fit = make_fit(sqrt="a", logit={"b": 100})
+    for draw in (plots.variograms, plots.variogram_map, plots.cross_covariances):
+        assert {"sqrt a", "logit b"} <= {axes.get_title() for axes in draw(fit).axes}
+    titles = [axes.get_title() for axes in plots.calibration(fit.cross_validate()).axes]
+    assert titles[:2] == ["sqrt a", "logit b"]
+    norm = panel(plots.maps(fit.predict(fit.grid(3)), data=fit.data), "a: mean").images[0].norm
+    assert norm((norm.vmin + norm.vmax) / 2) == pytest.approx(0.5)

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from cokrige.arrays import Array, Index
-from cokrige.errors import InputError
+from cokrige.errors import InputError, listing, warn
 from cokrige.estimators.pairs import (
     BINS,
     OUTSIDE,
@@ -81,6 +81,9 @@ def variogram(
         A row for each pair of variables, `first` and `second`, each `direction` if any are given,
         and each bin that is not empty, with the mean `distance`, the number of `pairs` and the
         `semivariance`.
+
+    Warns:
+        CokrigeWarning: If any value is censored, since its limit is used in its place.
 
     Examples:
         >>> table = pd.DataFrame({"x": [0, 1, 2, 3], "a": [0.0, 1.0, 0.0, 3.0]})
@@ -165,6 +168,18 @@ def _prepare(data: Observations, mean: Mean) -> tuple[Detrended, Array]:
         raise InputError(
             f"The data must be Observations(table, coords, ...), not {type(data).__name__}."
         )
+    counts = np.count_nonzero(data.censoring, axis=0)
+    censored = [
+        f"{name!r} ({count:,} censored)"
+        for name, count in zip(data.variables, counts, strict=True)
+        if count
+    ]
+    if censored:
+        warn(
+            f"The empirical variogram is biased by the limits that stand in for values of "
+            f"{listing(censored)}, and is usually too low. Fit by likelihood, which allows for "
+            "them, and do not expect the model's curve to follow it."
+        )
     return Detrended(data, data.variables, mean), data.space.embed(data.sites)
 
 
@@ -215,7 +230,7 @@ def _tabulate(
     classify: Callable[[Pairs], Index],
     robust: bool,
 ) -> pd.DataFrame:
-    """Estimate a semivariance for each `couple` of variables and each `place` that pairs fall in."""
+    """Estimate a semivariance for each `couple` of variables and each `place` that has pairs."""
     names, residuals = detrended.data.variables, detrended.residuals.T
     couples = list(combinations_with_replacement(range(len(names)), 2))
     most = min(_MOST_PAIRS, _MOST_PAIRS_IN_ALL // len(couples))

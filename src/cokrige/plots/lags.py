@@ -145,7 +145,7 @@ def variogram_map(
     count = len(data.variables)
     columns = min(count, 2 if count <= 4 else 3)
     breadth = min(WIDTH, 4.4 * columns)
-    height = breadth / columns - 0.85
+    height = min(breadth / columns - 0.85, 3.1)
     figure, grid = panels(-(-count // columns), columns, height, width=breadth, sharey=True)
     for axes, name in zip(grid.flat, data.variables, strict=False):
         rows = _couple(table, name, name)
@@ -160,7 +160,7 @@ def variogram_map(
         else:
             bar = figure.colorbar(drawn, cax=axes.inset_axes([1.04, 0, 0.05, 1]))
             bar.ax.tick_params(labelsize="small")
-        label(axes, title=modelled_name(data, name))
+        label(axes, title=modelled_name(data.transforms[name].label, name))
         axes.tick_params(labelsize="small")
         axes.locator_params(nbins=4)
     for axes in grid.flat[count:]:
@@ -279,7 +279,7 @@ def _triangle(names: list[str], data: Observations, across: str) -> tuple["Figur
     count = len(names)
     width = WIDTH if count > 1 else 4.8
     figure, grid = panels(count, count, 0.66 * width / count + 0.1, width=width, sharex=True)
-    titles = [modelled_name(data, name) for name in names]
+    titles = [modelled_name(data.transforms[name].label, name) for name in names]
     for (i, j), axes in np.ndenumerate(grid):
         axes.set_visible(i >= j)
         axes.tick_params(labelsize="small" if count < 5 else "x-small")

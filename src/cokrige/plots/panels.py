@@ -5,8 +5,10 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from cokrige.arrays import Array, Index
 from cokrige.errors import InputError, choose, listing, warn
-from cokrige.observations import Names, Observations, as_names
+from cokrige.observations import Names, as_names
+from cokrige.observations.measurements import ABOVE, BELOW
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -19,6 +21,7 @@ MARKERS = ("o", "s", "^", "D", "v", "P")
 MOST_SHOWN = len(COLOURS)
 
 _LONGEST_LABEL = 28
+_LIMITS = {BELOW: ("v", "Below a limit"), ABOVE: ("^", "Above a limit")}
 
 
 def require(value: object, kind: type | tuple[type, ...], what: str) -> None:
@@ -57,9 +60,9 @@ def short(name: str) -> str:
     return name if len(name) <= _LONGEST_LABEL else name[: _LONGEST_LABEL - 1] + "…"
 
 
-def modelled_name(data: Observations, name: str) -> str:
+def modelled_name(transform: str, name: str) -> str:
     """Return a variable's name on its modelled scale, such as "log zinc"."""
-    return short("log " * (name in data.log) + name)
+    return short(f"{transform} {name}")
 
 
 def label(axes: Any, **texts: str) -> None:
@@ -73,6 +76,27 @@ def legend(owner: Any, handles: Sequence[Any], texts: Sequence[str], **options: 
     made = owner.legend(handles, ["?"] * len(texts), frameon=False, fontsize="small", **options)
     for entry, text in zip(made.get_texts(), texts, strict=True):
         entry.set(text=text, parse_math=False)
+
+
+def mark_censored(axes: Any, points: Array, censoring: Index, size: float, **style: Any) -> None:
+    """Draw the censored ones of some points as open triangles, which point towards the value."""
+    style = {"facecolors": "none", "edgecolors": "0.25", "linewidths": 0.6, "zorder": 3} | style
+    for side, (marker, meaning) in _LIMITS.items():
+        if (own := censoring == side).any():
+            axes.scatter(*points[own].T, s=size, marker=marker, gid=meaning, **style)
+
+
+def explain_censored(figure: "Figure") -> None:
+    """Add a key to the triangles, if the figure has any."""
+    from matplotlib.lines import Line2D
+
+    drawn = {each.get_gid() for axes in figure.axes for each in axes.collections}
+    style: dict[str, Any] = {"linestyle": "", "color": "0.25", "markerfacecolor": "none"}
+    keys = {
+        text: Line2D([], [], marker=m, **style) for m, text in _LIMITS.values() if text in drawn
+    }
+    if keys:
+        legend(figure, list(keys.values()), list(keys), loc="outside lower center", ncols=2)
 
 
 def dot_size(count: int) -> float:

@@ -9,7 +9,18 @@ from cokrige.arrays import Array
 from cokrige.errors import InputError
 from cokrige.observations import Names, Observations
 from cokrige.observations.spaces import Space
-from cokrige.plots.panels import COLOURS, WIDTH, dot_size, label, panels, require, short, shown
+from cokrige.plots.panels import (
+    COLOURS,
+    WIDTH,
+    dot_size,
+    explain_censored,
+    label,
+    mark_censored,
+    panels,
+    require,
+    short,
+    shown,
+)
 from cokrige.tables.rasters import to_raster
 
 if TYPE_CHECKING:
@@ -20,6 +31,8 @@ _MOST_MARKED = 2_000
 
 def data(data: Observations, variables: Names | None = None) -> "Figure":
     """Draw each variable at its sites, in its own units. A logged variable gets a log scale.
+
+    A censored value is an open triangle, which points down if the value is below its limit.
 
     Args:
         data: The observations.
@@ -32,15 +45,22 @@ def data(data: Observations, variables: Names | None = None) -> "Figure":
     figure, grid = _panels(-(-len(names) // columns), columns, sites, space)
     for axes, name in zip(grid.flat, names, strict=False):
         values = data.frame[name].to_numpy()
-        known, scale = np.isfinite(values), "log" if name in data.log else "linear"
+        censoring = data.censoring[:, data.variables.index(name)]
+        count, censored = np.isfinite(values).sum(), np.count_nonzero(censoring)
+        known = np.isfinite(values) & (censoring == 0)
+        scale = "log" if name in data.log else "linear"
         if space.dimension == 1:
-            axes.scatter(sites[known, 0], values[known], dot_size(known.sum()), COLOURS[0])
+            axes.scatter(sites[known, 0], values[known], dot_size(count), COLOURS[0])
+            mark_censored(axes, np.column_stack([sites, values]), censoring, dot_size(count))
             axes.set_yscale(scale)
             _plain_ticks(axes.yaxis, scale)
         else:
             _paint(axes, sites[known], values[known], space, "viridis", scale)
-        label(axes, title=f"{short(name)} ({known.sum():,} values)")
+            mark_censored(axes, sites, censoring, dot_size(count))
+        note = f",\n{censored:,} censored" if censored else ""
+        label(axes, title=f"{short(name)} ({count:,} values{note})")
     _finish(grid, len(names), data.coords)
+    explain_censored(figure)
     return figure
 
 
@@ -59,7 +79,8 @@ def maps(
     Args:
         prediction: What `Fit.predict` returns.
         variables: Those to show. By default, the first six.
-        data: The observations, to mark their sites and to draw longitude and latitude to scale.
+        data: The observations, to mark their sites, censored ones by triangles, and to draw
+            longitude and latitude to scale.
         level: With three coordinates, show the horizontal layer nearest to this. By default,
             the middle layer of a grid, or all sites if they are scattered.
     """
@@ -92,7 +113,8 @@ def maps(
             right.plot(sites[order, 0], sd[order], color=COLOURS[1])
             right.set_ylim(0, 1.08 * np.nanmax(sd) or 1)
         else:
-            logged = f"{name}_median" in prediction.columns
+            # Any transform leaves a median. Only the data tell which it was.
+            logged = f"{name}_median" in prediction.columns and (data is None or name in data.log)
             for axes, values, colours in ((left, mean, "viridis"), (right, sd, "cividis")):
                 scale = "log" if logged and not (values <= 0).any() else "linear"
                 _paint(axes, sites, values, space, colours, scale)
@@ -101,6 +123,7 @@ def maps(
         label(left, title=f"{short(name)}: mean{note}")
         label(right, title=f"{short(name)}: standard error{note}")
     _finish(grid, grid.size, tuple(coords))
+    explain_censored(figure)
     return figure
 
 
@@ -195,14 +218,18 @@ def _mark(left: Any, right: Any, data: Observations, name: str, space: Space) ->
     sites = space.unwrap(data.sites, data.sites)[known]
     if len(sites) > _MOST_MARKED or data.space.dimension == 3:
         return
+    censoring = data.censoring[known, data.variables.index(name)]
     if space.dimension == 1:
-        left.scatter(sites[:, 0], values[known], dot_size(len(sites)) / 3, "black", zorder=3)
+        points, size = np.column_stack([sites, values[known]]), dot_size(len(sites))
+        left.scatter(*points[censoring == 0].T, size / 3, "black", zorder=3)
+        mark_censored(left, points, censoring, size)
     elif right.images:  # The marks would hide dots.
         # The view stays that of the prediction, however far the data reach.
         right.autoscale_view()
         style = {"markersize": 2.5, "mfc": "white", "mec": "black", "mew": 0.3}
-        right.plot(*sites.T, "o", scalex=False, scaley=False, **style)
+        right.plot(*sites[censoring == 0].T, "o", scalex=False, scaley=False, **style)
         right.set_autoscale_on(False)
+        mark_censored(right, sites, censoring, 12, facecolors="white", edgecolors="black")
 
 
 def _finish(grid: Any, used: int, coords: tuple[str, ...]) -> None:

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 from scipy import special
 
+from cokrige.arrays import Array, Index
 from cokrige.fitted.validation import CrossValidation
 from cokrige.observations import Names
 from cokrige.plots.panels import (
@@ -13,8 +14,11 @@ from cokrige.plots.panels import (
     DASHES,
     WIDTH,
     dot_size,
+    explain_censored,
     label,
     legend,
+    mark_censored,
+    modelled_name,
     panels,
     require,
     short,
@@ -29,7 +33,8 @@ def calibration(validation: CrossValidation, variables: Names | None = None) -> 
     """Draw observed against predicted values, and the actual against the stated coverage.
 
     Values are on the modelled scale. In the last panel, a curve below the diagonal means that
-    the intervals are too narrow.
+    the intervals are too narrow. A censored value is a triangle at its limit, and counts towards
+    the coverage by its chance of being inside the interval.
 
     Args:
         validation: What `Fit.cross_validate` returns.
@@ -45,12 +50,14 @@ def calibration(validation: CrossValidation, variables: Names | None = None) -> 
     coverage, stated, lines = grid.flat[len(names)], np.linspace(0, 100, 101), []
     for axes, name, colour, dashes in zip(grid.flat, names, cycle(COLOURS), cycle(DASHES)):
         own = table[table["variable"] == name].dropna(subset=["mean", "sd"])
-        axes.scatter(own["mean"], own["observed"], dot_size(len(own)) / 2, colour, linewidths=0)
-        title = short(f"{validation.labels.get(name, '')} {name}".lstrip(" "))
+        side = own["censored"].to_numpy() if "censored" in own else np.zeros(len(own), int)
+        points, size = own[["mean", "observed"]].to_numpy(), dot_size(len(own)) / 2
+        axes.scatter(*points[side == 0].T, size, colour, linewidths=0)
+        mark_censored(axes, points, side, 2 * size, edgecolors=colour)
+        title = modelled_name(validation.labels.get(name, ""), name)
         label(axes, title=title, xlabel="Predicted", ylabel="Observed")
-        # The narrowest central interval that holds each value.
-        needed = 100 * special.erf((own["observed"] - own["mean"]).abs() / own["sd"] / np.sqrt(2))
-        actual = 100 * np.searchsorted(np.sort(needed), stated, side="right") / max(len(own), 1)
+        errors = ((own["observed"] - own["mean"]) / own["sd"]).to_numpy()
+        actual = 100 * _covered(errors, side, stated / 100) / max(len(own), 1)
         lines += coverage.plot(stated, actual, color=colour, linestyle=dashes)
     label(coverage, title="Coverage of intervals", xlabel="Stated (%)", ylabel="Actual (%)")
     legend(coverage, lines, [short(name) for name in names], loc="best")
@@ -61,4 +68,16 @@ def calibration(validation: CrossValidation, variables: Names | None = None) -> 
         axes.plot(limits, limits, color="0.6", linewidth=0.8, zorder=0)
         axes.set(xlim=limits, ylim=limits, aspect="equal")
         axes.tick_params(labelsize="small")
+    explain_censored(figure)
     return figure
+
+
+def _covered(errors: Array, side: Index, levels: Array) -> Array:
+    """Count the values inside central intervals of each level, given their errors in sd."""
+    # The narrowest central interval that holds each measured value.
+    needed = special.erf(np.abs(errors[side == 0]) / np.sqrt(2))
+    measured = np.searchsorted(np.sort(needed), levels, side="right")
+    # A censored value is somewhere in a tail, and counts by the share of it that is inside.
+    tails = np.maximum(special.ndtr(-side * errors)[side != 0], np.finfo(float).tiny)
+    shares = [(np.clip(tails - (1 - level) / 2, 0, level) / tails).sum() for level in levels]
+    return np.asarray(measured + shares)
