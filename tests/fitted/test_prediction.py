@@ -4,7 +4,7 @@ import pytest
 from scipy import integrate, stats
 
 import cokrige as ck
-from cokrige.fitted.validation import scores
+from cokrige.fitted.scores import scores
 
 MODEL = ck.Conditional(
     {"a": ck.Matern(0.5, 1.5, 1.5), "b": ck.Exponential(0.1, 2.0)},
@@ -67,7 +67,7 @@ def test_the_crps_is_the_integral_that_defines_it():
     forecast, observed = stats.norm(1.0, 2.0), 2.7
     below = integrate.quad(lambda x: forecast.cdf(x) ** 2, -np.inf, observed)[0]
     above = integrate.quad(lambda x: forecast.sf(x) ** 2, observed, np.inf)[0]
-    assert scores(np.array([1.7]), np.array([2.0]))["CRPS"] == pytest.approx(below + above)
+    assert scores(*np.array([[observed], [1.0], [2.0]]))["CRPS"] == pytest.approx(below + above)
 
 
 def test_a_block_too_large_for_the_precision_matrix_is_kriged_from_the_rest():

@@ -41,8 +41,8 @@ def engine_neighbours(
 def automatic_remark(values: int) -> str:
     """Tell a user who left the choice to us that we took neighbours."""
     return (
-        f"With {values:,} values, the likelihood conditions each on {DEFAULT_NEIGHBOURS} "
-        "neighbours (the Vecchia approximation). Set `neighbours` to choose another number. "
+        f"With {values:,} values, each is conditioned on {DEFAULT_NEIGHBOURS} neighbours in the "
+        "likelihood (the Vecchia approximation). Set `neighbours` to choose another number. "
         "`check_approximation` shows how near the predictions are to the exact ones."
     )
 

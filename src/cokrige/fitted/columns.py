@@ -13,7 +13,7 @@ from cokrige.fitted.distributions import Predictive
 from cokrige.observations import Observations
 from cokrige.observations.transforms import IDENTITY, Transform
 
-_EXPLODED = 3
+_EXPLODED = 5
 
 
 def check_thresholds(
