@@ -10,74 +10,154 @@
 # %% [markdown]
 # # Which variable comes first?
 #
-# A conditional model needs an order. Sometimes science gives it: pollution causes illness, and
-# not the reverse. For the errors of [a weather forecast](temperature_pressure.md) it does not.
+# A conditional model builds one field, the *child*, from another, the *parent*. Sometimes science
+# says which is which: pollution causes illness, and not the reverse. But for the errors of [a
+# weather forecast](temperature_pressure.md), should pressure be built from temperature, or
+# temperature from pressure?
 #
-# {cite:t}`cressie2016` suggest fitting both directions and letting the data choose (Sections 4.3
-# and 5.3). We do that for all four interactions, and redraw Figures 3 and 4 of the case study
-# {cite:p}`case_study`.
-#
-# ## Parameters
+# {cite:t}`cressie2016` fit both and let the data choose (Sections 4.3 and 5.3). If you know
+# ordinary regression, it should surprise you that the data can.
 
 # %% tags=["parameters"]
 # Where to integrate: "paper" for the authors' mesh, a spacing in degrees such as "0.5" for a
 # regular one, or "none" for the mesh-free model.
 mesh = "paper"
 # A value at which to hold the smoothness of both variables. None estimates them.
-smoothness: float | None = None
+smoothness: float = None
 # The number of starts for each fit.
 starts = 4
 
 # %%
-import dataclasses
-import warnings
-
-import matplotlib.pyplot as plt
 import numpy as np
-import pandas as pd
 
 import cokrige
 from cokrige.chapters import Chapter, weather
+
+chapter = Chapter("direction", globals())
+data = cokrige.datasets.weather()
+
+# %% tags=["hide-input"]
+import warnings
+
+import matplotlib.pyplot as plt
+import pandas as pd
+
+from cokrige.chapters.ledger import printed_tolerance
 from cokrige.chapters.markdown import rounded
 from cokrige.chapters.weather import LABELS, UNITS
 
-chapter = Chapter("direction", globals())
 # Most fits here put a micro-scale variance at zero, as the paper's do.
 warnings.filterwarnings("ignore", "The fit lies on a boundary")
 
+warm, high = data.frame["temperature"], data.frame["pressure"]
+centre, spread = (warm.mean(), high.mean()), np.cov(warm, high)
+figure, axes = plt.subplots(figsize=(6.2, 3.6))
+axes.scatter(warm, high, 12, "0.55", linewidth=0)
+axes.axline(centre, slope=spread[0, 1] / spread[0, 0], label="Pressure given temperature")
+other = {"color": "C1", "linestyle": "--", "label": "Temperature given pressure"}
+axes.axline(centre, slope=spread[1, 1] / spread[0, 1], **other)
+axes.set(xlabel="Error in temperature (°C)", ylabel="Error in pressure (Pa)")
+axes.legend(loc="lower left")
+chapter.figure(
+    figure,
+    "The two errors at each station, and their two regression lines.",
+    alt="A scatter plot of pressure against temperature, crossed by two regression lines.",
+)
+
 # %% [markdown]
+# The two lines differ, but neither is the better model. Give temperature a normal distribution and
+# regress pressure on it, or do the opposite: you arrive at the same bivariate normal, with the same
+# likelihood. For two *numbers*, the order is a matter of taste.
+#
 # ## Why the order matters
 #
-# A joint density can be factorised either way round. But a *simple* model for one factorisation
-# is seldom simple for the other. With $Y_1$ first,
+# For two *fields* the same would be true, if we allowed any regression at all. But we allow only
+# simple ones, such as a hump of weight near each place. And a regression that is simple one way
+# round is seldom simple the other.
+#
+# Take two fields on a line, where $Y_2$ is a local average of $Y_1$ plus a little noise. The picture
+# shows those weights, and beside them the weights that describe the very same pair of fields
+# backwards.
+
+# %% tags=["hide-input"]
+cells = cokrige.Mesh.regular(-4, 4, 0.05)
+example = cokrige.Conditional(
+    {"Y1": cokrige.Exponential(1.0, 1.0), "Y2": cokrige.Exponential(0.1, 1.0)},
+    {("Y1", "Y2"): cokrige.Bisquare(2.0, 0.5, shift=[0.5])},
+    mesh=cells,
+)
+along = cells.vertices[:, 0]
+size, middle = len(along), len(along) // 2
+blocks = example.covariance(cells.vertices).reshape(2, size, 2, size)
+figure, panels = plt.subplots(1, 2, figsize=(7.5, 2.7), sharey=True)
+for axes, (given, wanted), colour in zip(panels, [(0, 1), (1, 0)], ["C0", "C1"], strict=True):
+    slopes = np.linalg.solve(blocks[given, :, given], blocks[given, :, wanted, middle])
+    axes.axhline(0, color="0.3", linewidth=0.5)
+    axes.plot(along - along[middle], slopes / cells.areas, color=colour)
+    axes.set(title=f"$Y_{wanted + 1}(s)$ given $Y_{given + 1}(s + h)$", xlabel="Lag $h$")
+    axes.set_xlim(-2.5, 2.5)
+panels[0].set_ylabel("Weight $b(h)$")
+chapter.figure(
+    figure,
+    "One model, written in both directions. The hump moves to the other side, and it grows "
+    "negative lobes that no bisquare has.",
+    alt="A single hump of weights, and a mirrored hump with ripples on both sides.",
+)
+
+# %% [markdown]
+# Both curves come from the usual formula for conditioning a normal vector. On a grid, the model
+# $Y_2 = B\,Y_1 + \xi_2$ has
 #
 # $$
-# C_{12}(s, u) = \int C_{11}(s, w)\, b(w - u)\, dw,
+# \Sigma_{21} = B\,\Sigma_{11}, \qquad \Sigma_{22} = B\,\Sigma_{11} B' + \Sigma_{2|1},
 # $$
 #
-# $$
-# C_{22}(s, u) = C_{2|1}(s, u) + \iint b(v - s)\, C_{11}(v, w)\, b(w - u)\, dv\, dw.
-# $$
-#
-# So the cross-covariance is a blurred copy of the *parent's* covariance. It reaches about as far,
-# and is at least as smooth.
-#
-# What the child receives is likewise a blurred copy of the parent. That suits a smooth child of a
-# rough parent better than the reverse, which is why the paper puts temperature first.
+# where $\Sigma_{2|1}$ is the covariance matrix of the residual $\xi_2$. The regression of $Y_1$ on
+# $Y_2$ then has the weights $\Sigma_{12}\,\Sigma_{22}^{-1}$.
+
+# %%
+line = cokrige.Mesh.regular(-4, 4, 0.05)
+s = line.vertices[:, 0]
+h = s[None, :] - s[:, None]
+
+S11 = np.exp(-abs(h))
+B = 2 * (1 - ((h - 0.5) / 0.5) ** 2).clip(min=0) ** 2 * line.areas
+S21 = B @ S11
+S22 = B @ S11 @ B.T + 0.1 * np.exp(-abs(h))
+B_reversed = S21.T @ np.linalg.inv(S22)
+
+kernels = {"Y1": cokrige.Exponential(1.0, 1.0), "Y2": cokrige.Exponential(0.1, 1.0)}
+hump = cokrige.Bisquare(amplitude=2.0, aperture=0.5, shift=[0.5])
+library = cokrige.Conditional(kernels, {("Y1", "Y2"): hump}, mesh=line)
+assert np.allclose(library.covariance(line.vertices), np.block([[S11, S21.T], [S21, S22]]))
+
+# %% tags=["remove-input"]
+lobes = B_reversed[len(s) // 2]
+chapter.finding(
+    lobes.min() < -0.1 * lobes.max(),
+    f"The deepest lobe of `B_reversed` is {-lobes.min() / lobes.max():.0%} of its peak. So “a "
+    "bisquare with $Y_1$ first” and “a bisquare with $Y_2$ first” are two different families of "
+    "models, and data can prefer one of them.",
+)
+
+# %% [markdown]
+# Notice, too, what $\Sigma_{21} = B\,\Sigma_{11}$ says. The covariance between the fields is a
+# blurred copy of the *parent's* own covariance, so it reaches about as far. To choose a parent is to
+# choose that reach.
 #
 # ## Eight fits
 #
-# Models 1 to 4 have temperature as the parent. Models 5 to 8 are the same four with pressure as
-# the parent.
+# [Models 1 to 4](temperature_pressure.md#seven-models) have temperature as the parent, with no
+# interaction, a pointwise one, a bisquare and a shifted bisquare. Models 5 to 8 are the same four
+# with pressure as the parent. We fit all eight from our own starts.
 
 # %%
-data = cokrige.datasets.weather()
 quadrature = weather.mesh(mesh)
-options = {"mean": 0, "starts": starts, "standard_errors": False, "progress": False}
-fits = {
-    name: cokrige.fit(weather.model(name, quadrature, smoothness=smoothness), data, **options)
-    for name in "12345678"
-}
+options = {"mean": 0, "standard_errors": False, "progress": False}
+fits = {}
+for name in "12345678":
+    model = weather.model(name, quadrature, smoothness=smoothness)
+    fits[name] = cokrige.fit(model, data, starts=starts, **options)
 results = cokrige.compare(fits)
 
 # %% tags=["hide-input"]
@@ -97,80 +177,113 @@ table = pd.DataFrame(
 chapter.table(table.rename_axis("Model"), {"AIC": 1, "RMSPE (Pa)": 1})
 
 # %% [markdown]
-# Models 1 and 5 are one model written in two ways, so their rows check the optimiser.
+# The last three columns are the [criterion and the cross-validation
+# score](temperature_pressure.md#at-the-published-estimates) of the last chapter, and lower is
+# better. With no interaction the order cannot matter, so Models 1 and 5 should agree. That is a
+# free check on the optimiser.
 #
-# ## Choosing by AIC
+# ### Beside the published numbers
 #
-# The two directions have equally many parameters, so a difference in AIC is twice a difference in
-# log-likelihood. Neither model is nested in the other, and no chi-squared test applies.
+# The authors' case study {cite:p}`case_study` reports the reversed models too. We evaluate each at
+# the estimates that they saved, and set that beside the printed number and our own fit.
+
+# %%
+paper_mesh = cokrige.datasets.weather_mesh()
+theirs = {name: cokrige.fit(weather.at_authors(name, paper_mesh), data, mean=0) for name in "5678"}
 
 # %% tags=["hide-input"]
-aic = results["AIC"].to_numpy().reshape(2, 4)
-figure, axes = plt.subplots(figsize=(7.5, 2.6))
-axes.hlines(KINDS, *aic, color="0.75", zorder=1)
-axes.scatter(aic[1], KINDS, 80, "C1", marker="s", label="Pressure first (Models 5–8)")
-axes.scatter(aic[0], KINDS, 45, "C0", label="Temperature first (Models 1–4)")
-axes.set(xlabel="AIC (lower is better)", ylim=(3.5, -0.5))
-figure.legend(loc="outside upper center", ncols=2)
-chapter.figure(
-    figure,
-    "AIC for each interaction, in both directions.",
-    alt="A dot plot of the AIC of four interactions, with temperature first and pressure first.",
-)
+rows, exact = {}, {}
+for name, fit in theirs.items():
+    weather.record(chapter, name, fit, fits[name])
+    exact |= weather.first_test(name, fit)
+    rows[LABELS[name]] = {
+        "Printed log-likelihood": chapter.published(f"weather.m{name}.loglik"),
+        "At their estimates": fit.loglik,
+        "At ours": fits[name].loglik,
+    }
+chapter.table(pd.DataFrame.from_dict(rows, orient="index"), {"At ours": 2} | dict.fromkeys(
+    ["Printed log-likelihood", "At their estimates"], 3
+))
 
 # %% tags=["remove-input"]
-lead = aic[1] - aic[0]
-chapter.say(f"Of the eight, {LABELS[results['AIC'].idxmin()]} has the lowest AIC.")
 chapter.finding(
-    results["AIC"].idxmin() == "4" and lead[3] > 10 and lead[2] > 0,
-    f"With a bisquare, temperature first wins by {lead[2]:.1f}. With a shifted bisquare it wins "
-    f"by {lead[3]:.1f}.",
+    all(
+        abs(value - chapter.published(id))
+        <= (weather.BIAS_TOLERANCE if ".bias" in id else printed_tolerance(id))
+        for id, value in exact.items()
+    ),
+    "At their estimates we get every printed digit. The AICs, the mean absolute errors and the "
+    "biases agree too, as [the ledger](ledger.md) shows.",
 )
 chapter.finding(
-    lead[1] < 0,
-    f"With pointwise dependence, pressure first wins, by {-lead[1]:.1f}. So the preferred "
-    "direction depends on the interaction, and the two have to be chosen together.",
+    all(fits[name].loglik > theirs[name].loglik for name in theirs),
+    "Our own fits climb higher, and Model 8 by "
+    f"{fits['8'].loglik - theirs['8'].loglik:.1f}. A direction must not lose just because its "
+    "search stopped early, so this is worth following up.",
 )
 
 # %% [markdown]
-# A narrow bisquare covers few vertices, so part of a fit may belong to the mesh. We keep the
-# estimates of Models 4 and 8, and evaluate them again on a much finer one.
+# ## Choosing by AIC
+#
+# The two directions have equally many parameters, so a difference in AIC is twice a difference in
+# log-likelihood. Neither model is a special case of the other, so the usual chi-squared test does
+# not apply.
 
-# %%
-if quadrature:
-    fine = weather.mesh(0.18)
-    again = {
-        name: cokrige.fit(dataclasses.replace(fits[name].model, mesh=fine), data, mean=0).loglik
-        for name in "48"
-    }
-    chapter.say(
-        f"At a spacing of 0.18° their log-likelihoods are {rounded(again['4'], 1)} and "
-        f"{rounded(again['8'], 1)}."
-    )
-    chapter.finding(again["4"] > again["8"] + 5, "The mesh does not explain Model 4's lead.")
+# %% tags=["hide-input"]
+aic = results["AIC"].to_numpy().reshape(2, 4)
+printed = np.reshape([chapter.published(f"weather.m{name}.aic") for name in fits], (2, 4))
+figure, panels = plt.subplots(1, 2, figsize=(7.5, 2.7), sharex=True, sharey=True)
+for axes, values, title in zip(panels, (printed, aic), ("Published", "Our fits"), strict=True):
+    axes.hlines(KINDS, *values, color="0.75", zorder=1)
+    axes.scatter(values[1], KINDS, 80, "C1", marker="s", label="Pressure first (Models 5–8)")
+    axes.scatter(values[0], KINDS, 45, "C0", label="Temperature first (Models 1–4)")
+    axes.set(title=title, xlabel="AIC (lower is better)", ylim=(3.5, -0.5))
+figure.legend(*axes.get_legend_handles_labels(), loc="outside upper center", ncols=2)
+chapter.figure(
+    figure,
+    "AIC for each interaction, in both directions.",
+    alt="Dot plots of the AIC of four interactions, with temperature first and pressure first.",
+)
+
+# %% tags=["remove-input"]
+lead, printed_lead = aic[1] - aic[0], printed[1] - printed[0]
+chapter.say(f"Of our eight fits, {LABELS[results['AIC'].idxmin()]} has the lowest AIC.")
+chapter.finding(
+    results["AIC"].idxmin() == "4" and printed_lead[3] > lead[3] > 10 and lead[2] > 0,
+    f"With a shifted bisquare, temperature first wins by {lead[3]:.1f}. The paper has "
+    f"{printed_lead[3]:.1f}, so its choice survives the better search. With an unshifted bisquare "
+    f"the lead is {lead[2]:.1f}. Both leads owe something to the mesh, and [without "
+    "it](robustness.md#no-mesh-at-all) they are less than half as large.",
+)
+chapter.finding(
+    max(lead[1], printed_lead[1]) < -2,
+    f"Now look at the pointwise row. There *pressure* first wins, by {-lead[1]:.1f} in our fits "
+    f"and {-printed_lead[1]:.1f} in the case study's. The paper describes the changes in Models 1 "
+    "to 3 as not substantial. They are smaller than Model 4's, but they carry a lesson: the "
+    "preferred direction depends on the interaction, so choose the two together.",
+)
 
 # %% [markdown]
 # ## Choosing by cross-validation
 #
-# Both directions predict the same left-out values, so we can compare them station by station.
-# Below is the mean difference in squared error between Models 8 and 4, with its standard error.
-# A positive difference favours temperature first.
+# Both directions predict the same hidden values, so we can compare them station by station, as in a
+# paired $t$ test. We take Model 8's squared error less Model 4's, in per cent of Model 4's mean. A
+# positive difference favours temperature first.
 
 
 # %%
 def squared_errors(fit):
-    left_out = fit.cross_validate().predictions.set_index(["variable", "row"])
+    left_out = fit.cross_validate().predictions.pivot(index="row", columns="variable")
     return (left_out["observed"] - left_out["mean"]) ** 2
 
 
-excess = (squared_errors(fits["8"]) - squared_errors(fits["4"])).groupby("variable")
-relative = 100 / squared_errors(fits["4"]).groupby("variable").mean()
-paired = pd.DataFrame({"Difference": excess.mean(), "Standard error": excess.sem()})
-paired = paired.mul(relative, axis=0)
-chapter.table(paired.add_suffix(" (% of Model 4's mean)"), digits=0)
+forwards, backwards = squared_errors(fits["4"]), squared_errors(fits["8"])
+excess = 100 * (backwards - forwards) / forwards.mean()
+paired = excess.agg(["mean", "sem"]).T.set_axis(["Difference (%)", "Standard error (%)"], axis=1)
+chapter.table(paired, digits=0)
 
 # %% tags=["remove-input"]
-ratio = paired["Difference"] / paired["Standard error"]
+ratio = excess.mean() / excess.sem()
 chapter.finding(
     (ratio > 0).all() and (ratio < 2).all(),
     "Cross-validation points the same way for both variables, but neither difference reaches two "
@@ -182,80 +295,124 @@ chapter.finding(
 # ## Two views of one asymmetry
 #
 # If pressure at $s$ looks to temperature at $s + \Delta$, then temperature at $s$ should look to
-# pressure at $s - \Delta$. We plot each model's interaction function, and the cross-covariance
-# that follows from it.
+# pressure at $s - \Delta$, as the hump changed sides on the line. Do the fits agree? We draw each
+# interaction function, and below it the covariance that it gives the two fields.
 
 # %%
 here = np.array([[-123.0, 45.0]])
 steps = np.linspace(-3, 3, 61)
 lags = np.stack(np.meshgrid(steps, steps), axis=-1).reshape(-1, 2)
 
+shown = {"Our Model 4": fits["4"], "Our Model 8": fits["8"], "The authors' Model 8": theirs["8"]}
 interaction, cross = {}, {}
-for name in "48":
-    model = fits[name].model
-    (interaction[name],) = model.interactions.values()
-    cross[name] = model.covariance({"pressure": here}, {"temperature": here + lags}, lonlat=True)
-shift = {name: np.array(b.shift) for name, b in interaction.items()}
+for label, fit in shown.items():
+    (interaction[label],) = fit.model.interactions.values()
+    pair = {"pressure": here}, {"temperature": here + lags}
+    cross[label] = fit.model.covariance(*pair, lonlat=True)
 
 # %% tags=["hide-input"]
-figure, panels = plt.subplots(2, 2, figsize=(7.5, 5.9), sharex=True, sharey=True)
+figure, panels = plt.subplots(2, 3, figsize=(7.5, 4.7), sharex=True, sharey=True)
 most = max(np.abs(each).max() for each in cross.values())
-for (left, right), name, unit in zip(panels, "48", ("Pa/°C", "°C/Pa"), strict=True):
-    b = interaction[name]
-    views = [
-        (left, b(lags), abs(b.amplitude), "interaction $b(h)$", f"{unit} per square degree"),
-        (right, cross[name], most, "cross-covariance", "Pa °C"),
-    ]
-    for axes, values, limit, title, label in views:
-        image = values.reshape(len(steps), -1)
-        shades = axes.pcolormesh(steps, steps, image, cmap="RdBu_r", vmin=-limit, vmax=limit)
-        figure.colorbar(shades, ax=axes, label=label)
-        weather.lag_axes(axes, f"{LABELS[name]}: {title}")
-        axes.label_outer()
+for (upper, lower), label in zip(panels.T, shown, strict=True):
+    b = interaction[label]
+    image = (b(lags) / abs(b.amplitude)).reshape(len(steps), -1)
+    weights = upper.pcolormesh(steps, steps, image, cmap="RdBu_r", vmin=-1, vmax=1)
+    image = cross[label].reshape(len(steps), -1)
+    shades = lower.pcolormesh(steps, steps, image, cmap="RdBu_r", vmin=-most, vmax=most)
+    weather.lag_axes(upper, label)
+    weather.lag_axes(lower, "")
+    upper.label_outer()
+    lower.label_outer()
+figure.colorbar(weights, ax=panels[0], label="Weight $b(h) / |A|$", ticks=[-1, 0, 1])
+figure.colorbar(shades, ax=panels[1], label="Covariance (Pa °C)")
 chapter.figure(
     figure,
-    "Left: the weight that the child at $s$ gives to the parent at $s + h$. Right: the covariance "
-    "of pressure at $s$ with temperature at $s + h$, in both rows. Compare the case study's "
-    "Figure 3." + (" Any ripples come from the mesh." if quadrature else ""),
-    alt="The interaction functions and the cross-covariances of Models 4 and 8, against the lag.",
+    "Above: the weight that the child at $s$ gives to the parent at $s + h$. Below: the covariance "
+    "of pressure at $s$ with temperature at $s + h$, in every column. Ripples come from the mesh. "
+    "The outer columns correspond to the case study's Figure 3.",
+    alt="The interaction functions and the cross-covariances of three fits, against the lag.",
 )
 
 # %% tags=["remove-input"]
-pairs = {name: f"({rounded(x, 1)}°, {rounded(y, 1)}°)" for name, (x, y) in shift.items()}
-chapter.say(f"The shift is {pairs['4']} in Model 4, and {pairs['8']} in Model 8.")
+shift4, shift8, their_shift8 = (np.array(b.shift) for b in interaction.values())
+
+
+def degrees(shift):
+    return f"({rounded(shift[0], 1)}°, {rounded(shift[1], 1)}°)"
+
+
+chapter.say(f"Our shift is {degrees(shift4)} in Model 4, and {degrees(shift8)} in Model 8.")
 chapter.finding(
-    np.linalg.norm(shift["4"] + shift["8"]) < 0.2,
-    "The two are almost opposite. The directions disagree about which field is the parent, but "
-    "they agree on how the fields are displaced.",
+    np.linalg.norm(shift4 + shift8) < 0.2,
+    "They are almost opposite. The directions disagree about which field is the parent, but they "
+    "agree on how the fields are displaced.",
+)
+chapter.finding(
+    np.linalg.norm(their_shift8) < 0.3 and np.linalg.norm(shift8 - their_shift8) > 1,
+    f"The authors' Model 8 is another fit altogether. Its shift is {degrees(their_shift8)}, close "
+    "to the zero from which their search began, so it shows almost no asymmetry. That is why our "
+    "middle column does not look like their figure.",
+)
+
+# %% [markdown]
+# ## Why does temperature win?
+#
+# The paper expected it to. Averaging smooths, and observed pressure is smoother than observed
+# temperature, so pressure is the natural child.
+#
+# But the child is that average *plus its own residual*, and a sum of fields is as rough as its
+# rougher part. The argument needs a smooth residual.
+
+# %% tags=["remove-input"]
+ours, saved = weather.in_symbols(fits["4"].model), weather.authors_estimates("4")
+chapter.say(
+    rf"In the authors' Model 4 it is smooth: $\nu_{{2|1}} = {saved['nu2_1']:.2f}$, against "
+    rf"$\nu_{{11}} = {saved['nu11']:.2f}$ for temperature. Our fit has "
+    rf"$\nu_{{2|1}} = {ours['nu2_1']:.2f}$ and $\nu_{{11}} = {ours['nu11']:.2f}$."
+)
+chapter.finding(
+    ours["nu2_1"] < ours["nu11"],
+    "So our pressure is, if anything, the rougher field, and yet temperature first still wins. "
+    "Smoothness cannot be the whole reason, as the first exercise confirms.",
+)
+reach = {
+    name: np.sqrt(8 * symbols["nu11"]) / symbols["kappa11"]
+    for name, symbols in (("4", ours), ("8", weather.in_symbols(fits["8"].model)))
+}
+chapter.finding(
+    reach["8"] > 2 * reach["4"],
+    "The lower row of the last figure suggests another. As a parent, temperature has a correlation "
+    f"that falls to about 0.1 in {round(reach['4'], -1):.0f} km, and pressure one that takes "
+    f"{round(reach['8'], -2):.0f} km. Model 4 can therefore tie the fields together in one small "
+    "patch. Model 8 has to spread their covariance over the whole region.",
 )
 
 # %% [markdown]
 # ## The asymmetry without a joint model
 #
-# The authors saw the shift before they fitted it. Model 1 kriges each field from its own data
-# alone, so it cannot put a displacement between them.
-#
-# We slide its temperature map across its pressure map, and correlate the two at each lag.
+# Is the shift in the data, or did our models put it there? The authors looked before they fitted
+# it. Model 1 maps each field from its own data alone, so it cannot invent a displacement between
+# them. We slide its temperature map across its pressure map, and correlate the two at each lag.
 
 # %%
-step, reach = 0.2, 12
-lon, lat = np.arange(-reach, 71 + reach) * step - 127, np.arange(-reach, 76 + reach) * step + 40
+step, margin = 0.2, 12
+lon = -127 + step * np.arange(-margin, 71 + margin)
+lat = 40 + step * np.arange(-margin, 76 + margin)
 grid = np.stack(np.meshgrid(lon, lat), axis=-1).reshape(-1, 2)
 kriged = fits["1"].predict(grid, progress=False)
-temperature, pressure = (kriged[f"{name}_mean"].to_numpy().reshape(len(lat), -1) for name in UNITS)
+temperature = kriged["temperature_mean"].to_numpy().reshape(len(lat), -1)
+pressure = kriged["pressure_mean"].to_numpy().reshape(len(lat), -1)
 
-window = pressure[reach:-reach, reach:-reach]
+window = pressure[margin:-margin, margin:-margin]
 slid = np.lib.stride_tricks.sliding_window_view(temperature, window.shape)
 matched = np.array([[np.corrcoef(a.ravel(), window.ravel())[0, 1] for a in row] for row in slid])
 
 # %% tags=["hide-input"]
-offsets = np.arange(-reach, reach + 1) * step
+offsets = np.arange(-margin, margin + 1) * step
 north, east = np.unravel_index(matched.argmin(), matched.shape)
 figure, axes = plt.subplots(figsize=(5.6, 4.2))
 shades = axes.contourf(offsets, offsets, matched, np.linspace(-0.7, 0.7, 29), cmap="RdBu_r")
-axes.scatter(
-    *shift["4"], 170, "gold", marker="*", edgecolor="black", zorder=3, label="Model 4's shift"
-)
+axes.scatter(*shift4, 170, "gold", marker="*", edgecolor="black", zorder=3, label="Model 4's shift")
 axes.scatter(offsets[east], offsets[north], 40, "white", edgecolor="black", label="Most negative")
 weather.lag_axes(axes, "")
 axes.legend(loc="upper left", frameon=True)
@@ -269,62 +426,54 @@ chapter.figure(
 
 # %%
 chapter.say(
-    f"The correlation is {rounded(matched[reach, reach], 2)} with no lag. It is most negative, "
-    f"{rounded(matched.min(), 2)}, at ({rounded(offsets[east], 1)}°, "
-    f"{rounded(offsets[north], 1)}°)."
+    f"The correlation is {rounded(matched[margin, margin], 2)} with no lag. It is most negative, "
+    f"{rounded(matched.min(), 2)}, at {degrees([offsets[east], offsets[north]])}."
 )
 chapter.finding(
     offsets[east] > 0 > offsets[north],
-    "That is the dip in the south-east quadrant which the paper describes.",
+    "That is the dip to the south-east which the paper describes, and it lies on the way to "
+    "Model 4's shift.",
 )
 
 # %% [markdown]
-# ## Beside the published numbers
-#
-# The case study prints the log-likelihood and the mean absolute errors of the reversed models,
-# but not their estimates. So we can only compare after refitting.
-
-# %% tags=["hide-input"]
-reason = "The case study does not print this model's estimates. Ours have a higher likelihood."
-differing = {"5": ["pressure"], "6": list(UNITS), "7": list(UNITS), "8": ["temperature"]}
-for name, known in differing.items():
-    chapter.record(f"weather.m{name}.loglik", fits[name].loglik, 0.01, maximum=True)
-    for variable in UNITS:
-        id = f"weather.m{name}.{variable}.mae"
-        value, tolerance = results.at[name, f"{variable}_MAE"], 0.002 * chapter.published(id)
-        chapter.record(id, value, tolerance, note=reason * (variable in known))
-chapter.compare("*.loglik", "*.mae")
-
-# %% tags=["remove-input"]
-theirs = {name: chapter.published(f"weather.m{name}.loglik") for name in "45678"}
-chapter.finding(
-    all(fits[name].loglik > theirs[name] for name in "5678") and lead[3] > 10,
-    "All four maxima are higher than the published ones, and the scores move with the estimates. "
-    f"Model 8 gains {fits['8'].loglik - theirs['8']:.1f}. This narrows Model 4's lead in AIC from "
-    f"{2 * (theirs['4'] - theirs['8']):.1f} to {lead[3]:.1f}, and leaves the paper's choice of "
-    "direction as it was.",
-)
-
-# %% [markdown]
-# ## What it means
+# ## A direction is not a cause
 #
 # A preferred direction says that the joint distribution is simpler to describe one way round.
 # That can hint at a cause, but it does not prove one. Here both fields are errors of the same
 # forecast, and one misplaced weather system could produce both.
 #
-# Choosing between models is only as good as the fits. A direction that stops at a poor mode loses
-# for the wrong reason, so give both directions several starts. The
-# [chapter on robustness](robustness.md) looks at those modes, and repeats this comparison with
-# no mesh.
-#
-# ## Things to try
-#
-# :::{tip}
-# Run `cokrige run direction -p starts 1`. Which models stop at a lower mode, and does the choice
-# of direction change?
-# :::
-#
-# :::{tip}
-# Run `cokrige run direction -p smoothness 0.5`, so that neither field can be smoother than the
-# other by its own kernel. Does temperature still come first?
-# :::
+# ## Exercises
+
+# %% [markdown] tags=["exercise"]
+# Take smoothness out of the contest. Hold both smoothnesses at $\tfrac12$, so that neither field's
+# own covariance is smoother than the other's, and fit Models 4 and 8 again. Which comes first now?
+
+# %% tags=["solution"]
+alike = {
+    name: cokrige.fit(weather.model(name, quadrature, smoothness=0.5), data, starts=2, **options)
+    for name in "48"
+}
+print(f"AIC: {alike['4'].aic:.0f} for Model 4, and {alike['8'].aic:.0f} for Model 8")
+chapter.finding(
+    alike["8"].aic - alike["4"].aic > 10 and alike["4"].aic < fits["4"].aic,
+    "Temperature, as clearly as before. Model 4's AIC even improves: estimating the two "
+    "smoothnesses was not worth two parameters.",
+)
+
+# %% [markdown] tags=["exercise"]
+# The authors began Model 8 with no shift. Do the same, with a single start. Does the climb reach
+# our best fit? What should you do about it in your own work?
+
+# %% tags=["solution"]
+model8 = weather.model("8", quadrature, smoothness=smoothness)
+no_shift = {"pressure->temperature.shift": (0, 0)}
+once = cokrige.fit(model8, data, start=no_shift, starts=1, **options)
+found = once.model.interactions["pressure", "temperature"].shift
+print(f"It ends at {once.loglik:.1f}, with the shift ({found[0]:.1f}°, {found[1]:.1f}°).")
+print(f"The fit in this chapter has {fits['8'].loglik:.1f}.")
+chapter.finding(
+    once.converged and once.loglik < fits["8"].loglik - 0.3,
+    "No. It reports convergence, and rightly, but on a lower summit about half-way there. Give "
+    "every model in a comparison several starts, and give a shift starts at several lags. The "
+    "sliding picture above is a cheap way to choose them.",
+)

@@ -13,14 +13,13 @@
 # A weather forecast was too warm at one station. What does that say about its error in pressure,
 # there and a hundred kilometres away?
 #
-# Section 5 of {cite:t}`cressie2016` answers with seven models for two fields of forecast errors.
-# We start from the same stations and rebuild its Tables 1 to 3 and Figures 2 and 3, along with
-# the maps of the case study {cite:p}`case_study`.
+# The answer turns out to be lopsided: it depends on the direction in which you go. In this chapter
+# we find that out as Section 5 of {cite:t}`cressie2016` did, by fitting seven models to one day's
+# errors. On the way you will build the best of them in NumPy, and get the paper's own number from
+# it.
 #
-# We do so twice. At the printed estimates, our numbers test the implementation. Fitted afresh,
-# they test the conclusions.
-#
-# ## Parameters
+# It helps to have read [the first steps](first_steps.md) and [the conditional
+# approach](conditioning.md).
 
 # %% tags=["parameters"]
 # The models to fit: any of 1 to 8, parsimonious, shifted and full. The maps compare the first
@@ -32,40 +31,43 @@ order = ["temperature", "pressure"]
 # regular one, or "none" for the mesh-free model.
 mesh = "paper"
 # A value at which to hold the smoothness of both variables. None estimates them.
-smoothness: float | None = None
+smoothness: float = None
 # The number of starts for each fit.
 starts = 4
 
 # %%
-import warnings
-
-import matplotlib.pyplot as plt
 import numpy as np
-import pandas as pd
+from scipy import special, stats
+from scipy.spatial.distance import cdist
 
 import cokrige
 from cokrige.chapters import Chapter, weather
-from cokrige.chapters.markdown import rounded
-from cokrige.chapters.weather import LABELS, SYMBOLS, UNITS
 
 chapter = Chapter("temperature_pressure", globals())
-# Most fits here put a micro-scale variance at zero, as the paper's do. The tables show it.
-warnings.filterwarnings("ignore", "The fit lies on a boundary")
+data = cokrige.datasets.weather()
 
 # %% [markdown]
 # ## The data
 #
-# The data are two-day forecasts minus observations, in the Pacific Northwest of North America on
-# 18 December 2003 {cite:p}`gneiting2010`. Every station reports both variables.
-
-# %%
-data = cokrige.datasets.weather()
-quadrature = weather.mesh(mesh)
-candidates = {name: weather.model(name, quadrature, order, smoothness) for name in models}
-if not candidates:
-    raise cokrige.InputError("Name at least one model to fit.")
+# At 4 pm on 18 December 2003, stations across the Pacific Northwest of North America measured the
+# temperature and the air pressure. Both had been forecast two days before. Our data are the
+# errors: forecast minus observation {cite:p}`gneiting2010`.
 
 # %% tags=["hide-input"]
+import warnings
+
+import matplotlib.pyplot as plt
+import pandas as pd
+
+from cokrige.chapters.ledger import printed_tolerance
+from cokrige.chapters.markdown import rounded
+from cokrige.chapters.weather import LABELS, SYMBOLS, UNITS
+
+if not models:
+    raise cokrige.InputError("Name at least one model to fit.")
+# Most fits here put a micro-scale variance at zero, as the paper's do. The tables show it.
+warnings.filterwarnings("ignore", "The fit lies on a boundary")
+
 figure, panels = plt.subplots(1, 2, figsize=(7.5, 4.3), sharey=True)
 for axes, (name, unit) in zip(panels, UNITS.items(), strict=True):
     errors = data.frame[name]
@@ -77,46 +79,99 @@ for axes, (name, unit) in zip(panels, UNITS.items(), strict=True):
     figure.colorbar(dots, location="bottom", extend="both", shrink=0.85, label=label)
 chapter.figure(
     figure,
-    "Forecast minus observation at each station.",
+    "Forecast minus observation at each station. Red means that the forecast was too high.",
     alt="Two maps of the stations, coloured by the errors in temperature and in pressure.",
 )
 
 # %% tags=["remove-input"]
 together = data.frame["temperature"].corr(data.frame["pressure"])
 chapter.say(
-    f"Over the {len(data.sites)} stations the two errors have a correlation of "
-    f"{rounded(together, 2)}. In this run {order[0]} is $Y_1$ and {order[1]} is $Y_2$."
+    "Neighbours have like colours, and where one map is red the other tends to be blue. Over the "
+    f"{len(data.sites)} stations the two errors have a correlation of {rounded(together, 2)}. But "
+    "that number pairs each station only with itself. To learn what happens *between* stations, we "
+    "need a model."
 )
 
 # %% [markdown]
 # ## Seven models
 #
-# The [conditional approach](conditioning.md) gives $Y_1$ a covariance $C_{11}$, and builds $Y_2$
-# from it:
+# Think of a regression of pressure on temperature. We have a whole map of temperature to choose
+# the predictor from, so where should the pressure at a place look?
+#
+# It might look nowhere, or at the same place, or at an average over a disc around it. Or the disc
+# might lie off to one side. These are the paper's Models 1 to 4.
+
+# %% tags=["hide-input"]
+around = np.linspace(-3, 3, 121)
+offsets = np.stack(np.meshgrid(around, around), axis=-1).reshape(-1, 2)
+discs = [cokrige.Bisquare(1.0, 1.2), cokrige.Bisquare(1.0, 1.2, shift=(0.8, -1.4))]
+titles = ["1: nowhere", "2: the same place", "3: all around", "4: to one side"]
+figure, panels = plt.subplots(1, 4, figsize=(7.5, 2.3), sharex=True, sharey=True)
+for axes, disc in zip(panels[2:], discs, strict=True):
+    image = disc(offsets).reshape(len(around), -1)
+    axes.pcolormesh(around, around, np.ma.masked_equal(image, 0), cmap="Blues", vmin=-0.1)
+panels[1].scatter(0, 0, 130, "C0")
+panels[3].annotate("", (0.8, -1.4), (0, 0), arrowprops={"arrowstyle": "->", "color": "C1", "lw": 2})
+panels[3].text(0.7, -0.05, r"$\Delta$", color="C1", va="bottom")
+for axes, title in zip(panels, titles, strict=True):
+    weather.lag_axes(axes, f"Model {title}")
+    axes.scatter(0, 0, 14, "black", zorder=3)
+    axes.label_outer()
+chapter.figure(
+    figure,
+    "Where the pressure at the black dot looks for temperature. Darker blue is more weight.",
+    alt="Four panels: no weight, weight at the centre, on a disc, and on a displaced disc.",
+)
+
+# %% [markdown]
+# In symbols, call the first field $Y_1$ and the second $Y_2$. The weights are an *interaction
+# function* $b$ of the displacement, or *lag*, from $s$ to $v$:
 #
 # $$
 # Y_2(s) = \int b(v - s)\, Y_1(v)\, dv + \xi_2(s).
 # $$
 #
-# The field $\xi_2$ is independent of $Y_1$ and has the covariance $C_{2|1}$. Both covariances are
-# Matérn, each with a sill $\sigma^2$, a range $\ell = 1/\kappa$ and a smoothness $\nu$.
+# The residual $\xi_2$ is a field of its own, independent of $Y_1$. Both have mean zero and a
+# [Matérn covariance](first_steps.md), with a sill $\sigma^2$, a range $1/\kappa$ and a smoothness
+# $\nu$. The subscript $11$ marks those of $Y_1$, and $2|1$ those of $\xi_2$.
 #
-# Four models differ only in the interaction function $b$. It has an amplitude $A$, and perhaps an
-# aperture $r$ and a shift $\Delta$.
+# The hump on the disc is called a *bisquare*. It has a height or *amplitude* $A$, a radius or
+# *aperture* $r$, and perhaps a *shift* $\Delta$.
 #
-# | | $b(h)$ | $Y_2(s)$ depends on |
-# |---|---|---|
-# | Model 1 | $0$ | nothing |
-# | Model 2 | $A\,\delta(h)$ | $Y_1$ at $s$ |
-# | Model 3 | $A\{1 - (\lVert h\rVert / r)^2\}^2$ for $\lVert h\rVert \le r$ | $Y_1$ around $s$ |
-# | Model 4 | Model 3's, at $h - \Delta$ | $Y_1$ around $s + \Delta$ |
+# | | $b(h)$ |
+# |---|---|
+# | Model 1 | $0$ |
+# | Model 2 | $A\,\delta(h)$, a spike, so that $Y_2(s) = A\,Y_1(s) + \xi_2(s)$ |
+# | Model 3 | $A\{1 - (\lVert h\rVert / r)^2\}^2$ for $\lVert h\rVert \le r$, and 0 beyond |
+# | Model 4 | Model 3's, at $h - \Delta$ |
 #
-# Three rivals specify the cross-covariance directly, as one more Matérn {cite:p}`gneiting2010`.
-# The *parsimonious* model has one range throughout, and the *full* model has three. The *shifted*
-# parsimonious model displaces one field against the other {cite:p}`li2011`.
+# Three rivals use no regression. They write the covariance between the two fields down directly, as
+# one more Matérn {cite:p}`gneiting2010`. The *parsimonious* model has one range throughout, and the
+# *full* model has three. The *shifted* parsimonious model displaces one field against the other
+# {cite:p}`li2011`. Only this one and Model 4 can tell north from south.
 #
-# The paper turns the integral into a sum over the vertices $v_k$ of a mesh, weighted by their
-# areas $\eta_k$. With $B_{ik} = \eta_k\, b(v_k - s_i)$, the covariance matrix of the two fields is
+# ## Model 4 by hand
+#
+# A computer cannot integrate over every point, so the paper covers the region with a *mesh*. Each
+# vertex $v_k$ stands for the little cell around it, whose area is $\eta_k$.
+
+# %% tags=["hide-input"]
+corners = cokrige.datasets.weather_mesh().vertices
+figure, axes = plt.subplots(figsize=(4.6, 4.9))
+axes.triplot(*corners.T, color="0.7", linewidth=0.3)
+weather.draw_map(axes, whole=True)
+axes.scatter(*data.sites.T, 9, color="C1", zorder=3)
+chapter.figure(
+    figure,
+    f"The paper's mesh of {len(corners):,} vertices, which include the stations (dots). "
+    "Compare the left panel of its Figure 2.",
+    alt="A triangular mesh over the Pacific Northwest and the ocean beside it, with the stations.",
+)
+
+# %% [markdown]
+# The integral becomes a sum, and the model becomes $Y_2 = B\,Y_1 + \xi_2$, where the matrix $B$ has
+# the entries $\eta_k\, b(v_k - s_i)$. You know the covariance of a linear function of a normal
+# vector, so you can write down the paper's equation:
 #
 # $$
 # \Sigma = \begin{pmatrix}
@@ -125,117 +180,158 @@ chapter.say(
 # \end{pmatrix}. \tag{32}
 # $$
 #
-# The means are zero, and each $\tau^2$ is micro-scale variation. Covariances use the straight-line
-# distance through the Earth in km, while $b$, $r$ and $\Delta$ are in degrees.
+# Each $\tau^2$ is a [nugget](first_steps.md): variation over distances shorter than any between
+# stations. The paper calls it *micro-scale* variation.
+#
+# First we need the Matérn covariance between two lists of places. Its distances are in km, along
+# the straight line through the Earth.
 
-# %% tags=["hide-input"]
+
+# %%
+def in_space(places):
+    lon, lat = np.radians(places.T)
+    x, y = 6378.1 * np.cos(lat) * np.cos(lon), 6378.1 * np.cos(lat) * np.sin(lon)
+    return np.column_stack([x, y, 6356.8 * np.sin(lat)])
+
+
+def matern(s, u, sigma, kappa, nu):
+    x = kappa * cdist(in_space(s), in_space(u)) + 1e-12  # The formula is 0 × ∞ at zero.
+    return sigma**2 * 2 ** (1 - nu) / special.gamma(nu) * x**nu * special.kv(nu, x)
+
+
+# %% [markdown]
+# Now equation (32), with $r$ and $\Delta$ in degrees of longitude and latitude. The data are one
+# draw from a normal distribution with this covariance matrix, so their log-likelihood is one more
+# line.
+
+# %%
 paper_mesh = cokrige.datasets.weather_mesh()
-vertices = paper_mesh.vertices
-figure, axes = plt.subplots(figsize=(4.6, 4.9))
-axes.triplot(*vertices.T, color="0.7", linewidth=0.3)
-weather.draw_map(axes, whole=True)
-axes.scatter(*data.sites.T, 9, color="C1", zorder=3)
-chapter.figure(
-    figure,
-    f"The paper's mesh of {len(vertices):,} vertices, which include the stations (dots). "
-    "Compare the left panel of its Figure 2.",
-    alt="A triangular mesh over the Pacific Northwest and the ocean beside it, with the stations.",
+z = np.concatenate([data.frame["temperature"], data.frame["pressure"]])
+
+
+def loglik(p):
+    s, shift = data.sites, np.array([p["delta1"], p["delta2"]])
+    closeness = 1 - (cdist(s + shift, paper_mesh.vertices) / p["r"]) ** 2
+    weights = p["A"] * closeness.clip(min=0) ** 2 * paper_mesh.areas
+    used = weights.any(axis=0)  # Most vertices lie in no station's disc.
+    B, v = weights[:, used], paper_mesh.vertices[used]
+
+    first = p["sigma11"], p["kappa11"], p["nu11"]
+    residual = p["sigma2_1"], p["kappa2_1"], p["nu2_1"]
+    S11 = matern(s, s, *first) + p["tau1"] ** 2 * np.eye(len(s))
+    S21 = B @ matern(v, s, *first)
+    S22 = matern(s, s, *residual) + B @ matern(v, v, *first) @ B.T + p["tau2"] ** 2 * np.eye(len(s))
+    root = np.linalg.cholesky(np.block([[S11, S21.T], [S21, S22]]))
+    return stats.multivariate_normal(cov=stats.Covariance.from_cholesky(root)).logpdf(z)
+
+
+# %% [markdown]
+# The authors published their code, and saved their fits with it. So we can put in their very
+# estimates, to ten digits, and ask the library the same question. When every parameter is given,
+# `fit` has nothing to estimate and only evaluates the model.
+
+# %%
+estimates4 = weather.authors_estimates("4")
+by_hand = loglik(estimates4)
+
+by_library = cokrige.fit(weather.at_authors("4", paper_mesh), data, mean=0).loglik
+assert abs(by_hand - by_library) < 1e-4
+
+# %%
+chapter.say(
+    f"Both give {rounded(by_hand, 3)}. The paper's Table 2 has "
+    f"{rounded(chapter.published('weather.m4.loglik'), 2)}."
 )
 
 # %% [markdown]
 # ## At the published estimates
 #
-# Here is Model 4 with the estimates of the paper's Table 1. Every parameter is given, so `fit`
-# only conditions on the data.
+# Which model is best? A model with more parameters can always fit better, so we charge for them.
+# With $k$ parameters and the likelihood $L$, *Akaike's information criterion* is
+#
+# $$
+# \mathrm{AIC} = 2k - 2\log L .
+# $$
+#
+# Lower is better, and a gap of less than about 2 means little. Here is each model at the authors'
+# estimates, but for the parsimonious Matérn, whose estimates we lack.
 
 # %%
-table1 = weather.table1("4")
-model4 = cokrige.Conditional(
-    {
-        "temperature": cokrige.Matern(
-            table1["sigma11"] ** 2, 1 / table1["kappa11"], table1["nu11"]
-        ),
-        "pressure": cokrige.Matern(
-            table1["sigma2_1"] ** 2, 1 / table1["kappa2_1"], table1["nu2_1"]
-        ),
-    },
-    {
-        ("temperature", "pressure"): cokrige.Bisquare(
-            table1["A"], aperture=table1["r"], shift=(table1["delta1"], table1["delta2"])
-        )
-    },
-    microscale=[table1["tau1"] ** 2, table1["tau2"] ** 2],
-    nugget=0,
-    mesh=paper_mesh,
+saved = ["1", "2", "3", "4", "shifted", "full"]
+theirs = {name: cokrige.fit(weather.at_authors(name, paper_mesh), data, mean=0) for name in saved}
+
+
+# %% tags=["hide-input"]
+def published(name, number):
+    return chapter.published(f"{weather.ledger_id(name)}.{number}")
+
+
+rows = {}
+for name, fit in theirs.items():
+    count = len(weather.authors_estimates(name))
+    rows[LABELS[name]] = {
+        "Parameters": count,
+        "Log-likelihood": fit.loglik,
+        "As printed": published(name, "loglik"),
+        "AIC": 2 * count - 2 * fit.loglik,
+        "AIC as printed": published(name, "aic"),
+    }
+chapter.table(pd.DataFrame.from_dict(rows, orient="index"))
+
+# %% tags=["remove-input"]
+exact = {}
+for name, fit in theirs.items():
+    exact |= weather.first_test(name, fit)
+misses = {id: abs(value - chapter.published(id)) for id, value in exact.items()}
+chapter.finding(
+    all(misses[id] <= printed_tolerance(id) for id in exact if id.endswith(("loglik", "aic"))),
+    "The first five rows come out as printed. For Model 4's AIC we quote the case study "
+    "{cite:p}`case_study`, whose 2540.425 the paper rounds up once more, to 2540.43.",
 )
-printed = {name: cokrige.fit(weather.at_table1(name, paper_mesh), data, mean=0) for name in "123"}
-printed["4"] = cokrige.fit(model4, data, mean=0)
-at_printed = cokrige.compare(printed)
+chapter.finding(
+    theirs["full"].loglik > published("full", "loglik"),
+    "The last row compares two different fits. Table 2 takes its two symmetric Matérn models from "
+    "{cite:t}`gneiting2010`. For Table 3 the authors fitted them again, and went a little higher.",
+)
 
 # %% [markdown]
-# `compare` also cross-validates. It drops both values at a station and predicts them from the
-# other stations, without refitting. Three scores summarise the errors, and lower is better:
+# A second way to judge a model is [cross-validation](first_steps.md). We hide both values at one
+# station, predict them from all the other stations, and do that for each station in turn. The
+# parameters are not estimated again. Three scores sum up the errors, and lower is better:
 #
-# - MAE, the mean absolute error. The paper's text once calls it a maximum, but its table holds
-#   the mean.
-# - RMSPE, the root mean squared prediction error.
-# - CRPS, the continuous ranked probability score, which also rewards an honest variance.
-#
-# Each cell below has our number, and then the published one in brackets.
+# - MAE is the mean absolute error. (The paper's text once calls it a maximum, but its table holds
+#   the mean.)
+# - RMSPE is the root of the mean squared prediction error.
+# - CRPS, the continuous ranked probability score, judges the whole predictive distribution. It
+#   penalises a prediction that is too sure of itself, or not sure enough.
+
+# %%
+their_scores = cokrige.compare(theirs)
 
 # %% tags=["hide-input"]
 SCORES = {
-    f"{variable}_{score}": (f"{variable}.{score.lower()}", f"{score} ({unit})", digits)
+    f"{variable}_{score}": (f"{score} ({unit})", digits)
     for (variable, unit), digits in zip(UNITS.items(), (3, 1), strict=True)
     for score in ("MAE", "RMSPE", "CRPS")
 }
-
-
-def beside(ours, theirs, digits):
-    """Write our number, then the published one if there is one."""
-    return rounded(ours, digits) + ("" if theirs is None else f" ({rounded(theirs, digits)})")
-
-
-def published(name, number, wanted=True):
-    return chapter.published(f"{weather.ledger_id(name)}.{number}") if wanted else None
-
-
-def show_scores(results, with_published):
-    rows = {
-        LABELS[name]: {
-            heading: beside(row[column], published(name, number, with_published), digits)
-            for column, (number, heading, digits) in SCORES.items()
-        }
-        for name, row in results.iterrows()
-    }
-    chapter.table(pd.DataFrame(rows).T)
-
-
-logliks = {
-    LABELS[name]: beside(fit.loglik, published(name, "loglik"), 2) for name, fit in printed.items()
-}
-chapter.table(pd.DataFrame({"Log-likelihood": logliks}).T)
-show_scores(at_printed, True)
+HEADINGS = {column: heading for column, (heading, _) in SCORES.items()}
+chapter.table(their_scores[list(SCORES)].rename(index=LABELS, columns=HEADINGS), 3)
 
 # %% tags=["remove-input"]
-loss = max(abs(fit.loglik - published(name, "loglik")) for name, fit in printed.items())
-gap = 0
-for name, row in at_printed.iterrows():
-    chapter.record(f"weather.m{name}.loglik_at_table1", row["loglik"], 0.25)
-    for column, (number, _, _) in SCORES.items():
-        chapter.record(f"weather.m{name}.{number}", row[column], 0.002 * published(name, number))
-        gap = max(gap, abs(row[column] / published(name, number) - 1))
+scored = [id for id in exact if id.endswith(("mae", "rmspe", "crps"))]
 chapter.finding(
-    loss < 0.25 and gap < 0.002,
-    f"The log-likelihoods agree to {loss:.2f} and the scores to {100 * gap:.1f}%. We cannot "
-    r"expect more, because Table 1 prints each $\kappa$ to only one or two digits.",
+    all(misses[id] <= printed_tolerance(id) for id in scored),
+    f"This is the paper's Table 3. All {len(scored)} scores agree with the authors' to the three "
+    "decimals that their case study prints. So we have their models, exactly.",
 )
 
 # %% [markdown]
 # ## Fitting afresh
 #
-# Now we forget Table 1. A parameter that is left out is estimated, from starting values that the
-# data suggest. Model 4 becomes:
+# Getting the authors' numbers from the authors' estimates tests our arithmetic. It does not test
+# their conclusions. For that we put their estimates away, and maximise each likelihood ourselves.
+#
+# The library estimates any parameter that is left out. So Model 4 is simply:
 #
 # ```py
 # cokrige.Conditional(
@@ -245,57 +341,81 @@ chapter.finding(
 # )
 # ```
 #
-# `weather.model` wrote each of our candidates in this way. The paper reports about an hour for
-# Model 3 or 4. With an exact gradient, a start takes seconds, so we can afford several.
+# `weather.model` writes each of the seven in this way. A likelihood can have more than one summit,
+# so each fit climbs from several starts, which the data suggest. We can afford that because the
+# library has the exact gradient, and a climb takes seconds. The paper reports about an hour for
+# Model 3 or 4, and the case study half an hour for all its conditional models together.
 
 # %%
-fits = {
-    name: cokrige.fit(model, data, mean=0, starts=starts, standard_errors=False, progress=False)
-    for name, model in candidates.items()
-}
+candidates = {name: weather.model(name, weather.mesh(mesh), order, smoothness) for name in models}
+options = {"mean": 0, "starts": starts, "standard_errors": False, "progress": False}
+fits = {name: cokrige.fit(model, data, **options) for name, model in candidates.items()}
+
 results = cokrige.compare(fits)
 first, best = models[0], results["AIC"].idxmin()
 
+# %%
+chapter.say(f"In these fits {order[0]} is $Y_1$ and {order[1]} is $Y_2$.")
+if chapter.at_defaults:
+    chapter.say("In the three tables below, the published number follows ours in brackets.")
+
 # %% [markdown]
 # ### Likelihoods: Table 2
-#
-# Akaike's criterion is $\mathrm{AIC} = 2k - 2\log L$ for a model with $k$ parameters. Lower is
-# better.
+
 
 # %% tags=["hide-input"]
-rows = {}
-for name, row in results.iterrows():
-    count, theirs = int(row["parameters"]), published(name, "loglik", chapter.at_defaults)
-    rows[LABELS[name]] = {
-        "Parameters": count,
-        "Log-likelihood": beside(row["loglik"], theirs, 2),
-        "AIC": beside(row["AIC"], theirs and 2 * count - 2 * theirs, 1),
+def beside(ours, name, number, digits):
+    """Write our number and then, in the book's own run, the published one."""
+    if not chapter.at_defaults:
+        return rounded(ours, digits)
+    return f"{rounded(ours, digits)} ({rounded(published(name, number), digits)})"
+
+
+rows = {
+    LABELS[name]: {
+        "Parameters": int(row["parameters"]),
+        "Log-likelihood": beside(row["loglik"], name, "loglik", 2),
+        "AIC": beside(row["AIC"], name, "aic", 1),
     }
-    chapter.record(f"{weather.ledger_id(name)}.loglik", row["loglik"], 0.01, maximum=True)
+    for name, row in results.iterrows()
+}
 chapter.table(pd.DataFrame(rows).T)
 
 # %% tags=["remove-input"]
 chapter.say(f"The lowest AIC belongs to **{LABELS[best]}**.")
 if chapter.at_defaults:
+    for name, fit in fits.items():
+        weather.record(chapter, name, theirs.get(name), fit)
+    for name in "1234":
+        value = cokrige.fit(weather.at_table1(name, paper_mesh), data, mean=0).loglik
+        note = "At the rounded estimates of Table 1, which prints each kappa to one or two digits."
+        close = abs(value - published(name, "loglik")) <= 0.25
+        chapter.record(f"weather.m{name}.loglik_at_table1", value, 0.25, note=note * close)
+
     gains = pd.Series({name: fit.loglik - published(name, "loglik") for name, fit in fits.items()})
     ranked = results["AIC"].sort_values()
     chapter.finding(
         (gains > 0.01).all(),
-        f"Every maximum is higher than the published one in brackets, by {gains.min():.2f} to "
-        f"{gains.max():.2f}. The largest gain is for {LABELS[gains.idxmax()]}.",
+        f"Every likelihood is a little higher than the published one, by {gains.min():.2f} to "
+        f"{gains.max():.2f} in the logarithm. {LABELS[gains.idxmax()]} gains most.",
     )
     chapter.finding(
         list(ranked.index[:2]) == ["4", "shifted"],
-        "The paper's conclusion stands. The two models with a shift come first and second, and "
-        f"the best symmetric model is {ranked.iloc[2] - ranked.iloc[0]:.1f} behind Model 4. "
+        "The paper's main conclusion stands. The two models with a shift come first and second, "
+        f"and the best symmetric model is {ranked.iloc[2] - ranked.iloc[0]:.1f} behind Model 4. "
         "Asymmetry matters more here than further ranges and smoothnesses do.",
+    )
+    chapter.finding(
+        ranked.iloc[1] - ranked.iloc[0] < 3,
+        f"Between those two the gap is only {ranked.iloc[1] - ranked.iloc[0]:.1f}, and the paper "
+        "too calls them similar. [Without the mesh](robustness.md#no-mesh-at-all), they tie.",
     )
 
 # %% [markdown]
 # ### Estimates: Table 1
 #
-# These are in the paper's symbols: $\tau$ and $\sigma$ are standard deviations, and $\kappa$ is
-# per km.
+# These are in the paper's symbols. The standard deviations $\tau$ and $\sigma$ are in °C or Pa,
+# $\kappa$ is per km, and $r$ and $\Delta$ are in degrees.
 
 # %% tags=["hide-input"]
 estimates = {name: weather.in_symbols(fit.model) for name, fit in fits.items() if name.isdigit()}
@@ -304,8 +424,7 @@ if order[0] == "pressure" or max(estimates, default="1") > "4":
     digits |= {"tau2": 1, "sigma2_1": 1, "nu2_1": 2, "A": 4}
 columns = {
     LABELS[name]: {
-        SYMBOLS[key]: beside(value, published(name, key, chapter.at_defaults), digits[key])
-        for key, value in values.items()
+        SYMBOLS[key]: beside(value, name, key, digits[key]) for key, value in values.items()
     }
     for name, values in estimates.items()
 }
@@ -328,88 +447,58 @@ if chapter.at_defaults:
     for name, values in estimates.items():
         for key, value in values.items():
             # An estimate counts as reproduced within 2%, or within the rounding of Table 1.
-            rounding = 0.0005 if key.startswith("kappa") else 0.005
-            tolerance = max(rounding, 0.02 * abs(published(name, key)))
-            chapter.record(
-                f"weather.m{name}.{key}", value, tolerance, note=notes[name].get(key, "")
-            )
+            id = f"weather.m{name}.{key}"
+            tolerance = max(printed_tolerance(id), 0.02 * abs(published(name, key)))
+            chapter.record(id, None, tolerance, refitted=value, note=notes[name].get(key, ""))
 
     ours = estimates["4"]
     chapter.finding(
-        all(abs(ours[key] - table1[key]) < 0.05 for key in ("r", "delta1", "delta2")),
-        "Model 4's aperture and shift are almost those of the paper. The error in pressure "
-        f"answers to the error in temperature {ours['delta1']:.1f}° to the east and "
-        f"{-ours['delta2']:.1f}° to the south. The amplitude is negative, so a forecast that is "
-        "too warm there goes with a pressure that is too low here.",
+        ours["A"] < 0
+        and all(abs(ours[key] - estimates4[key]) < 0.05 for key in ("r", "delta1", "delta2")),
+        "Read the last column from the bottom. Model 4's shift and aperture are almost those of "
+        f"the paper: the error in pressure answers to the error in temperature "
+        f"{ours['delta1']:.1f}° to the east and {-ours['delta2']:.1f}° to the south. The amplitude "
+        "is negative, so a forecast that is too warm there goes with a pressure that is too low "
+        "here.",
     )
     chapter.finding(
         all(estimates[name]["tau2"] < 1 and estimates[name]["nu2_1"] < 0.5 for name in "23"),
-        "What moves most is the pressure's own field. The paper's is smooth, with micro-scale "
-        "variation on top. In Models 2 and 3 we find a higher likelihood where it is rough and "
-        r"$\tau_2 = 0$. These stations say little about the shortest distances, so "
-        r"$\nu_{2|1}$ and $\tau_2$ should not be given a physical meaning.",
+        r"What moves most is the pressure's residual field, $\xi_2$. The paper's is smooth, with "
+        "micro-scale variation on top. In Models 2 and 3 we find a higher likelihood where it is "
+        r"rough and $\tau_2 = 0$. From stations tens of kilometres apart the two look much the "
+        r"same, so do not give $\nu_{2|1}$ or $\tau_2$ a physical meaning.",
     )
 
 # %% [markdown]
 # ### Cross-validation: Table 3
 #
-# The same scores as before, now at our estimates.
+# Do the new estimates predict any differently? Here are the scores again.
 
 # %% tags=["hide-input"]
-show_scores(results, chapter.at_defaults)
+rows = {
+    LABELS[name]: {
+        heading: beside(row[column], name, column.replace("_", ".").lower(), places)
+        for column, (heading, places) in SCORES.items()
+    }
+    for name, row in results.iterrows()
+}
+chapter.table(pd.DataFrame(rows).T)
 
 # %% tags=["remove-input"]
 if chapter.at_defaults:
-    reason = "The paper does not print this model's estimates. Ours have a higher likelihood."
-    differing = {
-        "parsimonious": [],
-        "shifted": ["pressure_MAE", "pressure_RMSPE"],
-        "full": [column for column in SCORES if column != "pressure_MAE"],
-    }
-    for name, known in differing.items():
-        for column, (number, _, _) in SCORES.items():
-            tolerance, note = 0.002 * published(name, number), reason * (column in known)
-            chapter.record(
-                f"weather.{name}.{number}", results.at[name, column], tolerance, note=note
-            )
-
+    moves = (results.loc[saved, list(SCORES)] / their_scores[list(SCORES)] - 1).abs().max().max()
+    chapter.finding(
+        moves < 0.05,
+        f"Hardly: no score moves by more than {np.ceil(100 * moves):.0f}%. Parameters that the "
+        "data cannot tell apart tend to give the same predictions.",
+    )
     rmspe = results[["temperature_RMSPE", "pressure_RMSPE"]]
-    saved = 100 * (1 - rmspe.loc["4"] / rmspe.loc["1"])
+    lowered = 100 * (1 - rmspe.loc["4"] / rmspe.loc["1"])
     chapter.finding(
         all(set(rmspe[column].nsmallest(2).index) == {"4", "shifted"} for column in rmspe),
         "The two shifted models have the lowest RMSPE for both variables. Against independent "
-        f"fields, Model 4 lowers it by {saved.iloc[0]:.0f}% for temperature and "
-        f"{saved.iloc[1]:.0f}% for pressure.",
-    )
-    chapter.finding(
-        abs(rmspe.iloc[1, 0] - rmspe.iloc[0, 0]) < 1e-3,
-        "Model 2 does nothing for temperature. Under pointwise dependence, a station's pressure "
-        "only reflects the temperature at that station, which has been measured already.",
-    )
-
-# %% [markdown]
-# ### A shift on the Earth
-#
-# On a plane, shifting a field leaves its own covariance alone. On the Earth, moving two sites
-# south by the same number of degrees takes them further apart.
-#
-# The case study shifts only the cross-covariance, and the tables above follow it. That matrix is
-# not guaranteed to be a covariance matrix. The library's `ParsimoniousMatern` shifts the whole
-# field, which is always valid.
-
-# %%
-if "shifted" in fits:
-    whole = cokrige.ParsimoniousMatern(
-        order, smoothness=smoothness, shift=True, microscale="diagonal", nugget=0
-    )
-    valid = cokrige.fit(whole, data, mean=0, starts=starts, standard_errors=False, progress=False)
-    chapter.say(
-        f"Shifting the whole field gives a log-likelihood of {rounded(valid.loglik, 2)}, against "
-        f"{rounded(fits['shifted'].loglik, 2)}, and an AIC of {valid.aic:.1f}."
-    )
-    chapter.finding(
-        chapter.at_defaults and ranked.iloc[0] < valid.aic < ranked.iloc[2],
-        "The model keeps its second place.",
+        f"fields, Model 4 lowers it by {lowered.iloc[0]:.0f}% for temperature and "
+        f"{lowered.iloc[1]:.0f}% for pressure.",
     )
 
 # %% [markdown]
@@ -417,8 +506,8 @@ if "shifted" in fits:
 #
 # ### Correlations: Figure 2
 #
-# We stand at $s = (123°\mathrm{W}, 45°\mathrm{N})$, in western Oregon, and evaluate
-# $C_{qr}(s, s + h)$ on a grid of lags $h$.
+# Now we can answer the opening question. Stand at $s = (123°\mathrm{W}, 45°\mathrm{N})$, in western
+# Oregon. How is each error here correlated with each error a lag $h$ away?
 
 # %%
 here = np.array([[-123.0, 45.0]])
@@ -452,20 +541,22 @@ chapter.figure(
 # %% tags=["remove-input"]
 cross, opposite = correlation[1, 0], correlation[1, 0, ::-1]
 peak = np.abs(cross).argmax()
-chapter.say(f"The cross-correlation reaches {rounded(cross[peak], 2)}.")
+chapter.say(f"In the lower left panel, the correlation reaches {rounded(cross[peak], 2)}.")
 chapter.finding(
     lags[peak, 0] > 0 > lags[peak, 1] and abs(opposite[peak]) < abs(cross[peak]) / 2,
-    "It does so for the temperature to the south-east of the pressure. At the opposite lag it is "
-    f"only {rounded(opposite[peak], 2)}. A symmetric model has to give both the same value.",
+    "It does so for the temperature to the south-east of the pressure. As far to the north-west "
+    f"it is only {rounded(opposite[peak], 2)}. A symmetric model has to give both places the same "
+    "value, and that is why it loses.",
 )
 
 # %% [markdown]
 # ### Maps: Figure 3
 #
-# Cokriging predicts each field from the data on both. We predict at the vertices of the paper's
-# mesh.
+# [Cokriging](first_steps.md) predicts each field everywhere from the data on both. We predict at
+# the vertices of the paper's mesh.
 
 # %%
+vertices = paper_mesh.vertices
 maps = {name: fits[name].predict(vertices, progress=False) for name in {first, best}}
 
 # %% tags=["hide-input"]
@@ -487,8 +578,10 @@ chapter.figure(
 )
 
 # %% [markdown]
-# The case study sets these surfaces beside those of a simpler model. The differences are easier
-# to see on a map of their own.
+# The forecast was too warm over eastern Washington and Oregon, and along the Rockies. Its pressure
+# was too high at the coast.
+#
+# Would a simpler model have drawn another map? The differences are easier to see on their own.
 
 # %% tags=["hide-input"]
 change = maps[best] - maps[first]
@@ -516,6 +609,7 @@ chapter.figure(
 )
 
 # %% [markdown]
+# Every model passes through the data, so the maps part only between the stations and beyond them.
 # The models also differ in where they are sure.
 
 # %% tags=["hide-input"]
@@ -555,27 +649,133 @@ if chapter.at_defaults:
     )
 
 # %% [markdown]
-# ## What it means
+# ## Is the runner-up a valid model?
 #
-# An interaction function is a statement about *where* one variable looks for another. Its
-# parameters can be read off a map, and any values of them give a valid model.
+# A model is *valid* if no combination of its values has a negative variance. Model 4 is valid
+# whatever its parameters, since we built it from a recipe that we could simulate. A covariance that
+# is written down directly has to be checked, and the shifted Matérn needs two checks.
 #
-# These data are one forecast on one day, so a fitted shift describes that day's errors and is no
-# law of the atmosphere.
+# ### The bound on the correlation
 #
-# Two questions remain. [The next chapter](direction.md) asks whether temperature should come
-# first. [A later one](robustness.md) asks how much depends on the mesh and on the optimiser.
+# Two fields of unlike smoothness cannot be perfectly correlated. In $d$ dimensions, the
+# parsimonious model's correlation $\rho$ must obey {cite:p}`gneiting2010`
 #
-# ## Things to try
+# $$
+# |\rho| \le \frac{\sqrt{g(\nu_1)\, g(\nu_2)}}{g\{(\nu_1 + \nu_2)/2\}},
+# \qquad g(\nu) = \frac{\Gamma(\nu + d/2)}{\Gamma(\nu)} .
+# $$
 #
-# :::{tip}
-# Hold both smoothnesses at a half, which makes the covariances exponential:
-# `cokrige run temperature_pressure -p smoothness 0.5`. Which models does AIC now like better than
-# before?
-# :::
+# Our distances run through the Earth, so $d = 3$, and that is the bound which the library keeps.
+# The case study tests the one for a plane, $\sqrt{\nu_1\nu_2} / \{\tfrac12(\nu_1 + \nu_2)\}$, and
+# its code lacks the outer bracket of the denominator. Does that matter?
+
+# %%
+rival = weather.authors_estimates("shifted")
+nu = np.array([rival["nu1"], rival["nu2"]])
+
+
+def bound(d):
+    return np.sqrt(special.poch(nu, d / 2).prod()) / special.poch(nu.mean(), d / 2)
+
+
+as_coded = np.sqrt(nu.prod()) / 0.5 * nu.sum()
+
+# %%
+chapter.say(
+    f"At the authors' estimates the bound is {bound(3):.2f} on the Earth and {bound(2):.2f} on a "
+    f"plane. As coded it is {as_coded:.2f}, which stops nothing."
+)
+chapter.finding(
+    abs(rival["rho"]) < bound(3) < bound(2) < 1 < as_coded,
+    rf"No harm was done: their $\rho = {rival['rho']:.2f}$ lies inside all three.",
+)
+
+# %% [markdown]
+# ### A shift on the Earth
 #
-# :::{tip}
-# Integrate on a regular grid:
-# `cokrige run temperature_pressure -p models 1,4 -p mesh 0.4`. Which moves more, the
-# log-likelihood or the shift?
-# :::
+# On a plane, shifting a field leaves its own covariance alone. On the Earth, moving two sites
+# south by the same number of degrees takes them further apart, as the meridians spread.
+#
+# The case study shifts only the covariance *between* the fields, and the tables above follow it.
+# The result is not sure to be valid. The library's `ParsimoniousMatern` shifts the whole field,
+# which always is.
+
+# %%
+if "shifted" in fits:
+    whole = cokrige.ParsimoniousMatern(
+        order, smoothness=smoothness, shift=True, microscale="diagonal", nugget=0
+    )
+    valid = cokrige.fit(whole, data, **options)
+    chapter.say(
+        f"Shifting the whole field gives a log-likelihood of {rounded(valid.loglik, 2)}, against "
+        f"{rounded(fits['shifted'].loglik, 2)}, and an AIC of {valid.aic:.1f}."
+    )
+    chapter.finding(
+        chapter.at_defaults and ranked.iloc[0] < valid.aic < ranked.iloc[2],
+        "The model keeps its second place.",
+    )
+
+# %% [markdown]
+# ## What to take away
+#
+# An interaction function says *where* one variable looks for another. You can read its parameters
+# off a map, and no values of them can break the model.
+#
+# Keep the finding in proportion, though. These data are one forecast on one day, so the shift
+# describes that day's errors and is no law of the atmosphere.
+#
+# Two questions remain. [Should temperature come first?](direction.md) And [how much depends on the
+# mesh and the optimiser?](robustness.md)
+#
+# ## Exercises
+
+# %% [markdown] tags=["exercise"]
+# Suppose that you got the sign of the shift wrong. Would that be better or worse than no shift at
+# all? Guess, and then use `loglik` to find out, leaving the other estimates as they are.
+
+# %% tags=["solution"]
+backwards = loglik(estimates4 | {"delta1": -estimates4["delta1"], "delta2": -estimates4["delta2"]})
+unshifted = loglik(estimates4 | {"delta1": 0, "delta2": 0})
+print(f"No shift loses {by_hand - unshifted:.0f}. The wrong sign loses {by_hand - backwards:.0f}.")
+chapter.finding(
+    backwards < min(unshifted, theirs["1"].loglik),
+    "The wrong sign is worse, and worse even than ignoring temperature, as Model 1 does. The model "
+    "subtracts a large multiple of the wrong temperatures from each pressure, which only adds "
+    "noise. Programs differ in the sign of a lag, so check it whenever you carry a shift from one "
+    "to another.",
+)
+
+# %% [markdown] tags=["exercise"]
+# In Table 3, Model 2 predicts temperature no better than Model 1, although the two errors are
+# clearly correlated. Why? Find a way of hiding data under which Model 2 does help.
+
+# %% [markdown] tags=["solution"]
+# In Model 2 the pressure at a station is $A$ times the temperature *at that station*, plus an
+# independent residual. With $\tau_1 = 0$ that temperature is known exactly, so the pressure can add
+# nothing about it, nor about any other.
+#
+# The barometer helps where the thermometer is missing. So hide one value at a time, and leave the
+# station's other value in.
+
+# %% tags=["solution"]
+for name in ("1", "2"):
+    both = theirs[name].cross_validate("site").scores.loc["temperature", "RMSPE"]
+    one = theirs[name].cross_validate("value").scores.loc["temperature", "RMSPE"]
+    print(f"Model {name}: RMSPE {both:.2f} °C without the station's pressure, {one:.2f} °C with it")
+
+# %% [markdown] tags=["exercise"]
+# Had the authors not saved their fits, we should have only Table 1, which rounds Model 4's
+# $\kappa_{11}$ to 0.007 and $\kappa_{2|1}$ to 0.004. Could we still have matched its log-likelihood
+# to two decimals?
+
+# %% tags=["solution"]
+from_table = loglik(weather.table1("4"))
+kappas_restored = loglik(
+    weather.table1("4") | {key: estimates4[key] for key in ("kappa11", "kappa2_1")}
+)
+print(f"Table 1 gives {from_table:.2f}, or {kappas_restored:.2f} with the two κ unrounded.")
+chapter.finding(
+    abs(from_table - by_hand) > 0.1 > 5 * abs(kappas_restored - by_hand),
+    f"No: we should have been out by {by_hand - from_table:.2f}, nearly all of it from those two "
+    "numbers. Three decimals sound plenty, but here they are one significant digit.",
+)

@@ -4,7 +4,7 @@ The study is Section 5 of Cressie & Zammit-Mangion (2016).
 """
 
 import dataclasses
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -13,12 +13,14 @@ from numpy.typing import ArrayLike
 
 from cokrige import datasets
 from cokrige.arrays import Array
+from cokrige.chapters.chapter import Chapter
 from cokrige.chapters.ledger import published_rows
 from cokrige.covariance.interactions import Bisquare, Pointwise
 from cokrige.covariance.kernels import Matern
 from cokrige.covariance.mesh import Mesh
 from cokrige.covariance.terms import RadialTerm, Term
 from cokrige.errors import InputError, choose
+from cokrige.fitted.fit import Fit
 from cokrige.models.base import Model
 from cokrige.models.conditional import Conditional
 from cokrige.models.matern import BivariateMatern, ParsimoniousMatern
@@ -46,6 +48,12 @@ SYMBOLS = {
     "delta2": r"$\Delta_2$",
 }
 """The columns of Table 1, by their names in the ledger."""
+
+SAVED = (*"12345678", "shifted", "full")
+"""The models whose estimates, as the authors saved them, are in `authors-estimates.csv`."""
+
+BIAS_TOLERANCE = 1e-6
+"""The case study prints biases to nine decimals, which is more than the saved estimates fix."""
 
 _INTERACTIONS = (None, Pointwise(), Bisquare(), Bisquare(shift=True))
 _WEST_EAST, _SOUTH_NORTH = (-132.0, -112.5), (39.5, 53.5)
@@ -151,13 +159,106 @@ def table1(name: str) -> dict[str, float]:
     return {column: float(rows[id]["value"]) for column, id in ids.items() if id in rows}
 
 
+def authors_estimates(name: str) -> dict[str, float]:
+    """Return a model's estimates as the authors saved them, before any rounding for print."""
+    prefix = ledger_id(choose("model", name, SAVED)) + "."
+    saved = datasets.table("authors-estimates").set_index("id")["value"]
+    own = saved[saved.index.str.startswith(prefix)]
+    return {str(id).removeprefix(prefix): float(value) for id, value in own.items()}
+
+
+def _conditional_at(name: str, mesh: Mesh | None, symbols: Mapping[str, float]) -> Model:
+    blank = model(name, mesh)
+    assert isinstance(blank, Conditional)
+    parent, child = blank.variables
+    if "delta1" in symbols:
+        blank = blank.fix({f"{parent}->{child}.shift": (None, None)})
+    names = _translation(parent, child)
+    return blank.fix({names[key][0]: value ** names[key][1] for key, value in symbols.items()})
+
+
 def at_table1(name: str, mesh: Mesh | None) -> Model:
     """Return one of Models 1 to 4, with every parameter at its printed estimate."""
-    printed, blank = table1(name), model(name, mesh)
-    if "delta1" in printed:
-        blank = blank.fix({"temperature->pressure.shift": (None, None)})
-    names = _translation(*VARIABLES)
-    return blank.fix({names[key][0]: value ** names[key][1] for key, value in printed.items()})
+    return _conditional_at(name, mesh, table1(name))
+
+
+def at_authors(name: str, mesh: Mesh | None) -> Model:
+    """Return one of the `SAVED` models, with every parameter at the authors' own estimate."""
+    saved = authors_estimates(name)
+    if name == "shifted":
+        return _CrossShiftedMatern(
+            VARIABLES,
+            sill=[saved["sigma1"] ** 2, saved["sigma2"] ** 2],
+            range=1 / saved["kappa"],
+            smoothness=[saved["nu1"], saved["nu2"]],
+            correlation=saved["rho"],
+            shift=(saved["delta1"], saved["delta2"]),
+            microscale=[saved["tau1"] ** 2, saved["tau2"] ** 2],
+            nugget=0,
+        )
+    if name == "full":
+        return BivariateMatern(
+            VARIABLES,
+            sill=[saved[f"sill_{each}"] for each in VARIABLES],
+            range=[saved[f"range_{each}"] for each in VARIABLES],
+            smoothness=[saved[f"nu_{each}"] for each in VARIABLES],
+            correlation=saved["correlation"],
+            cross_range=saved["cross_range"],
+            cross_smoothness=saved["cross_nu"],
+            microscale=[saved[f"tau_{each}"] ** 2 for each in VARIABLES],
+            nugget=0,
+        )
+    return _conditional_at(name, mesh, saved)
+
+
+def reported(fit: Fit, aic: float) -> dict[str, float]:
+    """Return what the paper and its case study report of a fit, by the ends of the ledger's ids."""
+    numbers = {"loglik": fit.loglik, "aic": aic}
+    validation = fit.cross_validate()
+    for variable, left_out in validation.predictions.groupby("variable"):
+        for score in ("MAE", "RMSPE", "CRPS"):
+            numbers[f"{variable}.{score.lower()}"] = validation.scores[score][variable]
+        # As in the case study: predicted minus observed, and √(n - 1) in the standard error.
+        errors = left_out["mean"] - left_out["observed"]
+        numbers[f"{variable}.bias"] = errors.mean()
+        numbers[f"{variable}.bias_se"] = errors.std() / np.sqrt(len(errors) - 1)
+    return numbers
+
+
+def first_test(name: str, fit: Fit) -> dict[str, float]:
+    """Return each printed number that a fit at the authors' estimates should give, by its id."""
+    # Nothing was estimated in this fit, so its own AIC counts no parameters.
+    aic = 2 * len(authors_estimates(name)) - 2 * fit.loglik
+    numbers = reported(fit, aic)
+    if name == "full":
+        # Table 2 takes this row from Gneiting et al., whose fit is not the one that was saved.
+        del numbers["loglik"], numbers["aic"]
+    by_id = {f"{ledger_id(name)}.{key}": value for key, value in numbers.items()}
+    return {id: value for id, value in by_id.items() if id in published_rows()}
+
+
+def record(chapter: Chapter, name: str, theirs: Fit | None, ours: Fit) -> None:
+    """Enter a model's likelihood, AIC and scores in the ledger, under both tests.
+
+    Args:
+        chapter: The chapter that makes the claims.
+        name: A key of `LABELS`.
+        theirs: The model at the authors' estimates, if these are known.
+        ours: The model fitted from our own starts.
+    """
+    exact = first_test(name, theirs) if theirs else {}
+    for key, refitted in reported(ours, ours.aic).items():
+        id = f"{ledger_id(name)}.{key}"
+        if id not in published_rows():
+            continue
+        options: dict[str, Any] = {"refitted": refitted, "maximum": key in ("loglik", "aic")}
+        if ".bias" in key:
+            chapter.record(id, exact[id], BIAS_TOLERANCE, **options)
+        elif id in exact or options["maximum"]:
+            chapter.record(id, exact.get(id), "printed", **options)
+        else:
+            # Two searches stop at slightly different points, so a refit's last digit is not firm.
+            chapter.record(id, None, 0.002 * chapter.published(id), **options)
 
 
 def draw_map(axes: Any, whole: bool = False) -> None:
