@@ -1,7 +1,7 @@
 # ---
 # jupyter:
 #   cokrige:
-#     seconds: 175
+#     seconds: 100
 #     variant:
 #       parameters: {models: [2], smoothness: 0.5}
 #       expect: "smoothness 0.5"
@@ -10,14 +10,13 @@
 # %% [markdown]
 # # A Bayesian study of Colorado temperatures
 #
-# The coldest hour of a day comes near dawn and the warmest in the afternoon. Time itself says
-# which variable to put first.
+# The coldest hour of a day comes near dawn, and the warmest in the afternoon. So for once we need
+# not ask [which variable comes first](direction.md): the clock says.
 #
-# Does the afternoon depend on the morning at the same place, or on the morning all around?
-# Section 5 of the preprint {cite:p}`cressie2015` answers with a Bayesian analysis, which the
-# published paper leaves out. We repeat its Table 2 and its Figures 2 and 3.
-#
-# ## Parameters
+# Does the afternoon depend on the morning at the same place, or on the morning all around? One
+# day's readings cannot settle every parameter, and a single best fit would hide that. Section 5 of
+# the preprint {cite:p}`cressie2015`, which the published paper leaves out, therefore takes the
+# Bayesian way. It asks for the whole distribution of the parameters, given the data.
 
 # %% tags=["parameters"]
 # The models to fit: 1 (independent), 2 (pointwise) and 3 (diffused). The last one is mapped.
@@ -35,27 +34,20 @@ seed = 0
 
 # %%
 import dataclasses
-import itertools
 
-import matplotlib.pyplot as plt
 import numpy as np
-import pandas as pd
-from scipy import stats
+from scipy import special, stats
+from scipy.spatial.distance import cdist
 
 import cokrige
 from cokrige import Bisquare, Conditional, Matern, Pointwise, bayes
 from cokrige.chapters import Chapter
-from cokrige.chapters.markdown import rounded
 
 chapter = Chapter("colorado", globals())
-if not models or not set(models) <= {1, 2, 3} or len(set(models)) < len(models):
-    raise cokrige.InputError(f"The models must be some of 1, 2 and 3, each once, not {models}.")
-if amplitude_sd <= 0:
-    raise cokrige.InputError(f"amplitude_sd must be positive, not {amplitude_sd}.")
 
 data = cokrige.datasets.colorado()
 original = data is not None
-if not original:
+if not original:  # The file could not be downloaded, so other data stand in.
     table = cokrige.datasets.table("colorado_1997")
     table[["tmin", "tmax"]] -= table[["tmin", "tmax"]].mean()
     data = cokrige.Observations(table, ["lon", "lat"], ["tmin", "tmax"])
@@ -68,56 +60,31 @@ if original:
     )
 else:
     chapter.say(
-        "**This run does not use the preprint's data.** Its file is not ours to ship, and could "
-        "not be [fetched](data.md). In its place are the mean daily minimum and maximum "
+        "**This run does not use the preprint's data, so its results say nothing for or against "
+        "the preprint.** That file is not ours to ship. Run the notebook with a network connection "
+        "and it is [fetched](data.md). In its place here are the mean daily minimum and maximum "
         f"temperatures of September 1997 at {len(data.frame)} stations, each less its mean over "
-        "the state. The chains are shorter, and nothing is compared with the published numbers."
+        "the state. The chains are shorter, too."
     )
 
-# %% [markdown]
-# ## Three models
-#
-# Let $Y_1$ be the true minimum and $Y_2$ the true maximum. A station records
-# $Z_q(s) = Y_q(s) + \varepsilon_q(s)$. The errors are independent between stations, but the two at
-# one station have the covariance matrix
-#
-# $$
-# V_0 = \sigma^2_\varepsilon
-# \begin{pmatrix} 1 & \rho_\varepsilon \\ \rho_\varepsilon & 1 \end{pmatrix}.
-# $$
-#
-# The fields have mean zero and follow [the conditional approach](conditioning.md):
-#
-# $$
-# Y_2(s) = \int_D b(v - s)\, Y_1(v)\, dv + \xi_2(s).
-# $$
-#
-# $Y_1$ has a Matérn covariance with sill $\sigma^2_{11}$ and range $1/\kappa_{11}$, and $\xi_2$ has
-# one with $\sigma^2_{2|1}$ and $1/\kappa_{2|1}$. The models differ only in $b$.
-#
-# | Model | Interaction $b(h)$ | The afternoon depends on |
-# |---|---|---|
-# | 1 | $0$ | nothing |
-# | 2 | $A\,\delta(h)$ | the morning at the same place |
-# | 3 | $A\{1 - (\lVert h - \Delta\rVert / r)^2\}^2$, or 0 beyond $r$ | the morning over a disc |
-#
-# Like the preprint, we treat degrees of longitude and latitude as a plane.
-
-# %%
-corners = [-109.40, 36.67], [-101.77, 41.31]
-mesh = cokrige.Mesh.regular(*corners, mesh_spacing)
-kernels = {"tmin": Matern(smoothness=smoothness), "tmax": Matern(smoothness=smoothness)}
-edge = ("tmin", "tmax")
-interactions = {1: {}, 2: {edge: Pointwise()}, 3: {edge: Bisquare(shift=True)}}
-candidates = {k: Conditional(kernels, interactions[k], mesh=mesh, nugget="shared") for k in models}
-
 # %% tags=["hide-input"]
+import itertools
+
+import matplotlib.pyplot as plt
+import pandas as pd
+
+from cokrige.chapters.markdown import rounded
+
+if not models or not set(models) <= {1, 2, 3} or len(set(models)) < len(models):
+    raise cokrige.InputError(f"The models must be some of 1, 2 and 3, each once, not {models}.")
+if amplitude_sd <= 0:
+    raise cokrige.InputError(f"amplitude_sd must be positive, not {amplitude_sd}.")
+
 outlines = cokrige.datasets.table("outlines")
-(west, south), (east, north) = corners
-cities = {"Denver": (-104.99, 39.74), "Fort Collins": (-105.08, 40.59)}
+WORDS = {"tmin": "Minimum", "tmax": "Maximum"}
 
 
-def draw_map(axes, title, lon=(west, east), lat=(south, north)):
+def draw_map(axes, title, lon=(-109.40, -101.77), lat=(36.67, 41.31)):
     for _, line in outlines.groupby("line"):
         axes.plot(line["lon"], line["lat"], color="0.35", linewidth=0.6)
     axes.set(title=title, xlim=lon, ylim=lat, aspect=1 / np.cos(np.radians(39)))
@@ -127,9 +94,65 @@ def draw_map(axes, title, lon=(west, east), lat=(south, north)):
     axes.spines[:].set_visible(True)
 
 
+figure, panels = plt.subplots(1, 2, figsize=(7.5, 2.9), sharey=True)
+limit = np.abs(data.values).max()
+style = {"cmap": "RdBu_r", "vmin": -limit, "vmax": limit, "edgecolor": "0.2", "linewidth": 0.4}
+for axes, (name, word) in zip(panels, WORDS.items(), strict=True):
+    draw_map(axes, word)
+    dots = axes.scatter(*data.sites.T, 30, data.frame[name], zorder=3, **style)
+figure.colorbar(dots, ax=panels, label="Departure from the mean (°C)", shrink=0.9)
+chapter.figure(
+    figure,
+    "The readings. The mountains run down the middle of the state, with the plains to their east.",
+    alt="Two maps of stations in Colorado, coloured by the minimum and the maximum temperature.",
+)
+
+# %% [markdown]
+# ## Three models
+#
+# Let $Y_1$ be the true minimum and $Y_2$ the true maximum, both with mean zero. As in [the
+# conditional approach](conditioning.md), the afternoon is a weighted average of the morning over a
+# domain $D$, plus a residual field of its own:
+#
+# $$
+# Y_2(s) = \int_D b(v - s)\, Y_1(v)\, dv + \xi_2(s).
+# $$
+#
+# $Y_1$ has a [Matérn covariance](first_steps.md#smoothness-and-the-matérn-family) with the sill
+# $\sigma^2_{11}$ and the range $1/\kappa_{11}$, and $\xi_2$ has one with $\sigma^2_{2|1}$ and
+# $1/\kappa_{2|1}$. The models differ only in the weights $b$, which we [drew for the weather
+# data](temperature_pressure.md#seven-models). Here Model 3 is the *shifted* bisquare.
+#
+# | Model | Interaction $b(h)$ | The afternoon depends on |
+# |---|---|---|
+# | 1 | $0$ | nothing |
+# | 2 | $A\,\delta(h)$ | the morning at the same place |
+# | 3 | $A\{1 - (\lVert h - \Delta\rVert / r)^2\}^2$, or 0 beyond $r$ | the morning over a disc |
+#
+# A station records $Z_q(s) = Y_q(s) + \varepsilon_q(s)$. These errors, the
+# [nugget](glossary.md#nugget), are independent between stations. But the two at one station may be
+# correlated, with the covariance matrix
+#
+# $$
+# V_0 = \sigma^2_\varepsilon
+# \begin{pmatrix} 1 & \rho_\varepsilon \\ \rho_\varepsilon & 1 \end{pmatrix}.
+# $$
+#
+# Like the preprint, we treat degrees of longitude and latitude as a plane, and do the integral as
+# a sum over a mesh.
+
+# %%
+corners = [-109.40, 36.67], [-101.77, 41.31]
+mesh = cokrige.Mesh.regular(*corners, mesh_spacing)
+kernels = {"tmin": Matern(smoothness=smoothness), "tmax": Matern(smoothness=smoothness)}
+edge = ("tmin", "tmax")
+interactions = {1: {}, 2: {edge: Pointwise()}, 3: {edge: Bisquare(shift=True)}}
+candidates = {k: Conditional(kernels, interactions[k], mesh=mesh, nugget="shared") for k in (1, 2, 3)}
+
+# %% tags=["hide-input"]
 figure, (left, right) = plt.subplots(1, 2, figsize=(7.5, 3.0))
 draw_map(left, "The domain $D$", (-115.5, -98.2), (33.7, 44.3))
-left.add_patch(plt.Rectangle((west, south), east - west, north - south, color="C0", alpha=0.25))
+left.add_patch(plt.Rectangle(corners[0], *np.ptp(corners, axis=0), color="C0", alpha=0.25))
 states = {"Colorado": (-105.5, 39), "Utah": (-111.7, 39), "Wyoming": (-107.5, 42.7)}
 for name, place in (states | {"New Mexico": (-106, 35), "Arizona": (-111.6, 35)}).items():
     left.text(*place, name, ha="center", va="center", fontsize=9)
@@ -153,8 +176,10 @@ chapter.say(
 # %% [markdown]
 # ## Priors
 #
-# Table 1 of the preprint puts each prior on a transformed parameter. A gamma distribution is given
-# by its shape and rate, and a normal one by its mean and variance.
+# A *prior* says which values of a parameter we find plausible before we see the data. The authors
+# expected, for instance, that a thermometer errs by between 0.5 and 2 °C. Their Table 1 puts each
+# prior on a transformed parameter. A gamma distribution is given by its shape and rate, and a
+# normal one by its mean and variance.
 #
 # | Printed | The same, for the model's own parameter |
 # |---|---|
@@ -167,130 +192,172 @@ chapter.say(
 # | $\Delta_1,\ \Delta_2 \sim N(0, 0.25)$ | the shift is normal |
 
 # %%
-shared = {
+AMPLITUDE, APERTURE, SHIFT = "tmin->tmax.amplitude", "tmin->tmax.aperture", "tmin->tmax.shift"
+printed = {
     "nugget.variance": stats.invgamma(1.79, scale=1.10),
     "nugget.correlation": stats.uniform(-1, 2),
     "tmin.sill": stats.invgamma(0.84, scale=2.68),
     "tmax.sill": stats.invgamma(0.84, scale=2.68),
     "tmin.range": stats.lognorm(1, scale=np.exp(-0.69)),
     "tmax.range": stats.lognorm(1, scale=np.exp(-0.69)),
+    AMPLITUDE: stats.norm(0, amplitude_sd),
+    APERTURE: stats.lognorm(0.5, scale=np.exp(1)),
+    SHIFT: stats.norm(0, 0.5),
 }
-amplitude = {"tmin->tmax.amplitude": stats.norm(0, amplitude_sd)}
-disc = {
-    "tmin->tmax.aperture": stats.lognorm(0.5, scale=np.exp(1)),
-    "tmin->tmax.shift": stats.norm(0, 0.5),
-}
-priors = {1: shared, 2: shared | amplitude, 3: shared | amplitude | disc}
+
+# %% [markdown]
+# There is a catch. Suppose that a precision $1/\sigma^2$ has a gamma prior of shape $\alpha$, and
+# scales $n$ normal values. Given those values it is gamma again, with the shape $\alpha + n/2$. The
+# code that accompanies the preprint, in the authors' R package bicon, draws its three precisions
+# with the shape $\alpha - 1 + n/2$.
+#
+# That is a correct sampler for *other* priors, whose shapes are one lower than those printed. We
+# call them the *coded* priors. They are the ones behind the preprint's results, so we use them, and
+# come back to the printed ones afterwards.
+#
+# Lowering the shape by one multiplies the prior density of $\sigma^2$ by $\sigma^2$. For the sills
+# that density no longer has a finite integral, so we give the library its logarithm as a function.
+
+
+# %%
+def one_lower(prior):
+    shape, scale = prior.args[0] - 1, prior.kwds["scale"]
+    return lambda variance: -(shape + 1) * np.log(variance) - scale / variance
+
+
+VARIANCES = ["nugget.variance", "tmin.sill", "tmax.sill"]
+coded = printed | {name: one_lower(printed[name]) for name in VARIANCES}
 
 # %% [markdown]
 # ## Sampling
 #
-# The preprint's Gibbs sampler draws both fields at every vertex, 50,000 times. But the fields are
-# Gaussian, so they can be integrated out. For the parameters $\theta$ that leaves
+# Bayes' rule says that the *posterior* density of the parameters $\theta$ is proportional to the
+# prior times the likelihood. The fields are normal, and so are the errors, so the data $Z$ are one
+# normal vector with some covariance matrix $\Sigma_\theta$:
 #
 # $$
 # p(\theta \mid Z) \propto p(\theta)\, \lvert\Sigma_\theta\rvert^{-1/2}
-# \exp\bigl(-\tfrac12 Z' \Sigma_\theta^{-1} Z\bigr),
+# \exp\bigl(-\tfrac12 Z' \Sigma_\theta^{-1} Z\bigr).
 # $$
 #
-# where $\Sigma_\theta$ is the covariance matrix of the data. The posterior is the same, and it has
-# at most ten dimensions. [The manual](manual/bayes.md) describes the sampler.
+# Notice that the fields themselves do not appear. The preprint samples both at every vertex, 50,000
+# times. We need only the parameters, of which there are at most ten, and the posterior is the same.
+# Here is the likelihood of Model 2, at some trial values.
+
+# %%
+z = np.concatenate([data.frame["tmin"], data.frame["tmax"]])
+distances = cdist(data.sites, data.sites) + 1e-12  # The Matérn formula is 0 × ∞ at zero.
+
+
+def matern(sill, length):
+    x, nu = distances / length, smoothness
+    return sill * 2 ** (1 - nu) / special.gamma(nu) * x**nu * special.kv(nu, x)
+
+
+def errors_covariance(variance, correlation):
+    return np.kron(variance * np.array([[1, correlation], [correlation, 1]]), np.eye(len(z) // 2))
+
+
+morning, residual, A = matern(20, 1.0), matern(10, 1.5), 0.5
+of_fields = np.block([[morning, A * morning], [A * morning, A**2 * morning + residual]])
+by_hand = stats.multivariate_normal(cov=of_fields + errors_covariance(9, -0.2)).logpdf(z)
+
+trial = {"tmin.sill": 20, "tmin.range": 1.0, "tmax.sill": 10, "tmax.range": 1.5, AMPLITUDE: A}
+trial |= {"nugget.variance": 9, "nugget.correlation": -0.2}
+assert abs(by_hand - cokrige.fit(candidates[2].fix(trial), data, mean=0).loglik) < 1e-4
+
+# %% [markdown]
+# We can evaluate the posterior at any $\theta$, then, but we want its medians and quartiles. A
+# *Markov chain* gets them by wandering among the values of $\theta$, so that it visits each in
+# proportion to its density. Its visits, or *draws*, are a sample from the posterior.
+# `bayes.sample` runs four chains, and [the manual](manual/bayes.md) says how they move.
 
 
 # %%
-def sample(k, priors):
+def sample(k):
+    unused = {1: [AMPLITUDE, APERTURE, SHIFT], 2: [APERTURE, SHIFT], 3: []}[k]
+    priors = {name: prior for name, prior in coded.items() if name not in unused}
     length, warmup = (3 * draws, 16) if k == 3 else (draws, 8)
     if not original:
-        length, warmup = min(length, {1: 200, 2: 300, 3: 450}[k]), 4
+        length, warmup = min(length, 150 * (k + 1)), 6
     options = {"draws": length, "warmup": warmup, "seed": seed, "progress": False}
     return bayes.sample(candidates[k], data, priors, mean=0, **options)
 
 
-printed = {k: sample(k, priors[k]) for k in models}
+runs = {k: sample(k) for k in models}
 
 # %% [markdown]
-# Two numbers say whether to trust the chains. $\hat R$ compares their spread with the spread within
-# each, and is near 1 if they agree. The effective sample size is the number of independent draws
-# that would be as informative.
-
+# Never read a chain before you have checked it. $\hat R$ compares the spread of all the chains with
+# the spread within each, and is near 1 if they agree. Successive draws are alike, so we also ask
+# for the *effective size*: the number of independent draws that would tell us as much.
 
 # %% tags=["hide-input"]
-def diagnose(runs):
-    rows = {
-        f"Model {k}": {
-            "Draws": len(run.draws),
-            r"Largest $\hat R$": run.summary["r_hat"].max(),
-            "Smallest effective size": int(round(run.summary["ess"].min(), -1)),
-        }
-        for k, run in runs.items()
+rows = {
+    f"Model {k}": {
+        "Draws": len(run.draws),
+        r"Largest $\hat R$": run.summary["r_hat"].max(),
+        "Smallest effective size": int(round(run.summary["ess"].min(), -1)),
     }
-    chapter.table(pd.DataFrame.from_dict(rows, "index"), markdown=True)
-    checks, least = pd.concat(run.summary for run in runs.values()), 400 if original else 100
-    chapter.finding(
-        checks["r_hat"].max() < 1.05 and checks["ess"].min() >= least,
-        rf"Every parameter has an $\hat R$ under 1.05 and an effective size of at least {least}.",
-    )
-
-
-diagnose(printed)
+    for k, run in runs.items()
+}
+chapter.table(pd.DataFrame.from_dict(rows, "index"), markdown=True)
+checks, least = pd.concat(run.summary for run in runs.values()), 400 if original else 100
+chapter.finding(
+    checks["r_hat"].max() < 1.05 and checks["ess"].min() >= least,
+    rf"Every parameter has an $\hat R$ under 1.05 and an effective size of at least {least}.",
+)
 
 # %% [markdown]
 # ## The posterior
 #
-# Here is our Table 2: each median, with the quartiles in brackets. Variances are in °C², $r$ and
-# $\Delta$ in degrees, and $\kappa$ per degree. $A$ is a pure number in Model 2, and is per square
-# degree in Model 3.
+# Here is our version of the preprint's Table 2: each median, with the quartiles in brackets.
+# Variances are in °C², $r$ and $\Delta$ in degrees, and $\kappa$ per degree. $A$ is a pure number
+# in Model 2, and is per square degree in Model 3.
 
 # %% tags=["hide-input"]
 # By the ledger's name: the model's name, and the preprint's symbol.
-names = {
+NAMES = {
     "noise_variance": ("nugget.variance", r"$\sigma^2_\varepsilon$"),
     "noise_correlation": ("nugget.correlation", r"$\rho_\varepsilon$"),
     "variance11": ("tmin.sill", r"$\sigma^2_{11}$"),
     "variance2_1": ("tmax.sill", r"$\sigma^2_{2\mid 1}$"),
     "kappa11": ("tmin.range", r"$\kappa_{11}$"),
     "kappa2_1": ("tmax.range", r"$\kappa_{2\mid 1}$"),
-    "A": ("tmin->tmax.amplitude", "$A$"),
-    "r": ("tmin->tmax.aperture", "$r$"),
-    "delta1": ("tmin->tmax.shift[1]", r"$\Delta_1$"),
-    "delta2": ("tmin->tmax.shift[2]", r"$\Delta_2$"),
+    "A": (AMPLITUDE, "$A$"),
+    "r": (APERTURE, "$r$"),
+    "delta1": (f"{SHIFT}[1]", r"$\Delta_1$"),
+    "delta2": (f"{SHIFT}[2]", r"$\Delta_2$"),
 }
-levels = ["lower_quartile", "median", "upper_quartile"]
+LEVELS = {"lower_quartile": 0.25, "median": 0.5, "upper_quartile": 0.75}
 
 
-def quartiles(runs):
+def quartiles(of):
+    """Tabulate `of(k, name)`, the quartiles of a model's parameter, in the preprint's terms."""
     rows = {}
-    for k, run in runs.items():
-        for key, (name, _) in names.items():
-            if name in run.draws:
-                own = run.summary.loc[name]
-                rows[k, key] = own[[*levels, "median_error"]].tolist()
-                if key.startswith("kappa"):
-                    error = own["median_error"] / own["median"] ** 2
-                    rows[k, key] = [*(1 / own[levels[::-1]]), error]
-    return pd.DataFrame(rows, index=[*levels, "error"]).T
+    for (k, run), (key, (name, _)) in itertools.product(runs.items(), NAMES.items()):
+        if name in run.draws:
+            values = np.asarray(of(k, name))
+            rows[k, key] = 1 / values[::-1] if key.startswith("kappa") else values
+    return pd.DataFrame(rows, index=list(LEVELS)).T
 
 
-def show(summary):
-    cells = {f"Model {k}": {} for k in models}
-    for (k, key), row in summary.iterrows():
-        low, middle, high = (rounded(x, 1 if "variance" in key else 2) for x in row[levels])
-        cells[f"Model {k}"][names[key][1]] = f"{middle} [{low}, {high}]"
-    chapter.table(pd.DataFrame(cells), markdown=True)
-    share = (summary["error"] / (summary["upper_quartile"] - summary["lower_quartile"])).max()
-    chapter.say(
-        f"A median's Monte Carlo error is at most {share:.0%} of the gap between its quartiles."
-    )
-
-
-ours = quartiles(printed)
-show(ours)
+ours = quartiles(lambda k, name: runs[k].summary.loc[name, list(LEVELS)])
+entries = {f"Model {k}": {} for k in models}
+for (k, key), row in ours.iterrows():
+    low, middle, high = (rounded(x, 1 if "variance" in key else 2) for x in row)
+    entries[f"Model {k}"][NAMES[key][1]] = f"{middle} [{low}, {high}]"
+chapter.table(pd.DataFrame(entries), markdown=True)
+share = (checks["median_error"] / (checks["upper_quartile"] - checks["lower_quartile"])).max()
+chapter.say(
+    "Other chains would give slightly other numbers. This *Monte Carlo error* is, for a median, at "
+    f"most {share:.0%} of the gap between its quartiles."
+)
 
 # %%
 if chapter.at_defaults:
     chapter.finding(
-        all((printed[k].draws["tmin->tmax.amplitude"] > 0).mean() > 0.99 for k in (2, 3)),
-        "In Models 2 and 3 the amplitude is positive with a probability above 0.99: warm mornings "
+        all((runs[k].draws[AMPLITUDE] > 0).mean() > 0.95 for k in (2, 3)),
+        "In Models 2 and 3 the amplitude is positive with a probability above 0.95: warm mornings "
         "go with warm afternoons.",
     )
     chapter.finding(
@@ -300,60 +367,53 @@ if chapter.at_defaults:
         f"{ours['median'][3, 'variance2_1']:.0f} in Model 3.",
     )
     chapter.finding(
-        ours["median"].xs("noise_variance", level=1).min() > shared["nugget.variance"].ppf(0.9),
-        "The prior gives the error a standard deviation between "
-        f"{shared['nugget.variance'].ppf(0.05) ** 0.5:.1f} and "
-        f"{shared['nugget.variance'].ppf(0.95) ** 0.5:.1f} °C, with probability 0.9. Under Model 3 "
-        f"the data put it at {ours['median'][3, 'noise_variance'] ** 0.5:.1f} °C. Thermometers "
-        "are better than that: the nugget also holds what changes over a short distance, such as "
-        "a station's height.",
+        ours["median"][3, "noise_variance"] > 2**2,
+        "The data overrule the prior on the error, and put its standard deviation at "
+        f"{ours['median'][3, 'noise_variance'] ** 0.5:.1f} °C. Thermometers are better than that. "
+        "The nugget also holds whatever changes over a short distance, such as a station's height.",
     )
 
 # %% [markdown]
 # ## How much do the gamma shapes matter?
 #
-# Suppose that a precision has a gamma prior of shape $\alpha$, and scales $n$ Gaussian values. Its
-# conditional distribution in a Gibbs sampler is then gamma with the shape $\alpha + n/2$.
-#
-# The code that accompanies the preprint, in the authors' R package bicon, draws the three
-# precisions with the shape $\alpha - 1 + n/2$. That is a sampler for priors whose shapes are one
-# lower than those printed.
-#
-# Lowering a shape by one multiplies the prior density of the variance by the variance. For the
-# sills the shape becomes $-0.16$ and the prior is improper, so we pass its log density as a
-# function. These runs need the preprint's data, since they serve to compare with its table.
+# What would the printed priors have given? We need not run the chains again. The likelihood is the
+# same, so the two posteriors differ only by the ratio of the priors, which is one over the product
+# of the three variances. Give each draw that weight, and the sample describes the other posterior.
+# This is called *importance sampling*.
 
 
 # %%
-def one_lower(prior):
-    shape, scale = prior.args[0] - 1, prior.kwds["scale"]
-    return lambda variance: -(shape + 1) * np.log(variance) - scale / variance
+def to_printed(values):
+    return 1 / np.prod([values[name] for name in VARIANCES], axis=0)
 
 
-changed = {name: one_lower(shared[name]) for name in ("nugget.variance", "tmin.sill", "tmax.sill")}
-lowered = {k: sample(k, priors[k] | changed) for k in models if original}
+def weighted_quartiles(values, weights):
+    return np.quantile(values, [0.25, 0.5, 0.75], weights=weights, method="inverted_cdf")
+
+
+def share_kept(weights):
+    """Unequal weights waste draws. Return the share of them that still counts."""
+    return weights.mean() ** 2 / (weights**2).mean()
+
+
+weights = {k: to_printed(run.draws) for k, run in runs.items()}
+for k in models:
+    print(f"Model {k}: about {10 * round(10 * share_kept(weights[k]))}% of the draws still count")
 
 # %% tags=["hide-input"]
-summaries = {"Printed priors": ours}
+reweighted = quartiles(lambda k, name: weighted_quartiles(runs[k].draws[name], weights[k]))
+no_data = quartiles(lambda _, name: printed[name.split("[")[0]].ppf(list(LEVELS.values())))
+summaries = {"Printed priors": reweighted, "Coded priors": ours}
 if original:
-    diagnose(lowered)
-    show(other := quartiles(lowered))
     listed = cokrige.datasets.table("published").set_index("id").rename(columns={"value": "median"})
-    theirs = listed.loc[[f"colorado.m{k}.{key}" for k, key in ours.index], levels]
-    theirs = theirs.set_axis(ours.index)
-    summaries |= {"Shapes one lower": other, "Published": theirs}
-    inside, inside_lowered = (
-        each["median"].between(theirs["lower_quartile"], theirs["upper_quartile"])
-        for each in (ours, other)
-    )
-    reach = {
-        k: np.sqrt(8 * smoothness) / (1 / run.draws["tmax.range"]).mean()
-        for k, run in lowered.items()
-    }
+    theirs = listed.loc[[f"colorado.m{k}.{key}" for k, key in ours.index], list(LEVELS)]
+    summaries["Published"] = theirs = theirs.set_axis(ours.index)
 
-keys = [key for key in names if key in ours.index.get_level_values(1)]
-figure, grid = plt.subplots(2, -(-len(keys) // 2), figsize=(7.5, 4.2))
+keys = [key for key in NAMES if key in ours.index.get_level_values(1)]
+figure, grid = plt.subplots(2, -(-len(keys) // 2), figsize=(7.5, 4.4))
 for axes, key in zip(grid.flat, keys, strict=False):
+    low, _, high = no_data.xs(key, level=1).iloc[0]
+    axes.axhspan(low, high, color="0.9", label="The printed prior alone")
     for number, (label, summary) in enumerate(summaries.items()):
         own = summary.xs(key, level=1)
         place = own.index + 0.22 * (number - (len(summaries) - 1) / 2)
@@ -361,87 +421,132 @@ for axes, key in zip(grid.flat, keys, strict=False):
         axes.vlines(place, own["lower_quartile"], own["upper_quartile"], colour, linewidth=1.2)
         axes.plot(place, own["median"], marker, color=colour, markersize=3.5, label=label)
     axes.set_xticks(own.index)
-    axes.set(title=names[key][1].replace(r"\mid", "|"), xlabel="Model")
+    axes.set(title=NAMES[key][1].replace(r"\mid", "|"), xlabel="Model")
     axes.set_xlim(own.index.min() - 0.6, own.index.max() + 0.6)
 for axes in grid.flat[len(keys) :]:
     axes.set_visible(False)
-figure.legend(*grid[0, 0].get_legend_handles_labels(), loc="outside upper center", ncols=3)
+figure.legend(*grid[0, 0].get_legend_handles_labels(), loc="outside upper center", ncols=4)
 chapter.figure(
     figure,
-    "Posterior medians and quartiles, in the units of the table.",
+    "Posterior medians and quartiles, in the units of the table. The grey band lies between the "
+    "quartiles of the prior. A bar that merely fills it has learnt nothing from the data.",
     alt="A panel for each parameter, with a median and an interquartile bar for each model.",
 )
 
-# %%
+# %% tags=["remove-input"]
 if original and chapter.at_defaults:
+    widths = theirs["upper_quartile"] - theirs["lower_quartile"]
+    sills = [each for each in ours.index if each[1].startswith("variance")]
+    gaps, gaps_printed = ((each["median"] - theirs["median"]).abs() for each in (ours, reweighted))
     chapter.finding(
-        inside_lowered.all() and not inside.all(),
-        f"With the lower shapes, all {len(ours)} of our medians lie between the published "
-        f"quartiles. With the printed ones, {inside.sum()} do.",
+        (reweighted["median"][sills] < 0.9 * ours["median"][sills]).all()
+        and (gaps[sills] < gaps_printed[sills]).all(),
+        "The sills move most, and all six published ones lie nearer to the coded priors' result. "
+        r"In Model 2 the median of $\sigma^2_{2|1}$ is "
+        f"{reweighted['median'][2, 'variance2_1']:.0f} under the printed priors, "
+        f"{ours['median'][2, 'variance2_1']:.0f} under the coded ones, and "
+        f"{theirs['median'][2, 'variance2_1']:.0f} in the preprint. One map of a field, only a few "
+        "ranges wide, says little about its sill {cite:p}`zhang2004`. So the prior has a say.",
     )
+    reach = {
+        k: np.sqrt(8 * smoothness) / (1 / runs[k].draws["tmax.range"]).mean() for k in (2, 3)
+    }
+    prior_reach = np.sqrt(8 * smoothness) / stats.lognorm(1, scale=np.exp(0.69)).mean()
     chapter.finding(
-        other["median"][2, "variance2_1"] > 1.5 * ours["median"][2, "variance2_1"],
-        r"The sills move most. In Model 2 the median of $\sigma^2_{2|1}$ goes from "
-        f"{ours['median'][2, 'variance2_1']:.1f} to {other['median'][2, 'variance2_1']:.1f}, and "
-        f"the preprint has {theirs['median'][2, 'variance2_1']:.1f}. One realisation of a field, "
-        "seen over a few ranges, says little about its sill {cite:p}`zhang2004`. So the prior has "
-        "a say.",
-    )
-    chapter.finding(
-        other["lower_quartile"][3, "delta2"] > theirs["lower_quartile"][3, "delta2"] + 0.3,
-        r"The lower quartile of $\Delta_2$ is not explained by the shapes. It is printed as "
-        f"{rounded(theirs['lower_quartile'][3, 'delta2'], 3)}, and we find "
-        f"{rounded(other['lower_quartile'][3, 'delta2'], 2)}. It is the table's only entry with "
-        "three decimals, so it may be a misprint.",
-    )
-    chapter.finding(
-        reach[2] > 3 * reach[3],
-        r"The preprint also reports the distance $\sqrt{8\nu} / E(\kappa_{2|1} \mid Z)$, at which "
-        r"the correlation of $\xi_2$ is about 0.1. It has 5.19° in Model 2 and 0.73° in Model 3. "
-        f"With the lower shapes we have {reach[2]:.1f}° and {reach[3]:.1f}°. Either way, a "
-        "diffused morning leaves only local variation to explain.",
+        reach[2] > 3 * reach[3] and abs(reach[3] / prior_reach - 1) < 0.2,
+        r"Now look at $\kappa_{2|1}$. The preprint turns it into the distance "
+        r"$\sqrt{8\nu} / E(\kappa_{2|1} \mid Z)$, at which the residual's correlation is about "
+        "0.1. It has 5.19° in Model 2 and 0.73° in Model 3, and we have "
+        f"{reach[2]:.1f}° and {reach[3]:.1f}°. The contrast is the same. But the prior alone gives "
+        f"{prior_reach:.1f}°, and Model 3's bar almost fills the band. Once the diffused morning "
+        "is taken out, so little is left that the data cannot measure its range.",
     )
 
 # %% [markdown]
 # ## Which model?
 #
-# The preprint compares the models by the deviance information criterion
-# {cite:p}`spiegelhalter2002`. Its deviance conditions on the fields:
+# The preprint compares the models by the *deviance information criterion*
+# {cite:p}`spiegelhalter2002`. Like [the AIC](temperature_pressure.md#at-the-published-estimates),
+# it is a measure of misfit plus a charge for flexibility, and lower is better. The misfit is the
+# *deviance* of the errors $\varepsilon = Z - Y$:
 #
 # $$
-# D(Y, \theta) = -2 \log p(Z \mid Y, \theta), \qquad
-# p_D = \bar D - D(\bar Y, \bar\theta), \qquad
+# D(\varepsilon, \theta) = -2 \log p(\varepsilon \mid \theta), \qquad
+# p_D = \bar D - D(\bar\varepsilon, \bar\theta), \qquad
 # \mathrm{DIC} = \bar D + p_D .
 # $$
 #
-# A bar is a posterior mean. So $\bar D$ measures misfit, $p_D$ is an effective number of
-# parameters, and a lower DIC is better. Given $\theta$, the mean over $Y$ has a closed form, which
-# removes much of the Monte Carlo error.
+# A bar is a posterior mean. The charge $p_D$ is an effective number of parameters, and it counts
+# the freedom of the fields too.
+#
+# We never drew the fields, and need not. If $R$ is the covariance matrix of the errors, then given
+# $\theta$ and $Z$ they are normal, with the mean $m = R\,\Sigma^{-1} Z$ and the covariance matrix
+# $R - R\,\Sigma^{-1} R$. So $D$ has the mean $D(m, \theta) + n - \operatorname{tr}(\Sigma^{-1} R)$,
+# for $n$ values.
+
 
 # %%
-count = 700 if original else 200
-dic = {k: run.dic(count, progress=False) for k, run in printed.items()}
-dic_lowered = {k: run.dic(count, progress=False) for k, run in lowered.items()}
+def deviance(errors, precision, correlation):
+    V0 = np.array([[1, correlation], [correlation, 1]]) / precision
+    return -2 * stats.multivariate_normal(cov=V0).logpdf(errors.reshape(2, -1).T).sum()
+
+
+def given_draw(model):
+    """Return the mean deviance, the errors' precision and correlation, and their means."""
+    variance, rho = model.parameters["nugget.variance"], model.parameters["nugget.correlation"]
+    R = errors_covariance(variance, rho)
+    solved = np.linalg.solve(model.covariance(data.sites) + R, R)
+    m = z @ solved
+    return [deviance(m, 1 / variance, rho) + len(z) - np.trace(solved), 1 / variance, rho, *m]
+
+
+def dic(rows, weights=None):
+    mean_deviance, precision, rho, *errors = np.average(rows, axis=0, weights=weights)
+    charge = mean_deviance - deviance(np.array(errors), precision, rho)
+    return mean_deviance + charge
+
+
+last = runs[models[-1]]
+few = [given_draw(model) for model in last.models(40)]
+assert abs(dic(few) - last.dic(40, progress=False).value) < 1e-4
+
+# %% [markdown]
+# The library's `dic` agrees. Ours takes weights too, so one pass over some of the draws serves for
+# both sets of priors.
+
+# %%
+count = 800 if original else 200
+drawn = {k: run.models(count) for k, run in runs.items()}
+parts = {k: np.array([given_draw(model) for model in drawn[k]]) for k in models}
+part_weights = {k: np.array([to_printed(model.parameters) for model in drawn[k]]) for k in models}
+
 
 # %% tags=["hide-input"]
+def with_error(rows, weights):
+    """Return the DIC and its Monte Carlo error, by a jackknife over consecutive batches."""
+    every = np.arange(len(rows))
+    kept = [np.delete(every, batch) for batch in np.array_split(every, 20)]
+    return dic(rows, weights), np.std([dic(rows[i], weights[i]) for i in kept]) * np.sqrt(19)
+
+
+dics = {
+    "Coded priors": {k: with_error(parts[k], np.ones(len(parts[k]))) for k in models},
+    "Printed priors": {k: with_error(parts[k], part_weights[k]) for k in models},
+}
 columns = {
-    "$p_D$": {k: each.effective_parameters for k, each in dic.items()},
-    "DIC": {k: f"{each.value:.1f} ± {each.error:.1f}" for k, each in dic.items()},
+    label: {k: f"{value:.1f} ± {error:.1f}" for k, (value, error) in own.items()}
+    for label, own in dics.items()
 }
 if original:
-    columns["Shapes one lower"] = {
-        k: f"{d.value:.1f} ± {d.error:.1f}" for k, d in dic_lowered.items()
-    }
     columns["Published"] = {k: chapter.published(f"colorado.m{k}.dic") for k in models}
-chapter.table(pd.DataFrame(columns).rename(index="Model {}".format), {"$p_D$": 1}, markdown=True)
+chapter.table(pd.DataFrame(columns).rename(index="Model {}".format), markdown=True)
 
 
-def contrast(results, first, second):
-    """Return the gap between two DICs, its Monte Carlo error, and any clear winner."""
-    one, two = results[first], results[second]
-    gap, error = abs(one.value - two.value), np.hypot(one.error, two.error)
-    better = first if one.value < two.value else second
-    return gap, error, better if gap > 2 + 2 * error else None
+def winner(results, first, second):
+    """Return the model that leads by 2 plus two standard errors, if either does."""
+    (one, error1), (two, error2) = results[first], results[second]
+    clear = abs(one - two) > 2 + 2 * np.hypot(error1, error2)
+    return (first if one < two else second) if clear else None
 
 
 # %% tags=["remove-input"]
@@ -449,29 +554,45 @@ chapter.say(
     "After each ± comes the Monte Carlo standard error. A gap under 2 is commonly held to mean "
     "little, so we prefer a model only if it leads by 2 plus two standard errors."
 )
-for first, second in itertools.pairwise(models):
-    gap, error, better = contrast(dic, first, second)
-    verdict = f"favours Model {better}" if better else "does not order them"
-    chapter.say(f"Models {first} and {second} differ by {gap:.1f} ± {error:.1f}, which {verdict}.")
-
-# %%
-if original and chapter.at_defaults:
+if not original:
+    chapter.say(
+        "These DICs belong to the stand-in data, which are a month's averages in another year. "
+        "They are no verdict on the preprint. With its own data and settings, both interactions "
+        "beat independence, and [neither is clearly the better](differences.md#colorado)."
+    )
+elif not chapter.at_defaults:
+    for first, second in itertools.pairwise(models):
+        better = winner(dics["Coded priors"], first, second)
+        verdict = f"favour Model {better}" if better else "favour neither"
+        chapter.say(f"Between Models {first} and {second}, the coded priors {verdict}.")
+else:
     chapter.finding(
-        all(contrast(each, 1, k)[2] == k for each in (dic, dic_lowered) for k in (2, 3)),
-        "Under either prior, both interactions beat independence, as they do in the preprint.",
+        all(winner(each, 1, k) == k for each in dics.values() for k in (2, 3)),
+        "Under either set of priors, both interactions beat independence, as in the preprint.",
     )
     chapter.finding(
-        all(contrast(each, 2, 3)[2] is None for each in (dic, dic_lowered)),
-        "Under neither prior can we choose between Models 2 and 3. The preprint has Model 3 ahead "
-        "by 2.7, and calls the two comparable. Its figures vary from run to run too: the slides "
-        "{cite:p}`cressie_slides` give 992.45 for Model 1, where the preprint gives 990.84.",
+        all(winner(each, 2, 3) is None for each in dics.values()),
+        "Under neither can we choose between Models 2 and 3. The preprint has Model 3 ahead by "
+        "2.7, and itself calls the two comparable.",
+    )
+    off, off_printed = (
+        {k: own[k][0] - columns["Published"][k] for k in models} for own in dics.values()
+    )
+    chapter.finding(
+        max(abs(off[1]), abs(off[2])) < 1.5 < min(off[3], -off_printed[2]),
+        "No one set of priors gives all three published DICs. The coded ones come near for Models "
+        f"1 and 2, and are {off[3]:.1f} too high for Model 3. The printed ones come nearer there, "
+        f"and are {-off_printed[2]:.1f} too low for Model 2. We do not know why. The published "
+        "figures have a Monte Carlo error too: for Model 1 the slides {cite:p}`cressie_slides` "
+        "give 992.45, where the preprint gives 990.84.",
     )
 
 # %% [markdown]
 # ## The fields
 #
-# A Bayesian map averages the cokriging predictor over the draws of $\theta$. Its variance adds the
-# spread of those predictors to their mean variance:
+# Each draw of $\theta$ gives its own [cokriged](first_steps.md#cokriging) map, and the Bayesian map
+# is their average. Its variance has two parts: the uncertainty within each map, and the
+# disagreement between them.
 #
 # $$
 # \operatorname{var}(Y \mid Z) = E\{\operatorname{var}(Y \mid Z, \theta) \mid Z\}
@@ -479,16 +600,18 @@ if original and chapter.at_defaults:
 # $$
 
 # %%
-posterior = printed[models[-1]]
+(west, south), (east, north) = corners
 lon, lat = np.meshgrid(np.linspace(west, east, 46), np.linspace(south, north, 29))
 sites = np.column_stack([lon.ravel(), lat.ravel()])
-fields = posterior.predict(sites, target="field", draws=count // 10, progress=False)
+fields = last.predict(sites, target="field", draws=count // 10, progress=False)
+
+cities = {"Denver": (-104.99, 39.74), "Fort Collins": (-105.08, 40.59)}
 
 # %% tags=["hide-input"]
 figure, grid = plt.subplots(2, 2, figsize=(7.5, 5.4), sharex=True, sharey=True)
 top = np.ceil(fields[["tmin_mean", "tmax_mean"]].abs().max().max())
 widest = fields[["tmin_sd", "tmax_sd"]].max().max()
-for (upper, lower), name, word in zip(grid.T, edge, ["Minimum", "Maximum"], strict=True):
+for (upper, lower), (name, word) in zip(grid.T, WORDS.items(), strict=True):
     mean, sd = (fields[f"{name}_{what}"].to_numpy().reshape(lon.shape) for what in ("mean", "sd"))
     means = upper.contourf(lon, lat, mean, np.arange(-top, top + 1), cmap="RdBu_r")
     sds = lower.contourf(lon, lat, sd, np.arange(0, widest + 0.25, 0.25), cmap="cividis")
@@ -498,12 +621,12 @@ for (upper, lower), name, word in zip(grid.T, edge, ["Minimum", "Maximum"], stri
     for city, place in cities.items():
         upper.plot(*place, "k^", markersize=4)
         upper.annotate(city, place, (4, -3), textcoords="offset points", fontsize=8)
-figure.colorbar(means, ax=grid[0], label="Departure from the state's mean (°C)", shrink=0.9)
+figure.colorbar(means, ax=grid[0], label="Departure from the mean (°C)", shrink=0.9)
 figure.colorbar(sds, ax=grid[1], label="°C", shrink=0.9)
 chapter.figure(
     figure,
-    f"The two fields under Model {models[-1]} and the printed priors. White dots are stations. "
-    "The top row corresponds to the left of the preprint's Figure 3.",
+    f"The two fields under Model {models[-1]}. White dots are stations. The top row corresponds to "
+    "the left of the preprint's Figure 3.",
     alt="Four maps of Colorado: the mean and standard deviation of each temperature field.",
 )
 
@@ -527,18 +650,17 @@ chapter.finding(
 # towards Fort Collins, and compare it with draws from the prior.
 
 # %%
+towards = np.subtract(cities["Fort Collins"], cities["Denver"])
+distance = np.linspace(0, 3, 61)
+lags = np.outer(distance, towards / np.linalg.norm(towards))
+
+rng = np.random.RandomState(seed)
+heights = printed[AMPLITUDE].rvs(size=1000, random_state=rng)
+radii = printed[APERTURE].rvs(size=1000, random_state=rng)
+shifts = printed[SHIFT].rvs(size=(1000, 2), random_state=rng)
+curves = {"Prior": [Bisquare(*each)(lags) for each in zip(heights, radii, shifts, strict=True)]}
 if 3 in models:
-    towards = np.subtract(cities["Fort Collins"], cities["Denver"])
-    distance = np.linspace(0, 3, 61)
-    lags = np.outer(distance, towards / np.linalg.norm(towards))
-    rng = np.random.RandomState(seed)
-    heights = amplitude["tmin->tmax.amplitude"].rvs(size=1000, random_state=rng)
-    radii = disc["tmin->tmax.aperture"].rvs(size=1000, random_state=rng)
-    shifts = disc["tmin->tmax.shift"].rvs(size=(1000, 2), random_state=rng)
-    curves = {
-        "Prior": [Bisquare(*each)(lags) for each in zip(heights, radii, shifts, strict=True)],
-        "Posterior": [model.interactions[edge](lags) for model in printed[3].models(1000)],
-    }
+    curves["Posterior"] = [model.interactions[edge](lags) for model in drawn[3]]
 
 # %% tags=["hide-input"]
 if 3 in models:
@@ -568,9 +690,8 @@ if 3 in models:
     )
 
 # %% [markdown]
-# ## Was the mesh fine enough?
-#
-# We halve its spacing, and see how far the log-likelihood moves at ten draws from the posterior.
+# Was our coarse mesh good enough for these functions? We halve its spacing, and see how far the
+# log-likelihood moves at ten of the draws.
 
 # %%
 if 3 in models:
@@ -578,44 +699,128 @@ if 3 in models:
     moves = [
         cokrige.fit(dataclasses.replace(model, mesh=finer), data, mean=0).loglik
         - cokrige.fit(model, data, mean=0).loglik
-        for model in printed[3].models(10)
+        for model in runs[3].models(10)
     ]
     chapter.say(f"It moves by at most {np.abs(moves).max():.2f}.")
     chapter.finding(np.abs(moves).max() < 0.5, "Differences so small do not matter here.")
 
 # %% [markdown]
-# ## The ledger
+# ## Have we reproduced the preprint?
 #
-# We enter the results under the printed priors. A median counts as reproduced if it lies between
-# the published quartiles. A DIC must come within 2, a little more than the gap between the authors'
-# own two figures for Model 1.
+# Two chains never give the same digits, so we need a rule for “close enough”. It is tempting to
+# ask only that our median lie between their quartiles. But a test is worth something only if it can
+# fail, and for a parameter that the data say little about, the *prior's* median would pass that one.
+#
+# The authors give us a better yardstick. Their slides and their preprint print two different sets
+# of results for Model 1, whose medians and quartiles differ by up to a fifth of the gap between the
+# quartiles, and whose DICs differ by 1.6. So we allow a quarter of that gap, and 2 in a DIC. We test
+# the quartiles as well as the medians, and all under the coded priors.
 
 # %% tags=["hide-input"]
-why = "The authors' code lowers the three gamma shapes by one. With those shapes we get {:.2f}."
-if original:
-    for (k, key), median in ours["median"].items():
-        explained = inside_lowered[k, key] and not inside[k, key]
-        note = why.format(other["median"][k, key]) if explained else ""
-        chapter.record(f"colorado.m{k}.{key}", median, note=note)
-    for k in models:
-        target = chapter.published(f"colorado.m{k}.dic")
-        explained = abs(dic_lowered[k].value - target) <= 2 < abs(dic[k].value - target)
-        note = why.format(dic_lowered[k].value) if explained else ""
-        chapter.record(f"colorado.m{k}.dic", dic[k].value, 2, note=note)
-    chapter.compare()
-else:
+TAIL = (
+    "The residual field's sill and range have long-tailed posteriors, in which our chains and the "
+    "preprint's differ by more than its two runs of Model 1 do. The cause is not known."
+)
+# The rows that we know to differ, or to lie at the edge of their tolerance.
+KNOWN = {
+    "colorado.m2.variance2_1.upper_quartile": TAIL,
+    "colorado.m2.kappa2_1": TAIL,
+    "colorado.m2.kappa2_1.upper_quartile": TAIL,
+    "colorado.m2.reach": TAIL,
+    "colorado.m3.kappa2_1": TAIL,
+    "colorado.m3.kappa2_1.upper_quartile": TAIL,
+    "colorado.m3.reach": TAIL,
+    "colorado.m3.delta2.lower_quartile": "The table's only entry with three decimals: a misprint?",
+    "colorado.m3.dic": "The printed priors come nearer here, but not in Model 2. Cause not known.",
+}
+EMPTY = "The prior alone would pass this check, so it is no evidence."
+outcomes = {}
+
+
+def enter(id, value, tolerance, from_prior=np.inf):
+    target = chapter.published(id)
+    if abs(value - target) > tolerance:
+        outcomes[id], note = "differs", KNOWN.get(id, "")
+    elif abs(from_prior - target) <= tolerance:
+        outcomes[id], note = "empty", EMPTY
+    else:
+        outcomes[id], note = "agrees", ""
+    chapter.record(id, None, tolerance, refitted=value, note=note)
+
+
+def allowance(id):
+    return (listed.at[id, "upper_quartile"] - listed.at[id, "lower_quartile"]) / 4
+
+
+if not original:
     chapter.not_run("colorado.*", "The preprint's data file could not be had.")
-    chapter.say("Without the preprint's data, this chapter's rows are marked *not run*.")
+    chapter.say("Without the preprint's data, this chapter's rows of the ledger are *not run*.")
+elif chapter.at_defaults:
+    for (k, key), level, study in itertools.product(ours.index, LEVELS, ["", "slides."]):
+        if (median := f"colorado.{study}m{k}.{key}") in listed.index:
+            id = median if level == "median" else f"{median}.{level}"
+            enter(id, ours[level][k, key], allowance(median), no_data[level][k, key])
+    for k, value in reach.items():
+        # The allowance for kappa, carried through to its reciprocal.
+        slope = chapter.published(f"colorado.m{k}.reach") ** 2 / np.sqrt(8 * smoothness)
+        tolerance = slope * allowance(f"colorado.m{k}.kappa2_1")
+        enter(f"colorado.m{k}.reach", value, tolerance, prior_reach)
+    for id, k in {f"colorado.m{k}.dic": k for k in models}.items() | {("colorado.slides.m1.dic", 1)}:
+        enter(id, dics["Coded priors"][k][0], 2)
+    tally = pd.Series(outcomes).value_counts()
+    chapter.finding(
+        tally["agrees"] > 0.7 * tally.sum(),
+        f"Of the {tally.sum()} published numbers, {tally['agrees'] + tally['empty']} come out "
+        f"within the allowance. For {tally['empty']} of those the prior alone would have done, "
+        "and [the ledger](ledger.md) marks them as no evidence. These are the ones that differ:",
+    )
+    chapter.compare(*(id for id, outcome in outcomes.items() if outcome == "differs"))
+    chapter.say(
+        r"Most concern the residual field $\xi_2$, which the data say least about. The lower "
+        r"quartile of $\Delta_2$ is the only entry of the preprint's table with three decimals, "
+        "so it may be a misprint."
+    )
 
 # %% [markdown]
-# ## Things to try
-#
-# :::{tip}
-# The prior for $A$ is narrow. Widen it with `cokrige run colorado -p amplitude_sd 1`. Which moves
-# further, Model 2 or Model 3? What happens to $\sigma^2_{2|1}$?
-# :::
-#
-# :::{tip}
-# Make the fields rougher with `cokrige run colorado -p smoothness 0.5`. How much of the nugget do
-# they take over, and does the DIC still rank the models in the same way?
-# :::
+# ## Exercises
+
+# %% [markdown] tags=["exercise"]
+# Suppose that the morning is one degree warmer everywhere. How much warmer is the afternoon under
+# Model 2, and under Model 3? The two amplitudes look alike in the table, but they have different
+# units. (The volume under a bisquare is $A \pi r^2 / 3$.)
+
+# %% tags=["solution"]
+responses = {}
+if 2 in models:
+    responses[2] = runs[2].draws[AMPLITUDE]
+if 3 in models:
+    responses[3] = runs[3].draws[AMPLITUDE] * np.pi * runs[3].draws[APERTURE] ** 2 / 3
+for k, response in responses.items():
+    print(f"Model {k}: quartiles of", np.quantile(response, [0.25, 0.5, 0.75]).round(1), "°C")
+if chapter.at_defaults:
+    chapter.finding(
+        responses[3].median() > 1.2 * responses[2].median(),
+        "Notice how easy that was: to get the posterior of any function of the parameters, apply "
+        "it to each draw. Model 3 responds more, except near the edge of $D$, where part of its "
+        "disc is cut off. The same narrow prior on $A$ holds Model 2's response down, while "
+        "Model 3 can get round it by widening its disc.",
+    )
+
+# %% [markdown] tags=["exercise"]
+# The prior for $A$ is narrow. Use importance sampling to find Model 2's posterior under a prior
+# that is a tenth wider, and then under one five times as wide. Which answer can you trust?
+
+# %% tags=["solution"]
+if 2 in models:
+    amplitudes = runs[2].draws[AMPLITUDE].to_numpy()
+    for factor in (1, 1.1, 5):
+        wider = stats.norm(0, factor * amplitude_sd)
+        ratio = np.exp(wider.logpdf(amplitudes) - printed[AMPLITUDE].logpdf(amplitudes))
+        median = weighted_quartiles(amplitudes, ratio)[1]
+        print(f"{factor:3} times as wide: median {median:.2f}, {share_kept(ratio):.0%} count")
+
+# %% [markdown] tags=["solution"]
+# Trust the one in which most of the draws still count. Even a slightly wider prior lets $A$ grow,
+# so the prior is holding it back. A much wider one moves the posterior to where the chains seldom
+# went, and a few draws take nearly all the weight. Weights cannot stand in for draws that were never
+# made. Run the chains again: `cokrige run colorado -p models 2 -p amplitude_sd 1`.

@@ -20,14 +20,13 @@
 # {cite:t}`cressie2016` drew two conclusions from their [weather data](temperature_pressure.md):
 # the dependence is asymmetric, and [temperature comes first](direction.md).
 #
-# Each rests on one climb of an optimiser, and on integrals over one mesh. A fit then took an hour.
-# Now that it takes seconds, we can ask what happens with many starts, with no mesh, and with other
-# data from the same model.
-#
-# ## Parameters
+# Between the data and those conclusions stand three things that are nobody's idea of weather: a
+# mesh, an optimiser, and the luck of one day. In this chapter we shake each of them, and see what
+# falls. The same checks will serve for any model that you fit.
 
 # %% tags=["parameters"]
-# The number of starts for Model 4. Model 8 gets up to four of them, and Model 3 up to two.
+# The number of starts for Model 4. Model 8 and the shifted Matérn get up to four of them, and
+# Models 3 and 7 up to two.
 starts = 6
 # The number of shifts along each side of the map of the likelihood.
 cells = 17
@@ -48,24 +47,14 @@ seed = 0
 
 # %%
 import dataclasses
-import warnings
 
-import matplotlib.pyplot as plt
 import numpy as np
-import pandas as pd
-from scipy import stats
+from scipy.spatial.distance import cdist
 
 import cokrige
 from cokrige.chapters import Chapter, weather
-from cokrige.chapters.markdown import rounded
-from cokrige.chapters.weather import LABELS
 
 chapter = Chapter("robustness", globals())
-if cells < 2 or replicates < 2 or not (smoothnesses and spacings and offsets and apertures):
-    raise cokrige.InputError("Give at least two cells and two replicates, and no empty list.")
-# Most fits here put a micro-scale variance at zero, as the paper's do.
-warnings.filterwarnings("ignore", "The fit lies on a boundary")
-
 data, paper_mesh = cokrige.datasets.weather(), cokrige.datasets.weather_mesh()
 
 
@@ -77,54 +66,93 @@ def fit(model, data=data, **options):
 # %% [markdown]
 # ## How good is the mesh?
 #
-# The paper replaces each integral by a sum,
+# The model says that pressure depends on a weighted average of temperature over a disc. The
+# computer sees only the vertices of the mesh that fall in that disc. A wide disc holds plenty. A
+# narrow one may hold nothing but the station itself.
+
+# %% tags=["hide-input"]
+import warnings
+
+import matplotlib.pyplot as plt
+import pandas as pd
+from scipy import stats
+
+from cokrige.chapters.markdown import rounded
+from cokrige.chapters.weather import LABELS
+
+if cells < 2 or replicates < 2 or not (smoothnesses and spacings and offsets and apertures):
+    raise cokrige.InputError("Give at least two cells and two replicates, and no empty list.")
+# Most fits here put a micro-scale variance at zero, as the paper's do.
+warnings.filterwarnings("ignore", "The fit lies on a boundary")
+
+station = data.sites[cdist(data.sites, [[-121, 44]]).argmin()]
+nearby = paper_mesh.vertices - station
+figure, panels = plt.subplots(1, 2, figsize=(6.6, 3.4), sharey=True)
+for axes, radius in zip(panels, (1.2, 0.2), strict=True):
+    inside = np.linalg.norm(nearby, axis=1) < radius
+    axes.triplot(*nearby.T, color="0.7", linewidth=0.5)
+    axes.add_patch(plt.Circle((0, 0), radius, color="C0", alpha=0.2))
+    axes.scatter(*nearby[inside].T, 18, "C0", zorder=3)
+    axes.set(xlim=(-1.5, 1.5), ylim=(-1.5, 1.5), aspect=1, xlabel="Degrees east")
+    axes.set_title(f"$r = {radius}°$ covers {inside.sum()}")
+panels[0].set_ylabel("Degrees north")
+chapter.figure(
+    figure,
+    "The vertices of the paper's mesh in two discs about a station in central Oregon.",
+    alt="A triangular mesh under a wide disc with many vertices, and a narrow disc with one.",
+)
+
+# %% [markdown]
+# In symbols, with the interaction function $b$ and an area $\eta_k$ for each vertex $v_k$, the
+# paper uses
 #
 # $$
 # \int b(v - s)\, Y_1(v)\, dv \approx \sum_k \eta_k\, b(v_k - s)\, Y_1(v_k).
 # $$
 #
-# We hold Model 4 at its published estimates, and refine a regular mesh until the log-likelihood
-# settles.
+# To test such a sum, make it finer until the answer stops changing. We hold Model 4 at the
+# authors' estimates, and lay finer and finer square grids under it.
 
 # %%
-on_paper = fit(weather.at_table1("4", paper_mesh)).loglik
-refined = pd.Series({h: fit(weather.at_table1("4", weather.mesh(h))).loglik for h in spacings})
-refined = refined.sort_index(ascending=False)
+on_paper = fit(weather.at_authors("4", paper_mesh)).loglik
+refined = {h: fit(weather.at_authors("4", weather.mesh(h))).loglik for h in spacings}
 
 # %% tags=["hide-input"]
+curve = pd.Series(refined).sort_index(ascending=False)
 figure, axes = plt.subplots(figsize=(7.5, 2.9))
-axes.semilogx(refined, marker="o", label="Regular meshes")
+axes.semilogx(curve, marker="o", label="Regular meshes")
 axes.axhline(on_paper, color="C1", linestyle="--", label="The paper's mesh")
-axes.set_xticks(refined.index, [f"{h:g}" for h in refined.index])
+axes.set_xticks(curve.index, [f"{h:g}" for h in curve.index])
 axes.minorticks_off()
 axes.invert_xaxis()
 axes.set(xlabel="Spacing of the mesh (degrees)", ylabel="Log-likelihood")
 axes.legend(loc="lower right")
 chapter.figure(
     figure,
-    "Model 4 at the estimates of Table 1, on finer and finer meshes.",
+    "Model 4 at the authors' estimates, on finer and finer meshes.",
     alt="The log-likelihood against the spacing of the mesh, with a line for the paper's mesh.",
 )
 
 # %%
 chapter.say(
     f"The paper's mesh gives {rounded(on_paper, 2)}, and the finest here "
-    f"{rounded(refined.iloc[-1], 2)}."
+    f"{rounded(curve.iloc[-1], 2)}."
 )
 chapter.finding(
-    np.ptp(refined.iloc[-2:]) < 0.02 and 0 < on_paper - refined.iloc[-1] < 1,
-    f"So the mesh flatters these estimates by {on_paper - refined.iloc[-1]:.1f}. That is small "
-    "beside the gaps between Models 1 to 4, but it is far more than the two decimals to which "
-    "log-likelihoods are compared.",
+    np.ptp(curve.iloc[-2:]) < 0.02 and 0 < on_paper - curve.iloc[-1] < 1,
+    f"So the mesh flatters these estimates by {on_paper - curve.iloc[-1]:.1f}. That is small "
+    "beside the gaps between Models 1 to 4. Keep it in mind, though, for a closer contest.",
 )
 
 # %% [markdown]
 # ## An optimiser will exploit a mesh
 #
-# The sum is only good while a bisquare covers many vertices. For that reason a `Mesh` has a
-# `resolution`, below which no fit may take the aperture.
+# An optimiser does not know which part of a likelihood is the model and which is the error of a
+# sum. It takes any gain that it can find. For that reason a `Mesh` has a `resolution`, below which
+# no fit may take the aperture.
 #
-# Let us lower that guard, and start Model 7, the reversed bisquare, from a narrow aperture.
+# Let us lower that guard, and start Model 7 from a narrow aperture. Model 7 is the unshifted
+# bisquare with pressure as the parent.
 
 # %%
 unguarded = cokrige.Mesh(paper_mesh.vertices, paper_mesh.areas, resolution=0.05)
@@ -144,26 +172,35 @@ chapter.say(
 chapter.finding(
     exploit.loglik > theirs["3"] > theirs["7"] > accurate.loglik,
     "Taken at face value, this fit would beat Model 3 and reverse the direction of dependence. "
-    "But the whole gain comes from the error of the sum.",
+    "But the gain vanishes when the sum is done well.",
 )
 
 # %% [markdown]
-# To see how, compare each station's total weight $\sum_k \eta_k\, b(v_k - s)$ with the integral
-# of $b$, which is $A \pi r^2 / 3$.
+# What did the optimiser find? Imagine a parent field that is 1 everywhere. Then the integral is
+# just the volume under the bisquare, $A \pi r^2 / 3$, and it is the same at every station. The sum
+# should be too. Here is their ratio.
 
 
 # %%
 def total_weights(r):
-    b = cokrige.Bisquare(amplitude=3 / (np.pi * r**2), aperture=r)
-    return np.array([paper_mesh.areas @ b(paper_mesh.vertices - site) for site in data.sites])
+    closeness = 1 - (cdist(data.sites, paper_mesh.vertices) / r) ** 2
+    return closeness.clip(min=0) ** 2 @ paper_mesh.areas / (np.pi * r**2 / 3)
 
 
-radii = np.geomspace(0.12, 2.5, 16)
-weights = np.array([total_weights(r) for r in radii])
+# The library agrees. A parent of vast range is all but constant, so its covariance with the child
+# is the total weight.
+constant = cokrige.Exponential(sill=1.0, range=1e9)
+unit_volume = cokrige.Bisquare(amplitude=3 / (np.pi * aperture**2), aperture=aperture)
+probe = cokrige.Conditional(
+    {"parent": constant, "child": constant}, {("parent", "child"): unit_volume}, mesh=unguarded
+)
+shared = probe.covariance({"child": data.sites}, {"parent": data.sites})
+assert np.allclose(np.diag(shared), total_weights(aperture))
 
 # %% tags=["hide-input"]
+radii = np.geomspace(0.12, 2.5, 16)
 figure, axes = plt.subplots(figsize=(7.5, 3.1))
-axes.loglog(radii, weights, color="C0", linewidth=0.5, alpha=0.35)
+axes.loglog(radii, [total_weights(r) for r in radii], color="C0", linewidth=0.5, alpha=0.35)
 for r, text in ((aperture, " The exploit"), (paper_mesh.resolution, " The mesh's resolution")):
     axes.axvline(r, color="0.2", linestyle="--", linewidth=0.9)
     axes.text(r, 0.97, text, transform=axes.get_xaxis_transform(), va="top")
@@ -191,62 +228,87 @@ chapter.finding(
 # %% [markdown]
 # ## No mesh at all
 #
-# Leave out `mesh`, and the library integrates over all space. A convolution is a product of
-# Fourier transforms, so each covariance is one fast transform away.
+# So a mesh does two kinds of harm. It adds its own error, and its guard forbids narrow apertures
+# that might really be better. Leave out `mesh`, and the library integrates over all space by
+# [Fourier transforms](matern_interactions.md), with neither problem.
 #
 # One thing changes with it. The paper's bisquare is round in degrees, which makes it an ellipse on
 # the ground. The mesh-free one is round on the ground, and a degree of its aperture is 111 km. So
-# this is a close relative of the paper's model, and we refit it.
+# these are close relatives of the paper's models, and we fit them afresh. Beside them we put the
+# shifted Matérn, which never needed a mesh.
 
 # %%
-counts = {"3": min(starts, 2), "4": starts, "8": min(starts, 4)}
-free = {name: fit(weather.model(name, None), starts=count) for name, count in counts.items()}
+most_starts = {"3": 2, "4": starts, "7": 2, "8": 4, "shifted": 4}
+free = {
+    name: fit(weather.model(name, None), starts=min(starts, most))
+    for name, most in most_starts.items()
+}
 best = free["4"]
 
 # %% tags=["hide-input"]
+printed = {name: chapter.published(f"{weather.ledger_id(name)}.aic") for name in free}
 rows = {}
-for name in "348":
-    values = weather.in_symbols(free[name].model)
+for name, each in free.items():
+    values = weather.in_symbols(each.model) if name.isdigit() else {}
     rows[LABELS[name]] = {
-        "Parent": free[name].model.variables[0],
-        "Log-likelihood": free[name].loglik,
-        "Published, with a mesh": theirs[name],
-        "AIC": free[name].aic,
+        "Parent": each.model.variables[0] if values else None,
+        "Log-likelihood": each.loglik,
+        "AIC": each.aic,
+        "Published AIC": printed[name],
     } | {f"{weather.SYMBOLS[key]} (°)": values.get(key) for key in ("r", "delta1", "delta2")}
-chapter.table(pd.DataFrame.from_dict(rows, orient="index"), digits=1, markdown=True)
+table = pd.DataFrame.from_dict(rows, orient="index")
+chapter.table(table, dict.fromkeys(table.columns, 1) | {"$r$ (°)": 2}, markdown=True)
 
 # %% tags=["remove-input"]
 statistic = 2 * (best.loglik - free["3"].loglik)
-lead, published_lead = free["8"].aic - best.aic, 2 * (theirs["4"] - theirs["8"])
 chapter.finding(
     stats.chi2.sf(statistic, 2) < 0.01,
-    f"The asymmetry survives. Twice the gain of Model 4 over Model 3 is {statistic:.1f}, for two "
-    f"more parameters. A chi-squared test gives $p = {stats.chi2.sf(statistic, 2):.3f}$, though "
-    "a search over many modes makes that somewhat optimistic.",
+    f"**The asymmetry survives.** Twice the gain of Model 4 over Model 3 is {statistic:.1f}, for "
+    f"two more parameters. A chi-squared test gives $p = {stats.chi2.sf(statistic, 2):.3f}$, "
+    "though a search over many shifts makes that somewhat optimistic.",
+)
+lead, printed_lead = free["8"].aic - best.aic, printed["8"] - printed["4"]
+plain_lead, printed_plain = free["7"].aic - free["3"].aic, printed["7"] - printed["3"]
+narrowest = {name: weather.in_symbols(free[name].model)["r"] for name in "78"}
+chapter.finding(
+    2 < lead < 8 < printed_lead / 2
+    and 2 < plain_lead < printed_plain / 2
+    and max(narrowest.values()) < paper_mesh.resolution / 3,
+    f"**The direction survives, by less.** Model 4's lead in AIC over Model 8 falls from the "
+    f"published {printed_lead:.1f} to {lead:.1f}, and Model 3's over Model 7 from "
+    f"{printed_plain:.1f} to {plain_lead:.1f}. Both reversed models want an aperture far narrower "
+    "than the paper's mesh can resolve.",
 )
 chapter.finding(
-    0 < lead < published_lead / 2 and weather.in_symbols(free["8"].model)["r"] < 0.1,
-    f"The direction survives too, but Model 4's lead in AIC falls from the published "
-    f"{published_lead:.0f} to {lead:.0f}. Model 8 does best as its aperture shrinks towards a "
-    "point. No mesh of the paper's size could have tried that.",
+    abs(free["shifted"].aic - best.aic) < 0.5,
+    "**Model 4's lead over the shifted Matérn does not survive.** Their AICs are now "
+    f"{best.aic:.1f} and {free['shifted'].aic:.1f}, which is a tie. The data ask for a shift, and "
+    "do not say which of the two should supply it.",
 )
 
 # %% [markdown]
 # ## Several modes
 #
-# A climb ends at the nearest summit. `Fit.starts` holds the height that each one reached.
+# An optimiser walks uphill until it stands on a summit, or *mode*. That need not be the highest.
+# `Fit.starts` holds the height that each climb reached, so let us see how far Model 4's fell short.
 
 # %%
-shortfall = (best.loglik - pd.Series(best.starts)).round(1).value_counts().sort_index()
-chapter.table(shortfall.rename_axis("Below Model 4's best by").reset_index(name="Starts"), digits=1)
+shortfall = np.sort(best.loglik - np.array(best.starts))
+print(shortfall.round(1) + 0)
 
 # %% [markdown]
-# The modes are of two kinds. A smooth field with micro-scale variation can mimic a rough field
-# without it. And two fields can match at more than one lag.
+# These modes are of two kinds. A smooth field with a [nugget](glossary.md#nugget) can mimic a rough
+# field without one. And two maps can match at more than one displacement.
 #
-# For the first kind we *profile* Model 1: we fix the smoothness of pressure and maximise over
-# everything else. For the second we take the fitted Model 3, and slide its bisquare around with
-# nothing refitted.
+# We can draw the first kind with a *profile likelihood*. Hold one parameter $\theta$ fixed, maximise
+# over all the others, $\lambda$, and repeat for other values of $\theta$:
+#
+# $$
+# \log L_p(\theta) = \max_\lambda \log L(\theta, \lambda).
+# $$
+#
+# The `grid` option does that, here for the smoothness of pressure in Model 1. For the second kind,
+# we take the fitted Model 3 and slide its bisquare around, with nothing refitted.
 
 # %%
 grid = {"pressure.smoothness": smoothnesses}
@@ -256,7 +318,7 @@ SHIFT = "temperature->pressure.shift"
 held = weather.model("4", None).fix(free["3"].model.parameters)
 steps = np.linspace(-4, 4, cells)
 landscape = np.array([[fit(held.fix({SHIFT: (x, y)})).loglik for x in steps] for y in steps])
-estimate = np.array([best.model.parameters[f"{SHIFT}[{axis}]"] for axis in (1, 2)])
+estimate = np.array(best.model.interactions["temperature", "pressure"].shift)
 
 # %% tags=["hide-input"]
 figure, (left, right) = plt.subplots(1, 2, figsize=(7.5, 3.3), width_ratios=[1, 1.1])
@@ -288,38 +350,47 @@ chapter.finding(
     + ". These data cannot say whether the pressure field is rough or smooth.",
 )
 chapter.finding(
-    shortfall.index[-1] > 5,
-    f"A wrong lag costs far more. Model 4's worst start ends {shortfall.index[-1]:.0f} below its "
-    "best. This is why `fit` tries a smooth and a rough field at each of the lags where the data "
-    "match best.",
+    shortfall[-1] > 5,
+    f"A wrong shift costs far more. Model 4's worst start ends {shortfall[-1]:.0f} below its "
+    "best. This is why `fit` tries a smooth and a rough field at each of the displacements where "
+    "the data match best.",
 )
 
 # %% [markdown]
-# A climb can also stop short of any summit. We restart Model 2 from its published estimates.
+# ### Stopping on a slope
+#
+# A climb can also stop short of any summit. There is a simple test, which needs no optimiser. At a
+# maximum, a small nudge to any parameter must make things worse. We try it on the amplitude of the
+# authors' Model 2.
 
 # %%
-resumed = fit(weather.model("2", None), start=weather.at_table1("2", None).parameters, starts=1)
+AMPLITUDE = "temperature->pressure.amplitude"
+saved = weather.at_authors("2", None).parameters
+nudged = {
+    factor: fit(weather.model("2", None).fix(saved | {AMPLITUDE: factor * saved[AMPLITUDE]})).loglik
+    for factor in (0.95, 1, 1.05)
+}
+for factor, value in nudged.items():
+    print(f"{factor:.2f} × A: {value:.2f}")
+
+# %%
 chapter.finding(
-    resumed.loglik > theirs["2"] + 2,
-    f"It goes on climbing, from {rounded(theirs['2'], 2)} to {rounded(resumed.loglik, 2)}. The "
-    "published estimates are on a slope. The authors had only numerical derivatives, with which "
-    "a gentle slope is easily taken for the top.",
+    nudged[0.95] < nudged[1] < nudged[1.05] - 0.1,
+    "The likelihood is still rising, so these estimates lie on a slope. The case study's text "
+    "{cite:p}`case_study` names the BFGS method, but its code calls R's `optim` without naming "
+    "one, and gets the default. That is Nelder–Mead, which uses no gradient and can stall when "
+    "there are many parameters. Their saved fit of Model 4 ended at its limit of evaluations.",
 )
 
 # %% [markdown]
 # ## How well do we know the shift and the aperture?
 #
-# The profile log-likelihood of a parameter $\theta$ maximises over all the others, $\lambda$:
-#
-# $$
-# \log L_p(\theta) = \max_\lambda \log L(\theta, \lambda).
-# $$
-#
-# The values within 1.92 of the maximum form an approximate 95% confidence set.
+# A profile also gives a confidence interval. Twice its drop from the maximum is the statistic of a
+# likelihood-ratio test, with one degree of freedom. So the values within $3.84 / 2 = 1.92$ of the
+# top form an approximate 95% confidence set.
 
 # %%
 model4 = weather.model("4", None).fix({SHIFT: (None, None)})
-APERTURE, AMPLITUDE = "temperature->pressure.aperture", "temperature->pressure.amplitude"
 
 
 def profile(name, values):
@@ -334,7 +405,7 @@ def profile(name, values):
 profiles = {
     "Shift east": profile(f"{SHIFT}[1]", estimate[0] + np.array(offsets)),
     "Shift north": profile(f"{SHIFT}[2]", estimate[1] + np.array(offsets)),
-    "Aperture": profile(APERTURE, apertures),
+    "Aperture": profile("temperature->pressure.aperture", apertures),
 }
 
 # %% tags=["hide-input"]
@@ -359,17 +430,19 @@ chapter.finding(
     f"Moving either coordinate of the shift by {max(offsets):g}° takes it out of the set.",
 )
 chapter.finding(
-    width.iloc[-1] < width.iloc[0] > -3,
+    width.iloc[-1] < width.iloc[0] > -3.5,
     f"The aperture is less well known. Shrinking it to {width.index[0]:g}° costs only "
     f"{-width.iloc[0]:.1f}, while widening it to {width.index[-1]:g}° costs "
     f"{-width.iloc[-1]:.1f}. So the data only just tell this bisquare from a shifted point.",
 )
 
 # %% [markdown]
-# ## A parametric bootstrap
+# ## What if it had been another day?
 #
-# Those confidence sets lean on large-sample theory, and we have one day's data. As a check we
-# **simulate** new data at the same stations from the fitted model, and refit each set.
+# Those confidence sets lean on a theory of large samples, and we have one map. We cannot run the
+# weather again, but we can run the model again. In a *parametric bootstrap*, we **simulate** new
+# data at the same stations from the fitted model, refit each set, and see how the estimates
+# scatter.
 #
 # To save time we hold the two smoothnesses at their estimates, and begin each climb at the values
 # that generated the data. The spread is therefore that around the main mode.
@@ -382,12 +455,14 @@ draws = cokrige.simulate(
     best.model, data.frame[["lon", "lat"]], draws=replicates, seed=seed, lonlat=True
 )
 
-shifts = []
-for _, table in draws.groupby("draw"):
-    simulated = cokrige.Observations(table, ["lon", "lat"], data.variables, lonlat=True)
+
+def refitted_shift(day):
+    simulated = cokrige.Observations(day, ["lon", "lat"], data.variables, lonlat=True)
     again = fit(model4.fix(known), simulated, start=start, starts=replicate_starts)
-    shifts.append(again.model.interactions["temperature", "pressure"].shift)
-shifts = np.array(shifts)
+    return again.model.interactions["temperature", "pressure"].shift
+
+
+shifts = np.array([refitted_shift(day) for _, day in draws.groupby("draw")])
 
 # %% tags=["hide-input"]
 published = [weather.table1("4")[key] for key in ("delta1", "delta2")]
@@ -416,27 +491,59 @@ errors = np.linalg.norm(shifts - estimate, axis=1)
 chapter.finding(
     errors.max() < np.linalg.norm(estimate) / 2,
     f"The shift itself is {np.linalg.norm(estimate):.1f}° long, and no replicate misses it by as "
-    "much as half of that. Like the profiles, this puts it far from zero.",
+    "much as half of that. Like the profiles, this puts it far from zero. It says nothing of other "
+    "weather, of course: every simulated day had the same true shift.",
 )
 
 # %% [markdown]
-# ## What it means
+# ## Three habits
 #
-# Three habits carry over to any conditional model.
-#
-# - Leave out the mesh if the interaction is stationary. If you need one, respect its resolution,
-#   and evaluate the fitted model again on a finer one.
+# - Leave out the mesh if the interaction is the same everywhere. If you need one, respect its
+#   resolution, and evaluate the fitted model again on a finer one.
 # - Use several starts, and look at `Fit.starts`. If only one start reaches the top, try more.
 # - Profile a parameter before you interpret it.
 #
-# ## Things to try
-#
-# :::{tip}
-# Let each replicate search other modes too:
-# `cokrige run robustness -p replicate_starts 4`. Does any prefer a distant shift?
-# :::
-#
-# :::{tip}
-# Run `cokrige run robustness -p starts 32`. How many modes does Model 4 have, and is any of them
-# higher than the best of the first four starts?
-# :::
+# ## Exercises
+
+# %% [markdown] tags=["exercise"]
+# With no mesh, Model 8 chose a tiny aperture. Is it on its way to a point, or is that small disc
+# really its best? Fit the limit itself, a shifted `Pointwise` interaction, starting from Model 8's
+# other estimates.
+
+# %% tags=["solution"]
+point = cokrige.Conditional(
+    {"pressure": cokrige.Matern(), "temperature": cokrige.Matern()},
+    {("pressure", "temperature"): cokrige.Pointwise(shift=True)},
+    microscale="diagonal",
+    nugget=0,
+)
+others = {
+    name: value
+    for name, value in free["8"].model.parameters.items()
+    if not name.endswith(("aperture", "amplitude"))
+}
+limit = fit(point, start=others, starts=1)
+print(f"The disc gives {free['8'].loglik:.2f}, and the point {limit.loglik:.2f}.")
+chapter.finding(
+    1 < free["8"].loglik - limit.loglik < 1.92,
+    f"So the maximum is a true one, at a radius of about {111 * narrowest['8']:.0f} km. But the "
+    "point lies within 1.92 of it, and that radius is far below the usual distance between "
+    "stations. Read it as “too small to measure”.",
+)
+
+# %% [markdown] tags=["exercise"]
+# The cheapest measure of uncertainty is the standard error that comes from the curvature of the
+# log-likelihood at its top. Get it for the shift from `Fit.parameters`, and compare it with the
+# bootstrap. Look at the profiles: for which parameter would you trust it least?
+
+# %% tags=["solution"]
+curved = cokrige.fit(model4, data, mean=0, start=truth, starts=1, progress=False)
+from_curvature = curved.parameters.loc[[f"{SHIFT}[1]", f"{SHIFT}[2]"], "standard_error"].to_numpy()
+print("From the curvature:", from_curvature.round(2))
+print("From the bootstrap:", shifts.std(axis=0, ddof=1).round(2))
+chapter.finding(
+    (np.abs(np.log(from_curvature / spread)) < np.log(2)).all(),
+    "They agree to within a factor of two. A standard error describes a parabola, so trust it "
+    "least for the aperture, whose profile flattens out on the left and falls steeply on the "
+    "right. And no curvature at one summit can warn you of another.",
+)

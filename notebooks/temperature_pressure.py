@@ -132,7 +132,7 @@ chapter.figure(
 # $$
 #
 # The residual $\xi_2$ is a field of its own, independent of $Y_1$. Both have mean zero and a
-# [Matérn covariance](first_steps.md), with a sill $\sigma^2$, a range $1/\kappa$ and a smoothness
+# [Matérn covariance](first_steps.md#smoothness-and-the-matérn-family), with a sill $\sigma^2$, a range $1/\kappa$ and a smoothness
 # $\nu$. The subscript $11$ marks those of $Y_1$, and $2|1$ those of $\xi_2$.
 #
 # The hump on the disc is called a *bisquare*. It has a height or *amplitude* $A$, a radius or
@@ -180,7 +180,7 @@ chapter.figure(
 # \end{pmatrix}. \tag{32}
 # $$
 #
-# Each $\tau^2$ is a [nugget](first_steps.md): variation over distances shorter than any between
+# Each $\tau^2$ is a [nugget](glossary.md#nugget): variation over distances shorter than any between
 # stations. The paper calls it *micro-scale* variation.
 #
 # First we need the Matérn covariance between two lists of places. Its distances are in km, along
@@ -295,7 +295,7 @@ chapter.finding(
 )
 
 # %% [markdown]
-# A second way to judge a model is [cross-validation](first_steps.md). We hide both values at one
+# A second way to judge a model is [cross-validation](first_steps.md#cross-validation). We hide both values at one
 # station, predict them from all the other stations, and do that for each station in turn. The
 # parameters are not estimated again. Three scores sum up the errors, and lower is better:
 #
@@ -552,7 +552,7 @@ chapter.finding(
 # %% [markdown]
 # ### Maps: Figure 3
 #
-# [Cokriging](first_steps.md) predicts each field everywhere from the data on both. We predict at
+# [Cokriging](first_steps.md#cokriging) predicts each field everywhere from the data on both. We predict at
 # the vertices of the paper's mesh.
 
 # %%
