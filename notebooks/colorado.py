@@ -147,7 +147,9 @@ mesh = cokrige.Mesh.regular(*corners, mesh_spacing)
 kernels = {"tmin": Matern(smoothness=smoothness), "tmax": Matern(smoothness=smoothness)}
 edge = ("tmin", "tmax")
 interactions = {1: {}, 2: {edge: Pointwise()}, 3: {edge: Bisquare(shift=True)}}
-candidates = {k: Conditional(kernels, interactions[k], mesh=mesh, nugget="shared") for k in (1, 2, 3)}
+candidates = {
+    k: Conditional(kernels, interactions[k], mesh=mesh, nugget="shared") for k in (1, 2, 3)
+}
 
 # %% tags=["hide-input"]
 figure, (left, right) = plt.subplots(1, 2, figsize=(7.5, 3.0))
@@ -448,9 +450,7 @@ if original and chapter.at_defaults:
         f"{theirs['median'][2, 'variance2_1']:.0f} in the preprint. One map of a field, only a few "
         "ranges wide, says little about its sill {cite:p}`zhang2004`. So the prior has a say.",
     )
-    reach = {
-        k: np.sqrt(8 * smoothness) / (1 / runs[k].draws["tmax.range"]).mean() for k in (2, 3)
-    }
+    reach = {k: np.sqrt(8 * smoothness) / (1 / runs[k].draws["tmax.range"]).mean() for k in (2, 3)}
     prior_reach = np.sqrt(8 * smoothness) / stats.lognorm(1, scale=np.exp(0.69)).mean()
     chapter.finding(
         reach[2] > 3 * reach[3] and abs(reach[3] / prior_reach - 1) < 0.2,
@@ -765,7 +765,9 @@ elif chapter.at_defaults:
         slope = chapter.published(f"colorado.m{k}.reach") ** 2 / np.sqrt(8 * smoothness)
         tolerance = slope * allowance(f"colorado.m{k}.kappa2_1")
         enter(f"colorado.m{k}.reach", value, tolerance, prior_reach)
-    for id, k in {f"colorado.m{k}.dic": k for k in models}.items() | {("colorado.slides.m1.dic", 1)}:
+    for id, k in {f"colorado.m{k}.dic": k for k in models}.items() | {
+        ("colorado.slides.m1.dic", 1)
+    }:
         enter(id, dics["Coded priors"][k][0], 2)
     tally = pd.Series(outcomes).value_counts()
     chapter.finding(
