@@ -709,12 +709,13 @@ if 3 in models:
 #
 # Two chains never give the same digits, so we need a rule for “close enough”. It is tempting to
 # ask only that our median lie between their quartiles. But a test is worth something only if it can
-# fail, and for a parameter that the data say little about, the *prior's* median would pass that one.
+# fail, and for a parameter that the data say little about, the *prior's* median would pass that
+# one.
 #
 # The authors give us a better yardstick. Their slides and their preprint print two different sets
 # of results for Model 1, whose medians and quartiles differ by up to a fifth of the gap between the
-# quartiles, and whose DICs differ by 1.6. So we allow a quarter of that gap, and 2 in a DIC. We test
-# the quartiles as well as the medians, and all under the coded priors.
+# quartiles, and whose DICs differ by 1.6. So we allow a quarter of that gap, and 2 in a DIC. We
+# test the quartiles as well as the medians, and all under the coded priors.
 
 # %% tags=["hide-input"]
 TAIL = (
@@ -824,5 +825,5 @@ if 2 in models:
 # %% [markdown] tags=["solution"]
 # Trust the one in which most of the draws still count. Even a slightly wider prior lets $A$ grow,
 # so the prior is holding it back. A much wider one moves the posterior to where the chains seldom
-# went, and a few draws take nearly all the weight. Weights cannot stand in for draws that were never
-# made. Run the chains again: `cokrige run colorado -p models 2 -p amplitude_sd 1`.
+# went, and a few draws take nearly all the weight. Weights cannot stand in for draws that were
+# never made. Run the chains again: `cokrige run colorado -p models 2 -p amplitude_sd 1`.

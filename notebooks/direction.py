@@ -1,7 +1,7 @@
 # ---
 # jupyter:
 #   cokrige:
-#     seconds: 50
+#     seconds: 35
 #     variant:
 #       parameters: {mesh: "none", smoothness: 0.5, starts: 1}
 #       expect: "with no mesh"
@@ -75,9 +75,9 @@ chapter.figure(
 # simple ones, such as a hump of weight near each place. And a regression that is simple one way
 # round is seldom simple the other.
 #
-# Take two fields on a line, where $Y_2$ is a local average of $Y_1$ plus a little noise. The picture
-# shows those weights, and beside them the weights that describe the very same pair of fields
-# backwards.
+# Take two fields on a line, where $Y_2$ is a local average of $Y_1$ plus a little noise. The
+# picture shows those weights, and beside them the weights that describe the very same pair of
+# fields backwards.
 
 # %% tags=["hide-input"]
 cells = cokrige.Mesh.regular(-4, 4, 0.05)
@@ -142,8 +142,8 @@ chapter.finding(
 
 # %% [markdown]
 # Notice, too, what $\Sigma_{21} = B\,\Sigma_{11}$ says. The covariance between the fields is a
-# blurred copy of the *parent's* own covariance, so it reaches about as far. To choose a parent is to
-# choose that reach.
+# blurred copy of the *parent's* own covariance, so it reaches about as far. To choose a parent is
+# to choose that reach.
 #
 # ## Eight fits
 #
@@ -177,8 +177,8 @@ table = pd.DataFrame(
 chapter.table(table.rename_axis("Model"), {"AIC": 1, "RMSPE (Pa)": 1})
 
 # %% [markdown]
-# The last three columns are the [criterion and the cross-validation
-# score](temperature_pressure.md#at-the-published-estimates) of the last chapter, and lower is
+# The last three columns are the [AIC and the cross-validation
+# error](temperature_pressure.md#at-the-published-estimates) of the last chapter, and lower is
 # better. With no interaction the order cannot matter, so Models 1 and 5 should agree. That is a
 # free check on the optimiser.
 #
@@ -201,9 +201,8 @@ for name, fit in theirs.items():
         "At their estimates": fit.loglik,
         "At ours": fits[name].loglik,
     }
-chapter.table(pd.DataFrame.from_dict(rows, orient="index"), {"At ours": 2} | dict.fromkeys(
-    ["Printed log-likelihood", "At their estimates"], 3
-))
+places = {"Printed log-likelihood": 3, "At their estimates": 3}
+chapter.table(pd.DataFrame.from_dict(rows, orient="index"), places)
 
 # %% tags=["remove-input"]
 chapter.finding(

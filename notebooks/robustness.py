@@ -300,8 +300,8 @@ print(shortfall.round(1) + 0)
 # These modes are of two kinds. A smooth field with a [nugget](glossary.md#nugget) can mimic a rough
 # field without one. And two maps can match at more than one displacement.
 #
-# We can draw the first kind with a *profile likelihood*. Hold one parameter $\theta$ fixed, maximise
-# over all the others, $\lambda$, and repeat for other values of $\theta$:
+# We can draw the first kind with a *profile likelihood*. Hold one parameter $\theta$ fixed,
+# maximise over all the others, $\lambda$, and repeat for other values of $\theta$:
 #
 # $$
 # \log L_p(\theta) = \max_\lambda \log L(\theta, \lambda).

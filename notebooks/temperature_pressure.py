@@ -1,7 +1,7 @@
 # ---
 # jupyter:
 #   cokrige:
-#     seconds: 60
+#     seconds: 50
 #     variant:
 #       parameters: {models: ["1", "2"], order: [pressure, temperature], smoothness: 0.5, starts: 1}
 #       expect: "pressure is $Y_1$"
@@ -105,14 +105,14 @@ chapter.say(
 around = np.linspace(-3, 3, 121)
 offsets = np.stack(np.meshgrid(around, around), axis=-1).reshape(-1, 2)
 discs = [cokrige.Bisquare(1.0, 1.2), cokrige.Bisquare(1.0, 1.2, shift=(0.8, -1.4))]
-titles = ["1: nowhere", "2: the same place", "3: all around", "4: to one side"]
-figure, panels = plt.subplots(1, 4, figsize=(7.5, 2.3), sharex=True, sharey=True)
+titles = ["1\nnowhere", "2\nthe same place", "3\nall around", "4\nto one side"]
+figure, panels = plt.subplots(1, 4, figsize=(7.5, 2.5), sharex=True, sharey=True)
 for axes, disc in zip(panels[2:], discs, strict=True):
     image = disc(offsets).reshape(len(around), -1)
     axes.pcolormesh(around, around, np.ma.masked_equal(image, 0), cmap="Blues", vmin=-0.1)
 panels[1].scatter(0, 0, 130, "C0")
 panels[3].annotate("", (0.8, -1.4), (0, 0), arrowprops={"arrowstyle": "->", "color": "C1", "lw": 2})
-panels[3].text(0.7, -0.05, r"$\Delta$", color="C1", va="bottom")
+panels[3].text(-0.15, -0.7, r"$\Delta$", color="C1", ha="right", va="center")
 for axes, title in zip(panels, titles, strict=True):
     weather.lag_axes(axes, f"Model {title}")
     axes.scatter(0, 0, 14, "black", zorder=3)
@@ -132,8 +132,9 @@ chapter.figure(
 # $$
 #
 # The residual $\xi_2$ is a field of its own, independent of $Y_1$. Both have mean zero and a
-# [Matérn covariance](first_steps.md#smoothness-and-the-matérn-family), with a sill $\sigma^2$, a range $1/\kappa$ and a smoothness
-# $\nu$. The subscript $11$ marks those of $Y_1$, and $2|1$ those of $\xi_2$.
+# [Matérn covariance](first_steps.md#smoothness-and-the-matérn-family), with a sill $\sigma^2$, a
+# range $1/\kappa$ and a smoothness $\nu$. The subscript $11$ marks those of $Y_1$, and $2|1$ those
+# of $\xi_2$.
 #
 # The hump on the disc is called a *bisquare*. It has a height or *amplitude* $A$, a radius or
 # *aperture* $r$, and perhaps a *shift* $\Delta$.
@@ -285,8 +286,8 @@ for name, fit in theirs.items():
 misses = {id: abs(value - chapter.published(id)) for id, value in exact.items()}
 chapter.finding(
     all(misses[id] <= printed_tolerance(id) for id in exact if id.endswith(("loglik", "aic"))),
-    "The first five rows come out as printed. For Model 4's AIC we quote the case study "
-    "{cite:p}`case_study`, whose 2540.425 the paper rounds up once more, to 2540.43.",
+    "The first five rows come out as printed. (Model 4's AIC is 2540.425 in the authors' case "
+    "study {cite:p}`case_study`, as it is here, and the paper rounds that a second time.)",
 )
 chapter.finding(
     theirs["full"].loglik > published("full", "loglik"),
@@ -295,9 +296,9 @@ chapter.finding(
 )
 
 # %% [markdown]
-# A second way to judge a model is [cross-validation](first_steps.md#cross-validation). We hide both values at one
-# station, predict them from all the other stations, and do that for each station in turn. The
-# parameters are not estimated again. Three scores sum up the errors, and lower is better:
+# A second way to judge a model is [cross-validation](first_steps.md#cross-validation). We hide both
+# values at one station, predict them from all the other stations, and do that for each station in
+# turn. The parameters are not estimated again. Three scores sum up the errors, and lower is better:
 #
 # - MAE is the mean absolute error. (The paper's text once calls it a maximum, but its table holds
 #   the mean.)
@@ -315,7 +316,8 @@ SCORES = {
     for score in ("MAE", "RMSPE", "CRPS")
 }
 HEADINGS = {column: heading for column, (heading, _) in SCORES.items()}
-chapter.table(their_scores[list(SCORES)].rename(index=LABELS, columns=HEADINGS), 3)
+table3 = their_scores[list(SCORES)].rename(index=LABELS, columns=HEADINGS)
+chapter.table(table3.rename_axis(index=None), 3)
 
 # %% tags=["remove-input"]
 scored = [id for id in exact if id.endswith(("mae", "rmspe", "crps"))]
@@ -552,8 +554,8 @@ chapter.finding(
 # %% [markdown]
 # ### Maps: Figure 3
 #
-# [Cokriging](first_steps.md#cokriging) predicts each field everywhere from the data on both. We predict at
-# the vertices of the paper's mesh.
+# [Cokriging](first_steps.md#cokriging) predicts each field everywhere from the data on both. We
+# predict at the vertices of the paper's mesh.
 
 # %%
 vertices = paper_mesh.vertices
@@ -758,7 +760,7 @@ chapter.finding(
 # station's other value in.
 
 # %% tags=["solution"]
-for name in ("1", "2"):
+for name in ["1", "2"]:
     both = theirs[name].cross_validate("site").scores.loc["temperature", "RMSPE"]
     one = theirs[name].cross_validate("value").scores.loc["temperature", "RMSPE"]
     print(f"Model {name}: RMSPE {both:.2f} °C without the station's pressure, {one:.2f} °C with it")

@@ -1,4 +1,4 @@
-"""The temperature and pressure study, against an independent NumPy implementation."""
+"""The temperature and pressure study, against the printed numbers and independent code."""
 
 import numpy as np
 import pandas as pd
@@ -71,17 +71,96 @@ def test_the_plainest_call_finds_the_shift():
     assert shift == pytest.approx((0.76, -1.42), abs=0.25)
 
 
-def test_a_wrong_kernel_fails_the_ledger(monkeypatch):
-    def faults():
-        claim = ledger.Claim("weather.m4.loglik_at_table1", at_table1("4").loglik, 0.25)
-        return ledger.faults([claim], complete=False)
+def misses(name, model=None):
+    """Return the printed numbers that do not come out at the authors' estimates."""
+    fit = cokrige.fit(model or weather.at_authors(name, MESH), DATA, mean=0)
+    numbers = weather.first_test(name, fit)
+    assert len(numbers) >= 6
+    claims = [
+        ledger.Claim(
+            id, value, weather.BIAS_TOLERANCE if ".bias" in id else ledger.printed_tolerance(id)
+        )
+        for id, value in numbers.items()
+    ]
+    return ledger.faults(claims, complete=False)
 
-    def with_zhangs_argument(kernel):
-        return matern_function(kernel.range / (2 * kernel.smoothness**0.5), kernel.smoothness)
 
-    assert not faults()
-    monkeypatch.setattr(cokrige.Matern, "_closed_form", with_zhangs_argument)
-    assert "'differs' and no note" in faults()[0]
+def model2_as_an_lcm():
+    """Pointwise dependence is a coregionalization with two structures of rank one."""
+    p = weather.authors_estimates("2")
+    loadings = {"11": [1, p["A"]], "2_1": [0, 1]}
+    kernels = [
+        cokrige.Matern(p[f"sigma{k}"] ** 2 * np.outer(a, a), 1 / p[f"kappa{k}"], p[f"nu{k}"])
+        for k, a in loadings.items()
+    ]
+    return cokrige.LCM(weather.VARIABLES, kernels, nugget=[p["tau1"] ** 2, p["tau2"] ** 2])
+
+
+@pytest.mark.parametrize("name", weather.SAVED)
+def test_the_printed_digits_come_out_at_the_authors_estimates(name):
+    assert not misses(name)
+
+
+def test_an_lcm_gives_model_2s_printed_digits():
+    assert not misses("2", model2_as_an_lcm())
+
+
+def with_zhangs_argument(_):
+    return lambda k: matern_function(k.range / (2 * k.smoothness**0.5), k.smoothness)
+
+
+def a_little_larger(right):
+    return lambda *arguments: 1.001 * right(*arguments)
+
+
+def with_a_longer_cross_range(right):
+    def pair(model, i, j):
+        length, smoothness = right(model, i, j)
+        return length * (1 if i == j else 1.001), smoothness
+
+    return pair
+
+
+def without_the_last_term(right):
+    return lambda *arguments: list(right(*arguments))[:-1]
+
+
+@pytest.mark.parametrize(
+    ("name", "owner", "method", "fault"),
+    [
+        ("1", cokrige.Matern, "_closed_form", with_zhangs_argument),
+        ("2", cokrige.Conditional, "terms", without_the_last_term),
+        ("6", cokrige.Pointwise, "volume", a_little_larger),
+        ("3", cokrige.Bisquare, "at_lags", a_little_larger),
+        ("8", cokrige.Bisquare, "at_lags", a_little_larger),
+        ("shifted", cokrige.ParsimoniousMatern, "_pair", with_a_longer_cross_range),
+        ("full", cokrige.BivariateMatern, "_pair", with_a_longer_cross_range),
+        ("2", cokrige.LCM, "terms", without_the_last_term),
+    ],
+)
+def test_a_planted_fault_fails_the_ledger(monkeypatch, name, owner, method, fault):
+    monkeypatch.setattr(owner, method, fault(getattr(owner, method)))
+    found = misses(name, model2_as_an_lcm() if owner is cokrige.LCM else None)
+    assert any("'differs' and no note" in each for each in found)
+
+
+@pytest.mark.parametrize("name", "1234")
+def test_the_saved_estimates_round_to_table_1(name):
+    saved = weather.authors_estimates(name)
+    assert saved.keys() == weather.table1(name).keys()
+    for key, printed in weather.table1(name).items():
+        assert abs(saved[key] - printed) <= ledger.printed_tolerance(f"weather.m{name}.{key}")
+
+
+def test_a_number_that_is_listed_twice_agrees_with_itself():
+    rows = ledger.published_rows()
+    for id, row in rows.items():
+        if other := row["same_as"]:
+            assert not rows[other]["same_as"]
+            gap = abs(float(row["value"]) - float(rows[other]["value"]))
+            assert gap <= ledger.printed_tolerance(other)
+        for side in ("lower_quartile", "upper_quartile"):
+            assert not row[side] or row[side] == rows[f"{id}.{side}"]["value"]
 
 
 def test_the_case_studys_shift_is_the_librarys_on_a_plane_but_not_valid_on_the_earth():
@@ -119,6 +198,7 @@ def test_the_lag_search_finds_both_of_two_lags():
         (lambda: weather.mesh("fine"), "'paper', 'none' or a spacing"),
         (lambda: weather.mesh("0.0001"), "A mesh can have"),
         (lambda: weather.table1("5"), "no model '5'"),
+        (lambda: weather.at_authors("parsimonious", None), "no model 'parsimonious'"),
     ],
 )
 def test_a_bad_parameter_of_a_chapter_is_named(build, message):
