@@ -351,8 +351,8 @@ for (k, key), row in ours.iterrows():
 chapter.table(pd.DataFrame(entries), markdown=True)
 share = (checks["median_error"] / (checks["upper_quartile"] - checks["lower_quartile"])).max()
 chapter.say(
-    "Other chains would give slightly other numbers. This *Monte Carlo error* is, for a median, at "
-    f"most {share:.0%} of the gap between its quartiles."
+    "Other chains would give slightly different numbers. For a median, this *Monte Carlo error* "
+    f"is at most {share:.0%} of the gap between its quartiles."
 )
 
 # %%
@@ -515,7 +515,7 @@ assert abs(dic(few) - last.dic(40, progress=False).value) < 1e-4
 # both sets of priors.
 
 # %%
-count = 800 if original else 200
+count = 2000 if original else 200
 drawn = {k: run.models(count) for k, run in runs.items()}
 parts = {k: np.array([given_draw(model) for model in drawn[k]]) for k in models}
 part_weights = {k: np.array([to_printed(model.parameters) for model in drawn[k]]) for k in models}
@@ -579,12 +579,13 @@ else:
         {k: own[k][0] - columns["Published"][k] for k in models} for own in dics.values()
     )
     chapter.finding(
-        max(abs(off[1]), abs(off[2])) < 1.5 < min(off[3], -off_printed[2]),
-        "No one set of priors gives all three published DICs. The coded ones come near for Models "
-        f"1 and 2, and are {off[3]:.1f} too high for Model 3. The printed ones come nearer there, "
-        f"and are {-off_printed[2]:.1f} too low for Model 2. We do not know why. The published "
-        "figures have a Monte Carlo error too: for Model 1 the slides {cite:p}`cressie_slides` "
-        "give 992.45, where the preprint gives 990.84.",
+        max(abs(off[1]), abs(off[2])) < 1.5 < min(off[3], -off_printed[2])
+        and abs(off_printed[3]) < off[3],
+        "Neither set of priors comes close to all three published DICs. The coded ones do for "
+        f"Models 1 and 2, and are {off[3]:.1f} too high for Model 3. The printed ones come "
+        f"nearer there, and are {-off_printed[2]:.1f} too low for Model 2. We do not know why. "
+        "The published figures have a Monte Carlo error too: for Model 1 the slides "
+        "{cite:p}`cressie_slides` give 992.45, where the preprint gives 990.84.",
     )
 
 # %% [markdown]
@@ -603,7 +604,7 @@ else:
 (west, south), (east, north) = corners
 lon, lat = np.meshgrid(np.linspace(west, east, 46), np.linspace(south, north, 29))
 sites = np.column_stack([lon.ravel(), lat.ravel()])
-fields = last.predict(sites, target="field", draws=count // 10, progress=False)
+fields = last.predict(sites, target="field", draws=60 if original else 20, progress=False)
 
 cities = {"Denver": (-104.99, 39.74), "Fort Collins": (-105.08, 40.59)}
 
@@ -735,6 +736,7 @@ KNOWN = {
     "colorado.m3.dic": "The printed priors come nearer here, but not in Model 2. Cause not known.",
 }
 EMPTY = "The prior alone would pass this check, so it is no evidence."
+EDGE = "At the edge of the tolerance, so another run could differ."
 outcomes = {}
 
 
@@ -745,7 +747,7 @@ def enter(id, value, tolerance, from_prior=np.inf):
     elif abs(from_prior - target) <= tolerance:
         outcomes[id], note = "empty", EMPTY
     else:
-        outcomes[id], note = "agrees", ""
+        outcomes[id], note = "agrees", EDGE * (id == "colorado.m3.dic")
     chapter.record(id, None, tolerance, refitted=value, note=note)
 
 
@@ -766,10 +768,9 @@ elif chapter.at_defaults:
         slope = chapter.published(f"colorado.m{k}.reach") ** 2 / np.sqrt(8 * smoothness)
         tolerance = slope * allowance(f"colorado.m{k}.kappa2_1")
         enter(f"colorado.m{k}.reach", value, tolerance, prior_reach)
-    for id, k in {f"colorado.m{k}.dic": k for k in models}.items() | {
-        ("colorado.slides.m1.dic", 1)
-    }:
-        enter(id, dics["Coded priors"][k][0], 2)
+    for k, (value, _) in dics["Coded priors"].items():
+        enter(f"colorado.m{k}.dic", value, 2)
+    enter("colorado.slides.m1.dic", dics["Coded priors"][1][0], 2)
     tally = pd.Series(outcomes).value_counts()
     chapter.finding(
         tally["agrees"] > 0.7 * tally.sum(),
@@ -782,6 +783,11 @@ elif chapter.at_defaults:
         r"Most concern the residual field $\xi_2$, which the data say least about. The lower "
         r"quartile of $\Delta_2$ is the only entry of the preprint's table with three decimals, "
         "so it may be a misprint."
+    )
+    chapter.finding(
+        abs(off[3] - 2) < 0.7,
+        "Model 3's DIC lies at the very edge of its allowance. Another run could put it on either "
+        "side, so do not count it as a success.",
     )
 
 # %% [markdown]
@@ -820,7 +826,7 @@ if 2 in models:
         wider = stats.norm(0, factor * amplitude_sd)
         ratio = np.exp(wider.logpdf(amplitudes) - printed[AMPLITUDE].logpdf(amplitudes))
         median = weighted_quartiles(amplitudes, ratio)[1]
-        print(f"{factor:3} times as wide: median {median:.2f}, {share_kept(ratio):.0%} count")
+        print(f"Width × {factor}: median {median:.2f}, {share_kept(ratio):.0%} of draws count")
 
 # %% [markdown] tags=["solution"]
 # Trust the one in which most of the draws still count. Even a slightly wider prior lets $A$ grow,

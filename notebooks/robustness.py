@@ -1,7 +1,7 @@
 # ---
 # jupyter:
 #   cokrige:
-#     seconds: 100
+#     seconds: 90
 #     variant:
 #       parameters:
 #         starts: 1
@@ -47,6 +47,7 @@ seed = 0
 
 # %%
 import dataclasses
+import warnings
 
 import numpy as np
 from scipy.spatial.distance import cdist
@@ -71,8 +72,6 @@ def fit(model, data=data, **options):
 # narrow one may hold nothing but the station itself.
 
 # %% tags=["hide-input"]
-import warnings
-
 import matplotlib.pyplot as plt
 import pandas as pd
 from scipy import stats
@@ -94,7 +93,7 @@ for axes, radius in zip(panels, (1.2, 0.2), strict=True):
     axes.add_patch(plt.Circle((0, 0), radius, color="C0", alpha=0.2))
     axes.scatter(*nearby[inside].T, 18, "C0", zorder=3)
     axes.set(xlim=(-1.5, 1.5), ylim=(-1.5, 1.5), aspect=1, xlabel="Degrees east")
-    axes.set_title(f"$r = {radius}°$ covers {inside.sum()}")
+    axes.set_title(f"$r = {radius}°$: {inside.sum()} inside")
 panels[0].set_ylabel("Degrees north")
 chapter.figure(
     figure,
@@ -294,7 +293,7 @@ chapter.finding(
 
 # %%
 shortfall = np.sort(best.loglik - np.array(best.starts))
-print(shortfall.round(1) + 0)
+print("Short by", ", ".join(f"{abs(each):.1f}" for each in shortfall))
 
 # %% [markdown]
 # These modes are of two kinds. A smooth field with a [nugget](glossary.md#nugget) can mimic a rough
@@ -522,19 +521,26 @@ others = {
     for name, value in free["8"].model.parameters.items()
     if not name.endswith(("aperture", "amplitude"))
 }
-limit = fit(point, start=others, starts=1)
-print(f"The disc gives {free['8'].loglik:.2f}, and the point {limit.loglik:.2f}.")
+with warnings.catch_warnings(action="ignore"):  # It may not converge, for the reason below.
+    limit = fit(point, start=others, starts=1)
+
+moved = data.sites + limit.model.interactions["pressure", "temperature"].shift
+closest = cdist(moved, data.sites).min()
+print(f"The disc gives {free['8'].loglik:.1f}, and the point {limit.loglik:.1f}.")
+print(f"The point's shift takes one station to within {closest:.2f}° of another.")
 chapter.finding(
-    1 < free["8"].loglik - limit.loglik < 1.92,
-    f"So the maximum is a true one, at a radius of about {111 * narrowest['8']:.0f} km. But the "
-    "point lies within 1.92 of it, and that radius is far below the usual distance between "
-    "stations. Read it as “too small to measure”.",
+    1 < free["8"].loglik - limit.loglik < 1.92 and closest < 1e-3,
+    f"So the disc, of radius {111 * narrowest['8']:.0f} km, really is better than a point. But do "
+    "not make much of either. A rough field's covariance has a sharp peak at distance zero, so the "
+    "likelihood has a spike wherever the shift lays one station on another that happens to match. "
+    "The point's climb ends on such a spike, where there is no gradient to vanish, and the disc's "
+    "ends beside it. An optimiser will exploit the stations, too.",
 )
 
 # %% [markdown] tags=["exercise"]
 # The cheapest measure of uncertainty is the standard error that comes from the curvature of the
 # log-likelihood at its top. Get it for the shift from `Fit.parameters`, and compare it with the
-# bootstrap. Look at the profiles: for which parameter would you trust it least?
+# bootstrap. Which would you report?
 
 # %% tags=["solution"]
 curved = cokrige.fit(model4, data, mean=0, start=truth, starts=1, progress=False)
@@ -542,8 +548,9 @@ from_curvature = curved.parameters.loc[[f"{SHIFT}[1]", f"{SHIFT}[2]"], "standard
 print("From the curvature:", from_curvature.round(2))
 print("From the bootstrap:", shifts.std(axis=0, ddof=1).round(2))
 chapter.finding(
-    (np.abs(np.log(from_curvature / spread)) < np.log(2)).all(),
-    "They agree to within a factor of two. A standard error describes a parabola, so trust it "
-    "least for the aperture, whose profile flattens out on the left and falls steeply on the "
-    "right. And no curvature at one summit can warn you of another.",
+    0.7 < from_curvature[0] / spread[0] < 1.4 < from_curvature[1] / spread[1] < 2.6,
+    "They agree to the east, but to the north the curvature's is about twice as large. Our "
+    "bootstrap is small, and we made its life easy: it knew the smoothnesses and began at the "
+    "truth. The profile, which had neither help, sides with the curvature. So report the larger, "
+    "or better still the profile. The shift is far from zero by any of the three.",
 )
