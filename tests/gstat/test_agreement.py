@@ -88,7 +88,9 @@ def assert_cokriging(case, fit, sites, **options):
 def test_cokriging(name, kind):
     study = STUDIES[name]()
     mean = study.means if kind == "simple" else None if "universal" in kind else []
-    block = study.cell if "block" in kind else None
+    steps = np.array([-3, -1, 1, 3]) / 8
+    offsets = study.cell * np.array([(x, y) for x in steps for y in steps])
+    block = offsets if "block" in kind else None
     assert_cokriging(f"{name} {kind}", study.fit(mean), study.sites, block=block)
 
 

@@ -15,7 +15,7 @@ from cokrige.fitted import averages, columns, filling, storage, summary, validat
 from cokrige.fitted.estimation import Estimation
 from cokrige.fitted.predictor import Predictand, Predictor, chosen_variables
 from cokrige.fitted.simulation import simulate_given
-from cokrige.fitted.sites import Sites, read_targets, regular_grid
+from cokrige.fitted.sites import Sites, is_polygons, read_targets, regular_grid
 from cokrige.observations import Names, as_names
 from cokrige.observations.samples import Files
 from cokrige.process import keeps_warning_filters
@@ -117,7 +117,8 @@ class Fit:
 
         Args:
             sites: Coordinates, a row for each site; or a DataFrame, a GeoDataFrame or a file with
-                the data's coordinate columns and any covariates.
+                the data's coordinate columns and any covariates. Polygons, in a GeoDataFrame or a
+                file, ask for the average over each.
             variables: Those to predict. By default, all that are not hidden.
             given: Variables that `sites` has columns for, measured on the very samples that are
                 predicted. They join the data, as in `fill`. Cells may be empty.
@@ -128,10 +129,9 @@ class Fit:
                 `"structure1"`, or a variable's own field in a conditional model, by that
                 variable's name. It is never transformed back.
             block: Predict the average over a block centred on each site. Give its width, its
-                widths along each coordinate (either way it has four points along each), or a row
-                of offsets for each of its points. The nugget and micro-scale variation average
-                away. For a logged variable the mean and `sd` are exact, and the other columns
-                come from the lognormal distribution that has them.
+                widths along each coordinate, or a row of offsets for each of your own points. The
+                nugget and micro-scale variation average away. The average of a transformed
+                variable is that of its back-transformed values.
             threshold: Adds `A_exceedance`, the probability of a value above this one. Give one
                 number, or one for each of some variables, on the scale of the results.
             interval: Adds `A_lower` and `A_upper`, a central interval of this probability.
@@ -142,16 +142,27 @@ class Fit:
 
         Returns:
             The coordinates, then `A_mean` and `A_sd` for each variable A, then any other columns.
+            Polygons keep their own columns and shapes in place of the coordinates.
         """
         names = chosen_variables(self.model, variables)
         thresholds = columns.check_thresholds(threshold, names)
         columns.check_interval(interval)
         known = [choose("given variable", name, self.data.variables) for name in as_names(given)]
         known = list(dict.fromkeys(known))
-        if known and block is not None:
-            raise InputError("`given` is for the samples themselves, not for averages.")
         predictand = Predictand(names, target, component)
         scales = columns.scales(self.data, names, back_transform and component is None)
+
+        polygons = is_polygons(sites)
+        if polygons or block is not None:
+            if known:
+                raise InputError("`given` is for the samples themselves, not for averages.")
+            if polygons and block is not None:
+                raise InputError("Polygons are averaged over as they are, so leave `block` out.")
+            request = averages.Request(predictand, scales, interval, thresholds, covariates_from)
+            if block is None:
+                return averages.over_polygons(self._predictor, sites, request, executor, progress)
+            return averages.over_blocks(self._predictor, sites, block, request, executor, progress)
+
         targets = read_targets(sites, self._predictor.detrended, [*names, *known], covariates_from)
 
         if known:
@@ -160,14 +171,7 @@ class Fit:
             described = filling.describe_samples(predictor, samples, predictand, *options)
             described = filling.on_all_rows(described, targets.usable)
         else:
-            if block is None:
-                means, variances = self._predictor.moments(targets, predictand, executor, progress)
-            else:
-                offsets = averages.block_offsets(block, len(self.data.coords))
-                logged = self.data.log if back_transform and component is None else ()
-                means, variances = averages.block_moments(
-                    self._predictor, targets, predictand, offsets, logged, executor, progress
-                )
+            means, variances = self._predictor.moments(targets, predictand, executor, progress)
             described = {
                 name: columns.describe(mean, variance, scales[name], interval, thresholds.get(name))
                 for name, mean, variance in zip(names, means, variances, strict=True)

@@ -47,6 +47,11 @@ class DataVector:
         """log |X'X|, which makes the restricted likelihood free of the covariates' units."""
         return float(np.linalg.slogdet(self.design.T @ self.design)[1])
 
+    def take(self, rows: Index) -> "DataVector":
+        """Return some of the values."""
+        arrays = (self.values, self.design, self.noise, self.censoring)
+        return DataVector(self.space, self.points.take(rows), *(each[rows] for each in arrays))
+
 
 class Detrended:
     """Observations less their least-squares trend, so that no engine loses digits to a large mean.

@@ -1,0 +1,135 @@
+"""Cokriging weighted sums over regions, from large data.
+
+A region that holds few values is kriged from its tile, as a point is. One that holds many has an
+error variance that is a tiny difference of large terms, which the tile's aggregates would spoil.
+Its points and the data are put in one sparse Gaussian model, which is solved by iteration.
+"""
+
+from contextlib import suppress
+from functools import partial
+
+import numpy as np
+from scipy.sparse.linalg import LinearOperator, cg
+from scipy.spatial import KDTree
+
+from cokrige.arrays import Array, Index
+from cokrige.covariance.terms import Covariance
+from cokrige.engines.averages import Sums, cross_covariances, krige_sums, prior_variances
+from cokrige.engines.base import SingularError
+from cokrige.engines.dense import Dense
+from cokrige.engines.vecchia.fields import is_smooth, joined, measurement_errors, source_fields
+from cokrige.engines.vecchia.likelihood import Vecchia
+from cokrige.engines.vecchia.ordering import aligned_positions
+from cokrige.engines.vecchia.prediction import VecchiaFactor
+from cokrige.observations.stacking import DataVector
+
+CROWDED = 200
+"""A region with more values than this in and around it is too much for a tile."""
+
+_MOST_TILE_POINTS = 4096
+_NEIGHBOURS = 30
+_MOST_EXACT = 4096
+_MARGIN = 2_000
+_DISTANT = 500
+_MOST_ITERATIONS = 300
+
+
+class SumsFromNeighbours:
+    """Kriges weighted sums, given a factor and the data's covariance."""
+
+    def __init__(self, factor: VecchiaFactor, covariance: Covariance) -> None:
+        self._factor, self._covariance = factor, covariance
+        self._positions = aligned_positions(factor.stacked.points, covariance)
+        self._tree = KDTree(self._positions)
+        # Neighbours serve a smooth field least well, so it is solved exactly where that is cheap.
+        self._smooth = all(map(is_smooth, covariance.terms))
+
+    def _located(self, sums: Sums) -> Array:
+        return aligned_positions(sums.points, self._covariance).reshape(*sums.weights.shape, -1)
+
+    def values_near(self, sums: Sums) -> Index:
+        """Count the values in the ball that holds each sum's points."""
+        positions = self._located(sums)
+        centres = positions.mean(axis=1)
+        radii = np.linalg.norm(positions - centres[:, None], axis=2).max(axis=1)
+        return np.asarray(self._tree.query_ball_point(centres, radii, return_length=True))
+
+    def krige(self, sums: Sums, wanted: Covariance) -> tuple[Array, Array]:
+        """Do as `engines.averages.krige_sums` does."""
+        count, size = sums.weights.shape
+        weighted = np.empty((count, self._factor.stacked.columns.shape[1]))
+        variances = np.empty(count)
+        large = (self.values_near(sums) > CROWDED) | (size > _MOST_TILE_POINTS)
+        if len(small := np.flatnonzero(~large)):
+            weighted[small], variances[small] = self._from_tiles(sums.take(small), wanted)
+        for row in np.flatnonzero(large):
+            weighted[row], variances[row] = self._jointly(sums.take(slice(row, row + 1)), wanted)
+        return weighted, variances
+
+    def _from_tiles(self, sums: Sums, wanted: Covariance) -> tuple[Array, Array]:
+        count, size = sums.weights.shape
+        weighted = np.zeros((count, self._factor.stacked.columns.shape[1]))
+        variances = prior_variances(sums, wanted)
+        for rows, shares, local in self._factor.tiles(sums.points, size):
+            with_points = partial(local.cross, covariance=wanted)
+            cross = cross_covariances(sums.take(rows), with_points, len(local.whitened))
+            whitened = local.whiten(cross)
+            weighted[rows] += shares[:, None] * (whitened.T @ local.whitened)
+            variances[rows] -= shares * (whitened**2).sum(axis=0)
+        return weighted, variances
+
+    def _bearing_on(self, one: Sums) -> Index:
+        """Choose each variable's values in and around a region, and ever fewer of the rest."""
+        positions = self._located(one)[0]
+        nearest = np.clip(self._positions, positions.min(axis=0), positions.max(axis=0))
+        distances = np.linalg.norm(self._positions - nearest, axis=1)
+        variable, chosen = self._factor.stacked.points.variable, []
+        close = 3 * self.values_near(one)[0] + _MARGIN
+        for number in np.unique(variable):
+            own = np.flatnonzero(variable == number)
+            own = own[np.argsort(distances[own], kind="stable")]
+            chosen.append(own[:close])
+            if len(own) > close:
+                chosen.append(own[np.geomspace(close, len(own) - 1, _DISTANT).astype(int)])
+        return np.unique(np.concatenate(chosen))
+
+    def _jointly(self, one: Sums, wanted: Covariance) -> tuple[Array, float]:
+        data = self._factor.stacked.take(self._bearing_on(one))
+        if self._smooth and max(len(data.values), one.weights.size) <= _MOST_EXACT:
+            with suppress(SingularError):
+                weighted, variances = krige_sums(
+                    Dense(data).factorise(self._covariance), one, wanted
+                )
+                return weighted[0], variances[0]
+        return self._by_iteration(data, one, wanted)
+
+    def _by_iteration(self, data: DataVector, one: Sums, wanted: Covariance) -> tuple[Array, float]:
+        known, weights = len(data.values), one.weights[0]
+        both = joined(data.points, one.points)
+        sources = source_fields(both, self._covariance, _NEIGHBOURS)
+        errors = measurement_errors(data.points, self._covariance.nugget, data.noise)
+        summed = {term.source for term in wanted.terms}
+
+        def error_covariances(on_data: Array, on_points: Array) -> tuple[Array, float]:
+            """Return a combination's covariances with the data, and its variance."""
+            shares = errors.transposed_times(on_data)
+            covariances, variance = errors.times(shares), shares @ shares
+            for source, field in sources.items():
+                shares = field.transposed_times(np.r_[on_data, on_points * (source in summed)])
+                covariances += field.times(shares)[:known]
+                variance += shares @ shares
+            return covariances, float(variance)
+
+        # The likelihood's U all but whitens the data, so conjugate gradients need few steps.
+        engine = Vecchia.arrange(data, self._covariance, _NEIGHBOURS)
+        whiten = engine.factorise(self._covariance).whiten
+
+        def system(vector: Array) -> Array:
+            return whiten(error_covariances(whiten(vector, True), 0 * weights)[0])
+
+        cross = whiten(error_covariances(np.zeros(known), weights)[0])
+        operator = LinearOperator((known, known), system, dtype=float)
+        solution, _ = cg(operator, cross, rtol=1e-6, maxiter=_MOST_ITERATIONS)
+        kriging_weights = whiten(solution, True)
+        # This is the variance for the weights found, so it holds wherever the iteration stopped.
+        return kriging_weights @ data.columns, error_covariances(-kriging_weights, weights)[1]

@@ -1,0 +1,237 @@
+"""The mean and variance of a variable's average over regions, from as many points as it takes."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from cokrige.arrays import Array, Index
+from cokrige.covariance.terms import Covariance
+from cokrige.engines.averages import Sums, krige_sums
+from cokrige.engines.vecchia.averages import CROWDED, SumsFromNeighbours
+from cokrige.engines.vecchia.prediction import VecchiaFactor
+from cokrige.fitted.averages.hermite import Expansion, quadratic_form
+from cokrige.fitted.averages.regions import Cells, Regions, extension_variance
+from cokrige.fitted.predictor import Predictand, Predictor
+from cokrige.observations.transforms import Transform
+
+TOLERANCE = 0.02
+"""A region gets more points until their error is this share of its variance."""
+
+MOST_POINTS = 4**7
+MOST_POINTS_WITH_NEIGHBOURS = 4**9
+
+_POINTS_AT_ONCE = 2**18
+_MATRIX_CELLS = 4_200_000
+_MOST_JOINT = 256
+_PATCH = 1024
+
+MeanTerms = Callable[[Index, Sums], tuple[Array, Array]]
+"""Takes some regions' numbers and points to what `Predictor.mean_terms` returns there."""
+
+
+class Batch(NamedTuple):
+    """Regions with equally many points. Each array has a row for each region.
+
+    Attributes:
+        design: The design matrix of its points.
+        offset: The rest of their means.
+        extension: The `extension_variance` of its cells.
+    """
+
+    sums: Sums
+    design: Array
+    offset: Array
+    extension: Array
+
+    def take(self, rows: Index | slice, points: slice = slice(None)) -> "Batch":
+        """Return some of the regions, or some of their points."""
+        terms = self.design[rows, points], self.offset[rows, points]
+        return Batch(self.sums.take(rows, points), *terms, self.extension[rows])
+
+
+@dataclass(eq=False)
+class Cubature:
+    """Averages over regions, given a model and its data."""
+
+    predictor: Predictor
+    predictand: Predictand
+    transforms: dict[str, Transform]
+    _extensions: dict[tuple[int, bytes], float] = field(default_factory=dict)
+
+    @cached_property
+    def _wanted(self) -> Covariance:
+        """The covariance of all that does not average away."""
+        whole = self.predictor.covariance_of(self.predictand)
+        return whole.without_nugget(lambda term: not term.white)
+
+    @cached_property
+    def _neighbours(self) -> SumsFromNeighbours | None:
+        factor = self.predictor.kriging.factor
+        if not isinstance(factor, VecchiaFactor):
+            return None
+        return SumsFromNeighbours(factor, self.predictor.covariance)
+
+    def _white(self, name: str) -> float:
+        """Return the variance that averages away, though it still acts through a transform."""
+        model = self.predictor.model
+        nugget = model.nugget if self.predictand.target == "measurement" else None
+        own = model.observed.index(name)
+        return float(sum(part.matrix[own, own] for part in (model.microscale, nugget) if part))
+
+    def _extension(self, variable: int, typical: Array) -> float:
+        key = (variable, typical.tobytes())
+        if key not in self._extensions:
+            self._extensions[key] = extension_variance(self._wanted, variable, typical)
+        return self._extensions[key]
+
+    def _values_near(self, sums: Sums) -> Index:
+        """Count the values in and around each region. To an exact engine they are no burden."""
+        if self._neighbours is None:
+            return np.zeros(len(sums.weights), dtype=np.intp)
+        return self._neighbours.values_near(sums)
+
+    def _weighted_sum(self, batch: Batch, weights: Array) -> tuple[Array, Array, Array]:
+        """Return a sum's mean, its variance without the points' error, and that error's."""
+        kriging, sums = self.predictor.kriging, batch.sums._replace(weights=weights)
+        if self._neighbours is None:
+            weighted, variances = krige_sums(kriging.factor, sums, self._wanted)
+        else:
+            weighted, variances = self._neighbours.krige(sums, self._wanted)
+        design = np.einsum("rp,rpk->rk", weights, batch.design)
+        means, loadings = kriging.with_mean(weighted, design)
+        means += (weights * batch.offset).sum(axis=1)
+        variances += (loadings**2).sum(axis=1)
+        excess = batch.extension * (weights**2).sum(axis=1)
+        return means, variances - excess, excess
+
+    def _joint(self, batch: Batch, size: int) -> tuple[Array, Array]:
+        """Return the points' means, and the covariance matrix of each run of `size` of them."""
+        points = batch.sums.points
+        design = batch.design.reshape(len(points), -1)
+        means, covariances = self.predictor.kriging.predict(points, design, self._wanted, size)
+        return means.reshape(batch.offset.shape) + batch.offset, covariances
+
+    def _small_transformed(self, batch: Batch, name: str) -> tuple[Array, Array, Array]:
+        """Average the back-transformed values, from the whole covariance matrix of each region."""
+        weights, size = batch.sums.weights, batch.offset.shape[1]
+        means, covariances = self._joint(batch, size)
+        variances = np.einsum("rii->ri", covariances) + self._white(name)
+        values = Expansion(self.transforms[name], means, variances)
+        covariances -= batch.extension[:, None, None] * np.eye(size)
+        excess = batch.extension * ((weights * values.slopes) ** 2).sum(axis=1)
+        mean = (weights * values.means).sum(axis=1)
+        return mean, values.variance_of_sum(weights, covariances), excess
+
+    def _large_transformed(self, one: Batch, name: str) -> tuple[Array, Array, Array]:
+        """Average the back-transformed values over one region with too many points for a matrix.
+
+        The part that is linear in the Gaussian values is a weighted sum. The rest goes with the
+        higher powers of their correlations, which die out fast, so it is added up patch by patch.
+        """
+        transform, weights, white = self.transforms[name], one.sums.weights, self._white(name)
+        size, step = weights.shape[1], self.predictor.kriging.factor.chunk
+        parts = [self._joint(one.take(slice(1), part), 1) for part in _slices(size, step)]
+        means = np.hstack([part[0] for part in parts])
+        variances = np.concatenate([part[1] for part in parts]).reshape(1, size).clip(1e-300)
+        values = Expansion(transform, means, variances + white)
+
+        slopes = weights * values.slopes
+        linear, variance, excess = self._weighted_sum(one, slopes)
+        # With neighbours, the sum's own prediction is better than the sum of its points'.
+        mean = (weights * values.means).sum() + (linear - (slopes * means).sum())
+        for part in _slices(size, _PATCH):
+            own = variances[:, part]
+            _, covariances = self._joint(one.take(slice(1), part), own.size)
+            scale = np.sqrt(own[0] / np.diag(covariances[0]).clip(1e-300))
+            covariances = covariances * np.outer(scale, scale) - one.extension * np.eye(own.size)
+            patch = Expansion(transform, means[:, part], own + white)
+            variance += patch.variance_of_sum(weights[:, part], covariances)
+            variance -= quadratic_form(slopes[:, part], covariances)
+        return mean, variance, excess
+
+    def _moments(self, batch: Batch, name: str) -> Array:
+        """Return rows of means, of variances, and of the excess that was taken off the latter."""
+        if self.transforms[name].plain:
+            return np.array(self._weighted_sum(batch, batch.sums.weights))
+        count, size = batch.offset.shape
+        out = np.empty((3, count))
+        large = (size > _MOST_JOINT) | (self._values_near(batch.sums) > CROWDED)
+        for row in np.flatnonzero(large):
+            one = slice(row, row + 1)
+            out[:, one] = self._large_transformed(batch.take(one), name)
+        small = np.flatnonzero(~large)
+        step = min(self.predictor.kriging.factor.chunk // size, _MATRIX_CELLS // size**2)
+        for part in _slices(len(small), max(1, step)):
+            out[:, small[part]] = self._small_transformed(batch.take(small[part]), name)
+        return out
+
+    def _attempt(
+        self, cells: Cells, rows: Index, name: str, mean_terms: MeanTerms, may_pass: bool
+    ) -> Array:
+        """Return `_moments` for these cells. They are NaN where a covariate is missing.
+
+        If `may_pass`, a region with far more values than points gets an infinite excess at once.
+        """
+        (variable,) = self.predictor.model.indices([name])
+        sums = Sums(variable, cells.sites, cells.weights)
+        count, size = sums.weights.shape
+        design, offset = mean_terms(rows, sums)
+        extension = np.array([self._extension(variable, each) for each in cells.typical])
+        batch = Batch(sums, design.reshape(count, size, -1), offset.reshape(count, size), extension)
+
+        out = np.full((3, count), np.nan)
+        complete = np.isfinite(batch.offset).all(axis=1)
+        passed = may_pass & complete & (self._values_near(sums) > max(CROWDED, size))
+        out[2, passed] = np.inf
+        if len(kept := np.flatnonzero(complete & ~passed)):
+            out[:, kept] = self._moments(batch.take(kept), name)
+        return out
+
+    def job_size(self, regions: Regions, count: int) -> int:
+        """Return how many regions to average at a time. Small ones gain by sharing their tiles."""
+        self.predictor.covariance_of(self.predictand)
+        some = regions.take(np.arange(0, count, 1 + count // 8)).cut(regions.fewest)
+        crowded = np.median(self._values_near(Sums(0, some.sites, some.weights))) > CROWDED
+        if self._neighbours is None:
+            return max(1, 2**14 // regions.fewest)
+        return 16 if crowded else max(1, _POINTS_AT_ONCE // regions.fewest)
+
+    def averages(self, regions: Regions, count: int, mean_terms: MeanTerms) -> Array:
+        """Return means, variances and whether they are in doubt, by variable and region."""
+        names = self.predictand.variables
+        most = MOST_POINTS if self._neighbours is None else MOST_POINTS_WITH_NEIGHBOURS
+        found = np.full((3, len(names), count), np.nan)
+        waiting = np.ones((len(names), count), dtype=bool)
+        size = regions.fewest
+        while True:
+            before = found.copy()
+            may_pass = regions.refinable and 16 * size <= most
+            pending = np.flatnonzero(waiting.any(axis=0))
+            for part in _slices(len(pending), max(1, _POINTS_AT_ONCE // size)):
+                cells = regions.take(pending[part]).cut(size)
+                for number, name in enumerate(names):
+                    if (own := waiting[number, pending[part]]).any():
+                        rows, chosen = pending[part][own], Cells(*(each[own] for each in cells))
+                        moments = self._attempt(chosen, rows, name, mean_terms, may_pass)
+                        found[:, number, rows] = moments
+            means, variances, excess = found
+            waiting = excess > TOLERANCE * np.fmax(variances, 0)
+            size *= 4
+            if size > most or not waiting.any():
+                break
+        doubtful = waiting & ~_agree(found, before)
+        variances = np.where(variances > 0, variances, np.maximum(variances + excess, 0))
+        return np.array([means, variances, doubtful])
+
+
+def _agree(fine: Array, coarse: Array) -> Array:
+    """Whether a quarter of the points gave nearly the same, so that more would change little."""
+    sd, coarse_sd = np.sqrt(fine[1].clip(0)), np.sqrt(coarse[1].clip(0))
+    return np.asarray((abs(fine[0] - coarse[0]) < 0.5 * sd) & (abs(sd - coarse_sd) < 0.06 * sd))
+
+
+def _slices(count: int, step: int) -> list[slice]:
+    return [slice(start, start + step) for start in range(0, count, step)]

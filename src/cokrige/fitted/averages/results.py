@@ -1,0 +1,197 @@
+"""Tables of averages over blocks and polygons."""
+
+from collections.abc import Hashable
+from concurrent.futures import Executor
+from contextlib import suppress
+from dataclasses import dataclass
+from functools import partial
+from typing import Any, NamedTuple, Self
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from cokrige import tables
+from cokrige.arrays import Array, Index
+from cokrige.engines.averages import Sums
+from cokrige.errors import InputError, warn
+from cokrige.fitted import columns
+from cokrige.fitted.averages.cubature import Cubature
+from cokrige.fitted.averages.hermite import matching_gaussian
+from cokrige.fitted.averages.regions import Regions, blocks
+from cokrige.fitted.extrapolation import check_covariates
+from cokrige.fitted.predictor import Predictand, Predictor
+from cokrige.fitted.sites import Sites, Targets, read_polygons, read_targets, system
+from cokrige.observations.transforms import Transform
+from cokrige.parallel import run_jobs
+from cokrige.tables.formats import Paths
+
+_FEWEST_IN_POLYGON = 64
+# A covariate may be rougher than the model's fields, so regions that read one begin with more.
+_MORE_ON_RASTER = 16
+
+
+class Request(NamedTuple):
+    """The options of `Fit.predict`, checked."""
+
+    predictand: Predictand
+    transforms: dict[str, Transform]
+    interval: float | None
+    thresholds: dict[str, float]
+    covariates_from: Paths
+
+
+@dataclass(frozen=True, eq=False)
+class _Rasters:
+    """Rasters, with the band that gives each covariate that is read from them."""
+
+    paths: Paths
+    crs: str | None
+    bands: dict[str, Hashable]
+
+    @classmethod
+    def open(cls, predictor: Predictor, request: Request) -> Self:
+        paths, names = request.covariates_from, request.predictand.variables
+        crs, bands = system(predictor.data), {}
+        supplied = tables.look_up(paths or (), np.zeros((0, 2)), crs)
+        means = [predictor.trend.mean.get(name) for name in names]
+        for covariate in {term for mean in means if isinstance(mean, list) for term in mean}:
+            with suppress(InputError):
+                bands[covariate] = tables.find_column(supplied, covariate)
+        return cls(paths, crs, bands)
+
+    def at(self, sites: Array) -> dict[str, Array]:
+        found = tables.look_up(self.paths, sites, self.crs)
+        return {covariate: found[band].to_numpy() for covariate, band in self.bands.items()}
+
+
+def _mean_terms(
+    cubature: Cubature, rasters: _Rasters, covariates: pd.DataFrame, rows: Index, sums: Sums
+) -> tuple[Array, Array]:
+    """Do as `MeanTerms` says, given a row of covariates for each region."""
+    predictor, predictand, points = cubature.predictor, cubature.predictand, sums.points
+    table = covariates.iloc[np.repeat(rows, sums.weights.shape[1])]
+    table = table.assign(**dict(zip(predictor.data.coords, points.sites.T, strict=True)))
+    if rasters.bands:
+        table = table.assign(**rasters.at(points.sites))
+        table = predictor.trend.read(table, predictand.variables)
+    design, offset = predictor.mean_terms(points, table)
+    if predictand.component is not None:
+        design, offset = np.zeros_like(design), np.zeros_like(offset)
+    return design, np.where(table.notna().all(axis=1), offset, np.nan)
+
+
+def _job(cubature: Cubature, rasters: _Rasters, job: tuple[Regions, pd.DataFrame]) -> Array:
+    regions, covariates = job
+    mean_terms = partial(_mean_terms, cubature, rasters, covariates)
+    return cubature.averages(regions, len(covariates), mean_terms)
+
+
+def _describe(
+    mean: Array,
+    variance: Array,
+    transform: Transform,
+    interval: float | None,
+    threshold: float | None,
+) -> dict[str, Array]:
+    """Summarise an average as the transformed Gaussian that has its mean and variance."""
+    if transform.plain:
+        return columns.describe(mean, variance, transform, interval, threshold)
+    gaussian = matching_gaussian(transform, mean, variance)
+    described = columns.describe(*gaussian, transform, interval, threshold)
+    return described | {"mean": mean, "sd": np.sqrt(variance)}
+
+
+def _averages(
+    predictor: Predictor,
+    regions: Regions,
+    targets: Targets,
+    rasters: _Rasters,
+    request: Request,
+    executor: Executor | None,
+    progress: bool,
+) -> pd.DataFrame:
+    """Return the table of a prediction, given a region for each usable target."""
+    predictand, transforms, interval, thresholds, _ = request
+    names, cubature = predictand.variables, Cubature(predictor, predictand, transforms)
+    count = len(targets.sites)
+    parts = np.array_split(np.arange(count), -(-count // cubature.job_size(regions, count)))
+    jobs = [(regions.take(rows), targets.covariates.iloc[rows]) for rows in parts]
+    job = partial(_job, cubature, rasters)
+    results = run_jobs(job, jobs, executor=executor, label="Averaging", progress=progress)
+    found = np.full((3, len(names), len(targets.usable)), np.nan)
+    found[:, :, targets.usable] = np.concatenate(list(results), axis=2)
+
+    means, variances, doubtful = found
+    name_rows = partial(tables.name_rows, targets.coordinates)
+    if rasters.bands and (empty := np.isnan(means).any(axis=0) & targets.usable).any():
+        warn(
+            f"Part of the region in {name_rows(empty)} is outside a raster or on its no-data "
+            "cells, so the results there are empty. Clip the region, or fill the raster."
+        )
+    if (rough := (doubtful == 1).any(axis=0)).any():
+        warn(
+            f"The data fix the average in {name_rows(rough)} more closely than the most points "
+            "allowed can resolve, so its sd may be off by more than 3%. Use smaller regions"
+            + (", or a fit with neighbours." if predictor.neighbours is None else ".")
+        )
+    described = {
+        name: _describe(mean, variance, transforms[name], interval, thresholds.get(name))
+        for name, mean, variance in zip(names, means, variances, strict=True)
+    }
+    for name, own in described.items():
+        columns.warn_if_exploded(predictor.data, name, own)
+    return columns.prediction_table(targets.coordinates, described)
+
+
+def over_blocks(
+    predictor: Predictor,
+    sites: Sites,
+    block: ArrayLike,
+    request: Request,
+    executor: Executor | None,
+    progress: bool,
+) -> pd.DataFrame:
+    """Return the average over a block about each site."""
+    names = request.predictand.variables
+    targets = read_targets(sites, predictor.detrended, names, request.covariates_from)
+    rasters = _Rasters.open(predictor, request)
+    fewest = 4 ** len(predictor.data.coords) * (_MORE_ON_RASTER if rasters.bands else 1)
+    home = np.median(predictor.data.sites, axis=0)
+    regions = blocks(targets.sites, block, predictor.covariance.geometry, home, fewest)
+    return _averages(predictor, regions, targets, rasters, request, executor, progress)
+
+
+def over_polygons(
+    predictor: Predictor, polygons: Any, request: Request, executor: Executor | None, progress: bool
+) -> pd.DataFrame:
+    """Return the polygons' own table, with the average over each."""
+    data, names = predictor.data, request.predictand.variables
+    table, shapes = read_polygons(polygons, data)
+    # Reading has checked that shapely is installed.
+    from cokrige.fitted.averages.polygons import Polygons, cleaned
+
+    shapes, centroids = cleaned(shapes, table, data)
+    own = pd.DataFrame(table).assign(**dict(zip(data.coords, centroids.T, strict=True)))
+    rasters = _Rasters.open(predictor, request)
+    covariates = predictor.trend.read(own.assign(**dict.fromkeys(rasters.bands, np.nan)), names)
+
+    in_columns = covariates.drop(columns=list(rasters.bands))
+    usable = np.isfinite(centroids[:, 0]) & in_columns.notna().all(axis=1).to_numpy()
+    if not usable.any():
+        raise InputError("Every polygon lacks an area or a covariate.")
+    if not usable.all():
+        warn(
+            f"The polygon in {tables.name_rows(table, ~usable)} has no area or lacks a covariate, "
+            "so the results there are empty."
+        )
+    means = {name: mean for name, mean in predictor.trend.mean.items() if name in names}
+    check_covariates(in_columns[usable], centroids[usable], data, means)
+
+    targets = Targets(own[[]], usable, centroids[usable], covariates[usable], own)
+    fewest = _FEWEST_IN_POLYGON * (_MORE_ON_RASTER if rasters.bands else 1)
+    regions = Polygons(shapes[usable], predictor.covariance.geometry, fewest)
+    found = _averages(predictor, regions, targets, rasters, request, executor, progress)
+    # This refuses a result that would overwrite one of the polygons' own columns.
+    columns.joined([(str(name), []) for name in (*table.columns, *found.columns)])
+    return table.assign(**{str(name): found[name].to_numpy() for name in found})
