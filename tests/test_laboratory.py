@@ -112,7 +112,6 @@ def test_parameters_are_recovered_where_half_the_limit_fails():
             variance = fit.model.kernels[0].sill + fit.model.nugget.matrix
             rows.append([variance.item(), fit.coefficients["estimate"].item()])
     complete, censored, substituted = (np.mean(rows, axis=0) for rows in found.values())
-    print(complete, censored, substituted)
     np.testing.assert_allclose(censored, complete, atol=0.15)
     assert substituted[0] < 0.7 * complete[0]
 

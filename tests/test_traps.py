@@ -1,4 +1,4 @@
-"""Surveys that invite a confident wrong answer. Any warning that a test does not expect fails it."""
+"""Surveys that invite a confident wrong answer. A warning that a test does not expect fails it."""
 
 import numpy as np
 import pandas as pd

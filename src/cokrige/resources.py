@@ -19,6 +19,11 @@ def notebook_folder() -> Path:
     return _bundled("notebooks")
 
 
+def chapter_names() -> list[str]:
+    """Return the name of every chapter."""
+    return sorted(path.stem for path in notebook_folder().glob("*.py"))
+
+
 def bibliography_file() -> Path:
     """Return the BibTeX file that the chapters cite."""
     return _bundled("book/references.bib")

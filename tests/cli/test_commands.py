@@ -46,7 +46,7 @@ def test_fit_prints_a_summary_and_saves_plain_json(capsys, folder):
     run(f"{FIT} --cross-validate")
     out, err = capsys.readouterr()
     saved = json.loads((folder / "new.json").read_text())
-    assert (saved["format"], saved["converged"]) == (1, True)
+    assert (saved["format"], saved["converged"]) == (2, True)
     assert f"{saved['loglik']:.3f}" in out and "RMSPE" in out
     assert "Read 104 values from 52 samples" in err
     assert list(cokrige.load("new.json").model.parameters) == [
@@ -144,7 +144,7 @@ def test_rasters_keep_the_values_in_place_and_the_reference_system(fit):
         (f"{FIT} --lonlat", 1, "Projected coordinates"),
         (FIT.replace("data.csv", "absent.csv"), 1, "no such file"),
         ("fit --coords x y --vars zinc data.csv --out new.json", 2, "Put the file first"),
-        (PREDICT, 2, "--at --grid is required"),
+        (PREDICT, 2, "--at --grid --cell --areas is required"),
         (f"{PREDICT} --grid 3 --at data.csv", 2, "not allowed with"),
         (f"{PREDICT} --grid 1000000", 1, "limit is 50,000,000"),
         (f"{PREDICT} --grid 3 --draws 99999999", 1, "limit is 50,000,000"),
@@ -156,6 +156,20 @@ def test_rasters_keep_the_values_in_place_and_the_reference_system(fit):
         (f"{PREDICT} --grid 3 --out map.png", 1, "must end in"),
         (f"{PREDICT} --grid 1100 --out map.xlsx", 1, "Write a .csv"),
         ("predict data.csv --grid 3 --out out.csv", 1, "not a saved fit"),
+        (f"{FIT} --model auto", 2, "leave --starts out"),
+        (f"{FIT} --floor 0 zinc", 2, "a variable and then a number"),
+        (f"{FIT} --sd zinc a --sd zinc b", 2, "one value for each variable"),
+        (f"{FIT} --sqrt zinc", 1, "only one of the transforms"),
+        (FIT.replace("--coords x y", ""), 1, "name its coordinate columns with --coords"),
+        (f"{PREDICT} --grid 3 --given zinc", 2, "--given needs --at"),
+        (f"{PREDICT} --at data.csv --within data.csv", 2, "--within needs"),
+        (f"{PREDICT} --at data.csv --given zinc --draws 2", 2, "cannot be combined"),
+        (f"{PREDICT} --areas data.csv", 1, "holds no polygons"),
+        (f"{PREDICT} --cell 0", 1, "must be a positive number"),
+        (f"{PREDICT} --cell 0.001", 1, "limit is 50,000,000"),
+        (f"{PREDICT} --at data.csv --out map.tif", 1, "grid"),
+        ("fill fit.json --out fit.json", 1, "overwrite the input"),
+        ("fill fit.json --interval 95 --out out.csv", 2, "such as 0.95"),
         ("run your_data -p grid 5 -p grid 6", 2, "given twice"),
     ],
 )
@@ -177,7 +191,7 @@ def test_a_grid_cannot_supply_covariates(capsys):
 def test_degrees_taken_for_a_plane_get_a_warning(capsys):
     cokrige.datasets.table("weather").iloc[::4].to_csv("data.csv", index=False)
     run("fit data.csv --coords lon lat --vars pressure --starts 1 --out new.json")
-    assert "Add --lonlat" in capsys.readouterr().err
+    assert "Set --lonlat" in capsys.readouterr().err
 
 
 def test_an_interruption_is_no_traceback(capsys, monkeypatch):
@@ -194,14 +208,14 @@ def test_run_lists_a_chapters_parameters(capsys):
     assert "coords = ['x', 'y']" in capsys.readouterr().out
 
 
-def test_the_module_is_the_command_and_help_needs_neither_jupyter_nor_pyplot():
+def test_the_module_is_the_command_and_help_imports_no_heavy_library():
     command = [sys.executable, "-X", "importtime", "-m", "cokrige", "--help"]
     done = subprocess.run(command, capture_output=True, text=True, check=True)
     assert "cokrige predict fit.json" in done.stdout
-    assert not any(name in done.stderr for name in ("matplotlib", "papermill", "IPython"))
+    assert not any(name in done.stderr for name in ("numpy", "matplotlib", "papermill", "tqdm"))
 
 
-@pytest.mark.parametrize("command", ["fit", "predict", "run"])
+@pytest.mark.parametrize("command", ["fit", "predict", "fill", "run"])
 def test_the_manual_names_every_option(capsys, command):
     with pytest.raises(SystemExit, match="0"):
         main([command, "--help"])

@@ -9,9 +9,10 @@ from cokrige.chapters import book, ipynb, page
 from cokrige.chapters.cache import run_all
 from cokrige.chapters.execute import ChapterError
 from cokrige.chapters.report import report
-from cokrige.chapters.sources import chapter_names, source_file
+from cokrige.chapters.sources import source_file
 from cokrige.chapters.warm_up import warm_up
 from cokrige.errors import InputError
+from cokrige.resources import chapter_names
 
 BUILD = Path("_build")
 

@@ -8,8 +8,8 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from cokrige import resources
 from cokrige.errors import InputError, choose
+from cokrige.resources import chapter_names, notebook_folder
 
 _PARAMETERS_CELL = re.compile(r'^# %% [^\n]*"parameters"[^\n]*\n(.*?)(?=^# %%|\Z)', re.M | re.S)
 _TRUTH = {"true": True, "yes": True, "1": True, "false": False, "no": False, "0": False}
@@ -24,14 +24,9 @@ _WANTED = {
 }
 
 
-def chapter_names() -> list[str]:
-    """Return the name of every chapter."""
-    return sorted(path.stem for path in resources.notebook_folder().glob("*.py"))
-
-
 def source_file(name: str) -> Path:
     """Return the source of a chapter, and refuse a name that has none."""
-    return resources.notebook_folder() / f"{choose('chapter', name, chapter_names())}.py"
+    return notebook_folder() / f"{choose('chapter', name, chapter_names())}.py"
 
 
 def header(source: Path) -> dict[str, Any]:

@@ -1,5 +1,9 @@
-"""The `cokrige` command."""
+"""The `cokrige` command.
 
+The commands import the library only when they run, so that `--help` answers at once.
+"""
+
+import argparse
 import io
 import os
 import re
@@ -7,9 +11,7 @@ import sys
 import warnings
 from collections.abc import Sequence
 
-from tqdm import tqdm
-
-from cokrige.cli import fit, predict, run
+from cokrige.cli import fill, fit, predict, run
 from cokrige.cli.options import Parser, UsageError
 from cokrige.errors import CokrigeWarning, InputError
 
@@ -19,23 +21,38 @@ _EXAMPLES = """\
 examples:
   cokrige fit soil.csv --coords x y --vars zinc lead --log zinc lead --out fit.json
   cokrige predict fit.json --grid 100 --out map.csv
+  cokrige fill fit.json --out complete.csv
   cokrige run your_data -p file soil.csv -p coords x,y -p variables zinc,lead
 
 `cokrige COMMAND --help` lists a command's options.
 """
 
+# The library's messages name these keywords, which are options here.
+_KEYWORDS = re.compile(
+    "`(anisotropy|cell|coords|covariates_from|crs|decimal|encoding|floor|given|join|layer|long"
+    "|lonlat|missing|neighbours|nugget|sheet|sqrt)`"
+)
+
+
+class _Version(argparse.Action):
+    """Looks the version up only when asked, which takes as long as all the rest of `--help`."""
+
+    def __call__(self, parser: argparse.ArgumentParser, *_: object) -> None:
+        from importlib.metadata import version
+
+        print(f"cokrige {version('cokrige')}")
+        parser.exit()
+
 
 def _parser() -> Parser:
-    from importlib.metadata import version
-
     parser = Parser(
         prog="cokrige",
         description="Fit a multivariate spatial model to a table, and predict from it.",
         epilog=_EXAMPLES,
     )
-    parser.add_argument("--version", action="version", version=f"cokrige {version('cokrige')}")
+    parser.add_argument("--version", action=_Version, nargs=0, help="show the version and exit")
     commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
-    for name, module in {"fit": fit, "predict": predict, "run": run}.items():
+    for name, module in {"fit": fit, "predict": predict, "fill": fill, "run": run}.items():
         summary = str(module.__doc__)
         command = commands.add_parser(
             name, help=summary, description=summary, epilog=module.EXAMPLES
@@ -46,8 +63,14 @@ def _parser() -> Parser:
 
 
 def _tell(kind: str, message: object, prefix: str = "--") -> None:
-    # The library names its keywords, which are options here.
-    text = re.sub(r"`(missing|decimal|encoding|sheet|neighbours)`", rf"{prefix}\1", str(message))
+    from tqdm import tqdm
+
+    def as_option(keyword: re.Match[str]) -> str:
+        return prefix + (keyword[1].replace("_", "-") if prefix == "--" else keyword[1])
+
+    text = _KEYWORDS.sub(as_option, str(message))
+    if prefix == "--":
+        text = text.replace("`check_approximation`", "`cokrige predict --check`")
     tqdm.write(f"cokrige: {kind}: {text}", file=sys.stderr)
 
 

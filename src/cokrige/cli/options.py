@@ -1,4 +1,4 @@
-"""What the commands share: the parser, the kinds of value, and the reading of tables."""
+"""What the commands share: the parser, the kinds of value, and the options for reading."""
 
 import argparse
 import difflib
@@ -9,10 +9,7 @@ import sys
 from collections.abc import Callable
 from typing import Any, NoReturn
 
-import pandas as pd
-
 from cokrige.errors import InputError, unknown_name
-from cokrige.tables import read_table
 
 
 class UsageError(InputError):
@@ -87,22 +84,42 @@ def add_list(group: Any, name: str, metavar: str, help: str, **options: Any) -> 
     )
 
 
-def add_common(parser: Parser, table: str) -> None:
-    """Add `--quiet`, and the options for reading a table."""
+def add_pairs(group: Any, name: str, value: str, help: str) -> None:
+    """Add an option that takes a variable and a value, and may be repeated."""
+    group.add_argument(name, nargs=2, action="append", default=[], metavar=("A", value), help=help)
+
+
+def by_variable(options: argparse.Namespace, name: str, read: Callable[[str], Any]) -> Any:
+    """Return an option of `add_pairs` as a dictionary."""
+    pairs = getattr(options, name)
+    try:
+        values = {variable: read(value) for variable, value in pairs}
+    except argparse.ArgumentTypeError as error:
+        raise UsageError(f"--{name} takes a variable and then a number: {error}.") from None
+    if len(values) < len(pairs):
+        raise UsageError(f"--{name} takes one value for each variable.")
+    return values
+
+
+def add_quiet(parser: Parser) -> None:
+    """Add `--quiet`."""
     parser.add_argument("--quiet", action="store_true", help="show warnings but no progress")
+
+
+def add_reading(parser: Parser, table: str) -> None:
+    """Add the options for reading a table."""
     group = parser.add_argument_group(f"reading {table} (seldom needed)")
-    add_list(group, "--missing", "CODE", "codes for a missing value, such as -9999 or '<0.5'")
+    add_list(group, "--missing", "CODE", "codes for a missing value, such as -9999")
     group.add_argument("--decimal", metavar="MARK", help="'.' or ',', where 1,234 could be either")
     group.add_argument("--encoding", metavar="NAME", help="a code page, such as cp1251")
     group.add_argument("--sheet", metavar="NAME", help="a workbook's sheet, by name or from 1")
+    group.add_argument("--layer", metavar="NAME", help="likewise, a layer of a GeoPackage or zip")
 
 
-def read(path: str, options: argparse.Namespace) -> pd.DataFrame:
-    """Read a table with the options of `add_common`."""
-    settings = {
-        name: getattr(options, name) for name in ("missing", "decimal", "encoding", "sheet")
-    }
-    return read_table(path, **settings)
+def reading(options: argparse.Namespace) -> dict[str, Any]:
+    """Return the options of `add_reading` as keywords of `read_table`."""
+    names = ("missing", "decimal", "encoding", "sheet", "layer")
+    return {name: getattr(options, name) for name in names}
 
 
 def protect(out: str, *inputs: str | None) -> None:

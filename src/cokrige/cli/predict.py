@@ -1,29 +1,29 @@
-"""Predict or simulate from a saved fit, at given sites or on a grid."""
+"""Predict or simulate from a saved fit: at given sites, on a grid, or over polygons."""
 
 import argparse
 from pathlib import Path
-from typing import Any
-
-import pandas as pd
+from typing import TYPE_CHECKING
 
 import cokrige
-from cokrige import tables
+from cokrige.cli import results
 from cokrige.cli.options import (
     Parser,
     UsageError,
-    add_common,
     add_list,
+    add_quiet,
+    add_reading,
     neighbours,
     number,
     protect,
-    read,
+    reading,
     report,
     whole,
 )
-from cokrige.errors import InputError, unknown_name, warn
+from cokrige.errors import InputError, silenced
 from cokrige.limits import check_limit
-from cokrige.tables.rasters import to_raster
-from cokrige.tables.workbook import MAX_SHEET_ROWS
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 EXAMPLES = """\
 The output has the coordinates, then A_mean and A_sd for each variable A.
@@ -31,31 +31,37 @@ The output has the coordinates, then A_mean and A_sd for each variable A.
 examples:
   cokrige predict fit.json --at sites.csv --interval 0.95 --out predictions.csv
   cokrige predict fit.json --grid 200 --threshold zinc 500 --out map.tif
-  cokrige predict fit.json --at cells.csv --block 40 40 --out averages.xlsx
+  cokrige predict fit.json --at elevation.tif --out map.tif
+  cokrige predict fit.json --cell 20 --within farm.gpkg --out map.tif
+  cokrige predict fit.json --areas fields.gpkg --out means.gpkg
+  cokrige predict fit.json --at new_samples.csv --given zinc --vars lead --out lead.csv
   cokrige predict fit.json --grid 50 --draws 100 --out simulations.csv
 """
-
-_RASTERS = (".tif", ".tiff", ".nc")
 
 
 def add_options(parser: Parser) -> None:
     """Declare the options of `cokrige predict`."""
-    parser.usage = "cokrige predict FIT.json (--at SITES | --grid N) [options] --out FILE"
-    parser.add_argument("fit", metavar="FIT.json", help="a fit that `cokrige fit` saved")
-    where = parser.add_mutually_exclusive_group(required=True)
+    parser.usage = (
+        "cokrige predict FIT.json (--at SITES | --grid N | --cell SIZE | --areas FILE) [options] "
+        "--out FILE"
+    )
+    places = parser.add_argument_group("where")
+    where = places.add_mutually_exclusive_group(required=True)
     where.add_argument(
-        "--at", metavar="SITES", help="a table with the fit's coordinate and covariate columns"
+        "--at",
+        metavar="SITES",
+        help="a table or points with the fit's covariates, or a raster whose bands are those",
     )
     where.add_argument("--grid", type=whole(2), metavar="N", help="N x N sites over the data")
-    parser.add_argument(
-        "--out",
-        required=True,
-        metavar="FILE",
-        help=".csv, .tsv or .xlsx; or for a regular grid, with the geo extra, .tif or .nc",
+    where.add_argument("--cell", type=number, metavar="SIZE", help="square cells of this width")
+    where.add_argument("--areas", metavar="FILE", help="polygons, for the average over each")
+    places.add_argument(
+        "--within", metavar="FILE", help="polygons that --grid or --cell is to cover and keep to"
     )
+    add_list(places, "--covariates-from", "RASTER", "look the covariates up in these")
 
-    what = parser.add_argument_group("what to predict")
-    add_list(what, "--vars", "A", "only these variables")
+    what = results.add_options(parser)
+    add_list(what, "--given", "B", "columns of --at that were measured on those very samples")
     what.add_argument(
         "--target",
         choices=["measurement", "field"],
@@ -70,18 +76,9 @@ def add_options(parser: Parser) -> None:
         type=number,
     )
     what.add_argument(
-        "--interval", type=number, metavar="P", help="add A_lower and A_upper; P is 0.95, say"
-    )
-    what.add_argument(
-        "--threshold",
-        nargs=2,
-        action="append",
-        default=[],
-        metavar=("A", "VALUE"),
-        help="add A_exceedance, the probability that A is above VALUE; may be repeated",
-    )
-    what.add_argument(
-        "--log-scale", action="store_true", help="leave logged variables as logarithms"
+        "--check",
+        action="store_true",
+        help="also print how near a large fit's predictions are to exact cokriging",
     )
 
     draws = parser.add_argument_group("simulation")
@@ -96,62 +93,81 @@ def add_options(parser: Parser) -> None:
         metavar="M",
         help="draw each value given M others, or exactly with 'all' (default: by the size)",
     )
-    add_common(parser, "SITES")
+    add_quiet(parser)
+    add_reading(parser, "SITES or polygons")
 
 
-def _check(options: argparse.Namespace) -> dict[str, float]:
-    """Refuse options that do not go together, and return the thresholds."""
+def _check(options: argparse.Namespace) -> None:
+    """Refuse options that do not go together."""
     if options.draws and (options.block or options.threshold or options.interval is not None):
         raise UsageError("--draws cannot be combined with --block, --interval or --threshold.")
+    if options.draws and (options.areas or options.given):
+        raise UsageError("--draws cannot be combined with --areas or --given.")
     if options.seed is not None and not options.draws:
         raise UsageError("--seed needs --draws: a prediction is not random.")
     if options.neighbours != "auto" and not options.draws:
         raise UsageError("--neighbours needs --draws: a prediction uses those of the fit.")
-    if options.interval is not None and not 0 < options.interval < 1:
-        raise UsageError("--interval is a probability between 0 and 1, such as 0.95.")
-    try:
-        thresholds = {name: number(value) for name, value in options.threshold}
-    except argparse.ArgumentTypeError as error:
-        raise UsageError(f"--threshold takes a variable and then a number: {error}.") from None
-    if len(thresholds) < len(options.threshold):
-        raise UsageError("--threshold takes one value for each variable.")
-    return thresholds
+    if options.given and options.at is None:
+        raise UsageError("--given needs --at, a table that has those columns.")
+    if options.within is not None and options.grid is None and options.cell is None:
+        raise UsageError("--within needs --cell or --grid.")
+    if options.areas is not None and options.block:
+        raise UsageError("--areas are averaged over as they are, so leave --block out.")
+    results.check(options)
 
 
-def _variable(fit: cokrige.Fit, name: str) -> str:
-    """Match a variable's name as loosely as `cokrige fit` matched its column."""
-    known = list(fit.model.variables)
-    try:
-        return str(tables.find_column(pd.DataFrame(columns=known), name))
-    except InputError:
-        raise unknown_name("variable", name, known) from None
+def _places(fit: "cokrige.Fit", options: argparse.Namespace) -> "pd.DataFrame":
+    """Return the sites, or the polygons."""
+    from cokrige.tables.polygons import is_polygons, polygon_table
 
-
-def _sites(fit: cokrige.Fit, options: argparse.Namespace, suffix: str) -> pd.DataFrame:
-    """Return the sites, once it is sure that the output can hold them."""
-    coords = fit.data.coords
+    if options.areas is not None:
+        return polygon_table(options.areas, options.layer)  # type: ignore[no-any-return]
     if options.at is not None:
-        sites = read(options.at, options)
-    else:
-        sites = fit.grid(options.grid)
-        if needed := [name for name in fit.covariates if name not in coords]:
-            raise InputError(
-                f"The means depend on {', '.join(map(repr, needed))}, which a grid lacks. "
-                "Use --at, with a table of the coordinates and the covariates."
-            )
+        sites = cokrige.tables.read_table(options.at, **reading(options))
+        if is_polygons(sites):
+            raise UsageError(f"{options.at} holds polygons. For their averages, use --areas.")
+        return sites
+    needed = [name for name in fit.covariates if name not in fit.data.coords]
+    if needed and not options.covariates_from:
+        raise InputError(
+            f"The means depend on {', '.join(map(repr, needed))}, which a grid lacks. Use "
+            "--covariates-from, or --at with a table of the coordinates and the covariates."
+        )
+    boundary = options.within and polygon_table(options.within, options.layer)
+    return fit.grid(options.grid, cell=options.cell, within=boundary)
+
+
+def _check_room(fit: "cokrige.Fit", places: "pd.DataFrame", options: argparse.Namespace) -> None:
+    """Refuse, before the work, an output that cannot hold the result."""
+    from cokrige.fitted.sites import read_sites
+    from cokrige.tables.workbook import MAX_SHEET_ROWS
+    from cokrige.tables.writing import as_raster
+
+    suffix, coords = Path(options.out).suffix.lower(), list(fit.data.coords)
     if suffix == ".xlsx":
-        rows = len(sites) * (options.draws or 1)
+        rows = len(places) * (options.draws or 1)
         check_limit(rows, MAX_SHEET_ROWS, "rows in a workbook", "Write a .csv.")
-    if suffix in _RASTERS:
-        if suffix != ".nc" and len(coords) != 2:
-            raise InputError("A GeoTIFF needs exactly two coordinates. Write a .nc or .csv.")
-        places = sites[[tables.find_column(sites, name) for name in coords]]
-        to_raster(pd.concat([places, pd.Series(0.0, places.index, name="")], axis=1), coords)
-    return sites
+    if not _is_raster(options.out):
+        return
+    if options.areas is not None:
+        raise UsageError("Averages over polygons are no raster. Write a .gpkg or .csv.")
+    if suffix != ".nc" and len(coords) != 2:
+        raise InputError("A GeoTIFF needs exactly two coordinates. Write a .nc or .csv.")
+    with silenced():
+        sites = read_sites(places, fit.data)
+    as_raster(sites[coords].assign(**{"": 0.0}), coords)
 
 
-def _bands(draws: pd.DataFrame, dimension: int, count: int) -> pd.DataFrame:
+def _is_raster(path: str) -> bool:
+    from cokrige.tables.writing import RASTER_SUFFIXES
+
+    return Path(path).suffix.lower() in RASTER_SUFFIXES
+
+
+def _bands(draws: "pd.DataFrame", dimension: int, count: int) -> "pd.DataFrame":
     """Put the draws side by side, since a raster has one value a cell in each band."""
+    import pandas as pd
+
     size = len(draws) // count
     bands = {
         f"{name}_{i + 1}": values
@@ -159,37 +175,57 @@ def _bands(draws: pd.DataFrame, dimension: int, count: int) -> pd.DataFrame:
         for i, values in enumerate(draws[name].to_numpy().reshape(count, size))
     }
     places = draws.iloc[:size, 1 : 1 + dimension]
-    return pd.concat([places, pd.DataFrame(bands, index=places.index)], axis=1)
+    table = pd.concat([places, pd.DataFrame(bands, index=places.index)], axis=1)
+    table.attrs = draws.attrs
+    return table
+
+
+def _simulate(
+    fit: "cokrige.Fit", sites: "pd.DataFrame", options: argparse.Namespace
+) -> "pd.DataFrame":
+    keywords = results.chosen(fit, options)
+    report(options, f"Simulating {options.draws:,} draws at {len(sites):,} sites.")
+    draws = fit.simulate(
+        sites,
+        draws=options.draws,
+        seed=options.seed or 0,
+        target=options.target,
+        neighbours=options.neighbours,
+        covariates_from=options.covariates_from,
+        **keywords,
+    )
+    return _bands(draws, len(fit.data.coords), options.draws) if _is_raster(options.out) else draws
+
+
+def _predict(
+    fit: "cokrige.Fit", places: "pd.DataFrame", options: argparse.Namespace
+) -> "pd.DataFrame":
+    keywords = results.columns(fit, options)
+    given = [results.variable(fit, name) for name in options.given]
+    where = f"over {len(places):,} polygons" if options.areas else f"at {len(places):,} sites"
+    report(options, f"Predicting {where}.")
+    return fit.predict(
+        places,
+        given=given,
+        covariates_from=options.covariates_from,
+        target=options.target,
+        block=options.block or None,
+        **keywords,
+    )
 
 
 def execute(options: argparse.Namespace) -> None:
     """Run `cokrige predict`."""
-    thresholds, suffix = _check(options), Path(options.out).suffix.lower()
-    protect(options.out, options.fit, options.at)
-    tables.check_writable(options.out)
+    _check(options)
+    inputs = (options.fit, options.at, options.areas, options.within, *options.covariates_from)
+    protect(options.out, *inputs)
+    cokrige.tables.check_writable(options.out)
     fit = cokrige.load(options.fit)
-    names = [_variable(fit, name) for name in options.vars] or None
-    thresholds = {_variable(fit, name): value for name, value in thresholds.items()}
-    sites, coords = _sites(fit, options, suffix), fit.data.coords
-    shared: dict[str, Any] = {"back_transform": not options.log_scale, "target": options.target}
-    if options.draws:
-        report(options, f"Simulating {options.draws:,} draws at {len(sites):,} sites.")
-        shared |= {"seed": options.seed or 0, "neighbours": options.neighbours}
-        table = fit.simulate(sites, names, draws=options.draws, **shared)
-        table = _bands(table, len(coords), options.draws) if suffix in _RASTERS else table
-    else:
-        report(options, f"Predicting at {len(sites):,} sites.")
-        table = fit.predict(
-            sites,
-            names,
-            block=options.block or None,
-            threshold=thresholds or None,
-            interval=options.interval,
-            progress=not options.quiet,
-            **shared,
-        )
-    crs = fit.data.crs or ("EPSG:4326" if fit.data.lonlat else None)
-    if crs is None and suffix in _RASTERS:
-        warn("The raster has no reference system. To give it one, fit with --crs.")
-    tables.write_table(table, options.out, coords=coords, crs=crs)
-    report(options, f"Wrote {len(table):,} rows to {options.out}.")
+    places = _places(fit, options)
+    _check_room(fit, places, options)
+    work = _simulate if options.draws else _predict
+    results.write(work(fit, places, options), options)
+    if options.check:
+        errors = fit.check_approximation(variables=results.chosen(fit, options)["variables"])
+        print("On a grid over the data, as ratios to the reference:")
+        print(errors.rename_axis(index=None).to_string(float_format="{:.3f}".format))

@@ -5,10 +5,9 @@ import json
 import textwrap
 from pathlib import Path
 
-from cokrige.chapters import run_chapter
-from cokrige.chapters.sources import chapter_names, read_parameters, source_file
 from cokrige.cli.options import Parser, UsageError, report
 from cokrige.errors import InputError, warn
+from cokrige.resources import chapter_names
 
 EXAMPLES = f"""\
 chapters:
@@ -42,6 +41,9 @@ def add_options(parser: Parser) -> None:
 
 def execute(options: argparse.Namespace) -> None:
     """Run `cokrige run`."""
+    from cokrige.chapters import run_chapter
+    from cokrige.chapters.sources import read_parameters, source_file
+
     source = source_file(options.chapter)
     if options.list:
         for each in read_parameters(source).values():

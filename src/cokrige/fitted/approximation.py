@@ -54,22 +54,7 @@ def _from_fine_aggregates(
 def approximation_error(
     predictor: Predictor, sites: Sites | None = None, variables: Names | None = None
 ) -> pd.DataFrame:
-    """Compare the fit's predictions of the fields with a reference, at the same parameters.
-
-    Up to 6,000 values the reference is exact cokriging, at up to 1,000 of the sites. Beyond, it
-    is cokriging at 30 of them, each from all the data in up to 2,500 aggregates of its own.
-
-    Args:
-        predictor: The fitted model with its data.
-        sites: As for `Fit.predict`. By default, a grid over the data.
-        variables: Those to check. By default, all that are not hidden.
-
-    Returns:
-        A row for each variable. `RMSE` is the root mean squared error that the model expects of
-        the fit's predictions, and `sd` is their stated standard error, both as ratios to the
-        reference's. `largest_gap` is the greatest difference between the two predictions, in
-        standard errors. `sites` and `reference` say what was compared.
-    """
+    """Compare the fit's predictions with a reference: see `Fit.check_approximation`."""
     names, kriging = chosen_variables(predictor.model, variables), predictor.kriging
     table = _default_sites(predictor) if sites is None else sites
     targets, factor = read_targets(table, predictor.detrended, names), kriging.factor

@@ -47,9 +47,18 @@ def censored_cells(predictor: Predictor, name: str, samples: Index) -> tuple[Arr
     cells = own[np.searchsorted(points.sample[own], samples)]
     _, offset = predictor.mean_terms(points.take(cells), data.frame)
     column = data.variables.index(name)
+    # The sweeps' own cavities come from a few neighbours. Leaving a value out uses all the data.
+    positions = pseudo.positions[cells]
+    errors, variances = predictor.kriging.leave_out(list(positions[:, None]))
+    added = pseudo.stacked.noise[positions] - data.error_variances[samples, column]
+    mean = pseudo.stacked.values[positions] - errors[positions]
+    variance = variances[positions] - added
+    sound = variance > 0
+    mean = np.where(sound, mean, pseudo.mean[cells])
+    variance = np.where(sound, variance, pseudo.variance[cells])
     limit, above = data.values[samples, column], data.censoring[samples, column] == ABOVE
     cut = (np.where(above, limit, -np.inf), np.where(above, np.inf, limit))
-    return pseudo.mean[cells] + offset, pseudo.variance[cells], cut
+    return mean + offset, variance, cut
 
 
 def _describe_variable(

@@ -12,10 +12,11 @@ from numpy.typing import ArrayLike
 from cokrige.engines.choice import Neighbours
 from cokrige.errors import InputError, choose
 from cokrige.fitted import averages, columns, filling, storage, summary, validation
+from cokrige.fitted.approximation import approximation_error
 from cokrige.fitted.estimation import Estimation
 from cokrige.fitted.predictor import Predictand, Predictor, chosen_variables
 from cokrige.fitted.simulation import simulate_given
-from cokrige.fitted.sites import Sites, is_polygons, read_targets, regular_grid
+from cokrige.fitted.sites import Sites, is_polygons, read_targets, regular_grid, system
 from cokrige.observations import Names, as_names
 from cokrige.observations.samples import Files
 from cokrige.process import keeps_warning_filters
@@ -211,7 +212,7 @@ class Fit:
         for name, own in described.items():
             columns.warn_if_exploded(self.data, name, own)
         coordinates = self.data.frame[list(self.data.coords)]
-        coordinates.attrs = {"coords": list(self.data.coords), "crs": self.data.crs}
+        coordinates.attrs = {"coords": list(self.data.coords), "crs": system(self.data)}
         return columns.prediction_table(coordinates, described)
 
     @keeps_warning_filters
@@ -253,6 +254,27 @@ class Fit:
             blocks: The number of blocks along each coordinate.
         """
         return validation.cross_validate(self._predictor, by, blocks)
+
+    @keeps_warning_filters
+    def check_approximation(
+        self, sites: Sites | None = None, variables: Names | None = None
+    ) -> pd.DataFrame:
+        """Measure how far this fit's predictions of the fields are from exact cokriging.
+
+        Up to 6,000 values the reference is exact, at up to 1,000 of the sites. Beyond, it is
+        cokriging at 30 of them, each from all the data in up to 2,500 aggregates of its own.
+
+        Args:
+            sites: As for `predict`. By default, a grid over the data.
+            variables: Those to check. By default, all that are not hidden.
+
+        Returns:
+            A row for each variable. `RMSE` is the root mean squared error that the model expects
+            of the fit's predictions, and `sd` is their stated standard error, both as ratios to
+            the reference's. `largest_gap` is the greatest difference between the two predictions,
+            in standard errors. `sites` and `reference` say what was compared.
+        """
+        return approximation_error(self._predictor, sites, variables)
 
     def save(self, path: str | PathLike[str]) -> None:
         """Write the fit, with its data, as JSON. `cokrige.load` reads it."""

@@ -1,7 +1,14 @@
 """The one reader and the one writer of users' tables."""
 
 from cokrige.tables.atomic import replace_file
-from cokrige.tables.columns import categories, censored_numbers, find_column, name_rows, numbers
+from cokrige.tables.columns import (
+    categories,
+    censored_numbers,
+    find_column,
+    has_column,
+    name_rows,
+    numbers,
+)
 from cokrige.tables.covariates import add_covariates, look_up
 from cokrige.tables.locating import Located, locate
 from cokrige.tables.points import plain_frame
@@ -15,6 +22,7 @@ __all__ = [
     "censored_numbers",
     "check_writable",
     "find_column",
+    "has_column",
     "locate",
     "look_up",
     "name_rows",

@@ -74,7 +74,7 @@ def locate(
         raise InputError(f"`lonlat` needs degrees, but the system {wanted!s:.40} is projected.")
     table, own, system = _own_sites(frame, wanted, bool(lonlat))
     if not names and not own:
-        raise InputError("Name the coordinate columns, as in coords=['x', 'y'].")
+        raise InputError("The table has no geometry, so name its coordinate columns with `coords`.")
     if not names:
         # Many files give every point a height, which is no axis if level or beside degrees.
         flat = has_geometry(frame) and (is_geographic(system) or table[own[-1]].nunique() < 2)

@@ -34,6 +34,7 @@ _FORMATS: dict[str, tuple[str, ...]] = {
     ".parquet": ("geopandas", "pyarrow"),
 }
 RASTER_SUFFIXES = (".tif", ".tiff", ".nc")
+MAP_SUFFIXES = (*RASTER_SUFFIXES, *DRIVERS)
 
 # What a GIS keeps beside a file: statistics, a system, overviews, a mask, classes, a journal.
 _RASTER_SIDECARS = (".aux.xml", ".ovr", ".ovr.aux.xml", ".msk", ".msk.ovr", ".aux", ".vat.dbf")
