@@ -12,12 +12,12 @@ from cokrige.arrays import Array
 from cokrige.covariance.terms import Covariance
 from cokrige.engines.choice import Neighbours, neighbours_for
 from cokrige.engines.dense import square_root
-from cokrige.engines.vecchia.draws import draw_in_turn
+from cokrige.engines.vecchia.draws import draw_alone
 from cokrige.errors import InputError, warn
 from cokrige.fitted.columns import joined
 from cokrige.fitted.distributions import Predictive
 from cokrige.fitted.filling import censored_cells
-from cokrige.fitted.predictor import Predictor, chosen_variables, target_covariance
+from cokrige.fitted.predictor import Predictand, Predictor, chosen_variables, target_covariance
 from cokrige.fitted.sites import Targets
 from cokrige.limits import MOST_DENSE, MOST_RESULTS, check_count, check_limit
 from cokrige.models.base import Model
@@ -28,7 +28,7 @@ from cokrige.observations.transforms import IDENTITY, Transform
 from cokrige.process import keeps_warning_filters
 
 _MOST_EXACT = 4_000
-_NEGLIGIBLE = 1e-3
+_FURTHEST = 6
 
 
 def _generator(size: int, draws: int, seed: int) -> np.random.Generator:
@@ -61,27 +61,49 @@ def _long(coordinates: pd.DataFrame, variables: Sequence[str], values: Array) ->
     )
 
 
-def _keep_within_limits(predictor: Predictor, name: str, sites: Array, drawn: Array) -> None:
-    """Move draws that repeat a censored value to the same quantiles of its cut-off distribution.
+def _keep_within_limits(
+    predictor: Predictor,
+    targets: Targets,
+    predictand: Predictand,
+    drawn: Array,
+    rng: np.random.Generator,
+) -> None:
+    """Give one variable's draws at its censored sites the skew that the limits imply.
 
-    A draw is a new sample. It repeats an old one, and so must obey its limit, only where the two
-    share a site and no measurement error tells them apart.
+    Such a draw is the censored value's share plus an independent rest, which comes from measurement
+    errors. That share is moved from its normal distribution to the cut-off one, quantile for
+    quantile, which keeps its mean and variance. With no errors it is the whole draw.
     """
-    data = predictor.data
+    data, (name,) = predictor.data, predictand.variables
     if predictor.pseudo is None or name not in data.variables:
         return
-    column, number = data.variables.index(name), predictor.model.indices([name])[0]
+    column, (number,) = data.variables.index(name), predictor.model.indices([name])
     censored = np.flatnonzero(data.censoring[:, column])
-    first = first_rows(group_numbers(np.vstack([data.sites[censored], sites])))[len(censored) :]
-    rows = np.flatnonzero(first < len(censored))
-    samples = censored[first[rows]]
-    mean, variance, cut = censored_cells(predictor, name, samples)
-    errors = predictor.covariance.nugget[number, number] + data.error_variances[samples, column]
-    for cell in np.flatnonzero(errors < _NEGLIGIBLE * variance):
-        limits = (cut[0][[cell]], cut[1][[cell]])
-        bounded = Predictive(mean[[cell]], variance[[cell]], IDENTITY, limits)
-        centre, sd = bounded.moments()
-        drawn[rows[cell]] = bounded.quantile(special.ndtr((drawn[rows[cell]] - centre) / sd))
+    first = first_rows(group_numbers(np.vstack([data.sites[censored], targets.sites])))
+    rows = np.flatnonzero(first[len(censored) :] < len(censored))
+    if not len(rows):
+        return
+    samples = censored[first[len(censored) + rows]]
+    mean, variance, (low, high) = censored_cells(predictor, name, samples)
+    old_error = predictor.covariance.nugget[number, number] + data.error_variances[samples, column]
+    new_error = predictor.covariance_of(predictand).nugget[number, number]
+    # Errors that are large, or shared with other variables, call for less skew, if any.
+    rest = old_error * np.maximum(1 - old_error / variance, 0.5) + new_error
+
+    points = Points.product(targets.sites[rows], [number])
+    centre, total = predictor.predict(points, targets.covariates.iloc[rows], predictand)
+    total = np.maximum(total[:, 0], np.finfo(float).tiny)
+    share = np.maximum(1 - rest[:, None] / total, 0)
+    normal = np.sqrt(share / total) * (drawn[rows] - centre)
+    normal += np.sqrt(1 - share) * rng.standard_normal(normal.T.shape).T
+
+    bounded = Predictive(mean, variance, IDENTITY, (low, high))
+    bounded_mean, bounded_sd = bounded.moments()
+    skewed = (bounded.quantile(special.ndtr(normal.T)) - bounded_mean) / bounded_sd
+    moved = drawn[rows] + np.sqrt(share * total) * (skewed.T - normal)
+    # The engine's moments are not quite the cut-off distribution's, so a few draws still cross.
+    slack = _FURTHEST * np.sqrt(old_error + new_error)
+    drawn[rows] = np.clip(moved.T, low - slack, high + slack).T
 
 
 def simulate_given(
@@ -108,7 +130,7 @@ def simulate_given(
     values = np.full((len(variables), len(targets.usable), draws), np.nan)
     for number, own in enumerate(drawn.reshape(len(variables), -1, draws)):
         name = variables[number]
-        _keep_within_limits(predictor, name, targets.sites, own)
+        _keep_within_limits(predictor, targets, Predictand([name], target), own, rng)
         values[number, targets.usable] = scales[name].inverse(own)
     table = _long(targets.coordinates, variables, values)
     table.attrs = dict(targets.coordinates.attrs)
@@ -159,14 +181,12 @@ def simulate(
     whole = model.covariance_in(space)
     wanted = target_covariance(whole, target)
     count = _neighbours(neighbours, len(points), whole)
-    normals = rng.standard_normal((draws, len(points))).T
-    values: Array
     if count is None:
         matrix = wanted.between(points, points)
+        normals = rng.standard_normal((draws, len(points))).T
         values = square_root(matrix, np.diag(matrix)) @ normals
     else:
-        nothing, columns = points.take(slice(0)), np.zeros((0, 0))
-        values = draw_in_turn(nothing, points, (whole, wanted), count, columns, normals)[1]
+        values = draw_alone(points, wanted, count, draws, rng)
     labels = sites.columns if isinstance(sites, pd.DataFrame) else coordinate_names(space)
     coordinates = pd.DataFrame(positions, columns=list(labels))
     return _long(coordinates, names, values.reshape(len(names), -1, draws))

@@ -1,64 +1,71 @@
-"""Joint draws, each value in turn given its neighbours."""
+"""Joint draws from neighbours, alone or given data."""
+
+from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse.linalg import spsolve_triangular
 
 from cokrige.arrays import Array
 from cokrige.covariance.terms import Covariance
-from cokrige.engines.vecchia.local import (
-    PackedPoints,
-    as_new_samples,
-    check_neighbours,
-    locate,
-    pack,
-    regress_locally,
-    spread,
-)
-from cokrige.engines.vecchia.ordering import Search, aligned_positions, ranks
+from cokrige.engines.vecchia.fields import Field, joined, measurement_errors, source_fields
 from cokrige.observations.spaces import Points
+from cokrige.observations.stacking import DataVector
+
+_SHOCKS_AT_ONCE = 20_000_000
 
 
-def draw_in_turn(
-    points: Points,
+def _batches(fields: Sequence[Field], draws: int, rng: np.random.Generator) -> Iterator[Array]:
+    """Yield draws of the fields' sum, a column each. A draw does not depend on how many follow."""
+    ends = np.cumsum([field.loadings.shape[1] for field in fields])
+    step = max(1, _SHOCKS_AT_ONCE // ends[-1])
+    for start in range(0, draws, step):
+        shocks = rng.standard_normal((min(step, draws - start), ends[-1])).T
+        parts = zip(fields, np.split(shocks, ends[:-1]), strict=True)
+        yield np.asarray(sum(field.times(own) for field, own in parts))
+
+
+def draw_alone(
+    points: Points, covariance: Covariance, neighbours: int, draws: int, rng: np.random.Generator
+) -> Array:
+    """Return draws with no data and a mean of zero, a column each."""
+    sources = source_fields(points, covariance, neighbours).values()
+    errors = measurement_errors(points, covariance.nugget, np.zeros(len(points)))
+    return np.hstack(list(_batches([*sources, errors], draws, rng)))
+
+
+def draw_given(
+    stacked: DataVector,
     targets: Points,
     covariances: tuple[Covariance, Covariance],
     neighbours: int,
-    columns: Array,
-    normals: Array,
-    noise: Array | None = None,
+    krige: Callable[[Array], Array],
+    draws: int,
+    rng: np.random.Generator,
 ) -> tuple[Array, Array]:
-    """Simulate targets in max-min order, each given its neighbours among data and earlier draws.
+    """Draw the errors of cokriging by making up a survey, and cokriging that (Matheron's rule).
 
     Args:
-        points: The data's points, of which there may be none.
+        stacked: The data, whose points and errors the made-up survey has.
         targets: Where to draw.
-        covariances: That of the data, and that of the targets.
-        neighbours: How many each target has.
-        columns: A row for each of the data.
-        normals: A row for each target and a column for each draw.
-        noise: The data's own known error variances.
+        covariances: That of the data, and that of the targets, which may lack the nugget.
+        neighbours: How many each value of each source is drawn from.
+        krige: Predicts the targets from each column of values at the data's points.
+        draws: How many to make.
+        rng: The source of random numbers.
 
     Returns:
         The same as `Factor.draw`.
     """
-    (whole, wanted), known, count = covariances, len(points), len(targets)
-    neighbours = min(neighbours, known + count)
-    check_neighbours(whole, count, neighbours)
-    places = aligned_positions(targets, whole)
-    rank = ranks(places, targets.variable)
-    packed = pack(whole, wanted)
-    data = locate(points, whole, packed, noise)
-    new = as_new_samples(data, locate(targets, whole, packed), wanted)
-    located = PackedPoints._make(np.concatenate(pair) for pair in zip(data, new, strict=True))
-    positions = np.concatenate([aligned_positions(points, whole), places])
-    search = Search(positions, located.variable, np.r_[np.full(known, -1), rank])
-    order = np.argsort(rank)
-    near = search.find(places, targets.variable, rank, neighbours)
-    weights, variances = regress_locally(packed, located, near, new, np.arange(count)[:, None])
-    matrix = spread(weights, near, known + count)[order]
-    system = sparse.eye_array(count, format="csr") - matrix[:, known + order]
-    shocks = np.sqrt(np.maximum(variances[order, 0], 0)) * normals[order]
-    inputs = np.hstack([matrix[:, :known] @ columns, shocks])
-    solved = spsolve_triangular(system, inputs, unit_diagonal=True)[rank]
-    return solved[:, : columns.shape[1]], solved[:, columns.shape[1] :]
+    (whole, wanted), (known, width) = covariances, stacked.columns.shape
+    sources = source_fields(joined(stacked.points, targets), whole, neighbours).values()
+    of_data = measurement_errors(stacked.points, whole.nugget, stacked.noise)
+    of_targets = measurement_errors(targets, wanted.nugget, np.zeros(len(targets)))
+    noise = Field(sparse.block_diag([of_data.loadings, of_targets.loadings], format="csr"))
+
+    errors = []
+    for values in _batches([*sources, noise], draws, rng):
+        survey, truth = values[:known], values[known:]
+        # The real data go along, since further columns cost little.
+        predicted = krige(np.hstack([stacked.columns, survey]))
+        errors.append(truth - predicted[:, width:])
+    return predicted[:, :width], np.hstack(errors)

@@ -377,14 +377,3 @@ def check_neighbours(covariance: Covariance, values: int, neighbours: int) -> No
     if not covariance.stationary:
         raise InputError("Neighbours need a stationary model: leave the mesh out.")
     check_limit(values * neighbours, _MOST_WEIGHTS, "values × neighbours", "Use fewer neighbours.")
-
-
-def as_new_samples(
-    data: PackedPoints, targets: PackedPoints, covariance: Covariance
-) -> PackedPoints:
-    """Return the targets as new samples, or as none if they are free of the nugget."""
-    first = data.sample.max(initial=-1) + 1
-    noisy = np.any(covariance.nugget)
-    return targets._replace(
-        sample=targets.sample + first if noisy else -np.ones_like(targets.sample)
-    )

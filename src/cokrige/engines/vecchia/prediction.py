@@ -12,7 +12,7 @@ from cokrige.covariance.terms import Covariance
 from cokrige.engines.base import Factor
 from cokrige.engines.vecchia import held_out
 from cokrige.engines.vecchia.aggregates import Aggregates, Neighbourhood
-from cokrige.engines.vecchia.draws import draw_in_turn
+from cokrige.engines.vecchia.draws import draw_given
 from cokrige.engines.vecchia.tiles import Tiling
 from cokrige.observations.spaces import Points
 from cokrige.observations.stacking import DataVector
@@ -82,13 +82,10 @@ class VecchiaFactor(Factor):
     def draw(
         self, targets: Points, covariance: Covariance, normals: Array, rng: np.random.Generator
     ) -> tuple[Array, Array]:
-        covariances, stacked = (self._covariance, covariance), self.stacked
-        return draw_in_turn(
-            stacked.points,
-            targets,
-            covariances,
-            self._neighbours,
-            stacked.columns,
-            normals,
-            stacked.noise,
-        )
+        def krige(columns: Array) -> Array:
+            return self.krige(targets, covariance, 1, columns)[0]
+
+        # A fresh stream does not depend on how many normals have been drawn.
+        (fresh,), draws = rng.spawn(1), normals.shape[1]
+        covariances = (self._covariance, covariance)
+        return draw_given(self.stacked, targets, covariances, self._neighbours, krige, draws, fresh)
