@@ -42,12 +42,14 @@ parts:
       - file: manual/rerun
       - file: manual/parameters
       - file: manual/models
+      - file: manual/measurements
       - file: manual/selection
       - file: manual/bayes
       - file: manual/files
       - file: manual/gis
       - file: manual/averages
       - file: manual/command_line
+      - file: manual/saved_fits
       - file: manual/gstat
       - file: manual/large_data
       - file: manual/performance

@@ -1,7 +1,7 @@
 # ---
 # jupyter:
 #   cokrige:
-#     seconds: 18
+#     seconds: 30
 #     variant:
 #       parameters: {variables: [copper], log: [], grid: 20}
 #       expect: "nothing to cokrige with"
@@ -13,60 +13,85 @@
 # You have a table of measurements, and you want maps. Which model should you use, and do the
 # variables help to predict each other at all?
 #
-# This chapter is a template that answers both questions for any table. It explores the data, fits
-# the models of {cite:t}`zhang2007`, {cite:t}`gneiting2010` and {cite:t}`cressie2016`, compares
-# them, and maps the best. One command runs it on your file:
+# This chapter is a template that answers both questions for any survey. It explores the data,
+# chooses a model, checks it, and draws the maps. One command runs it on your file:
 #
 # ```console
 # $ cokrige run your_data -p file soil.csv -p coords x,y -p variables zinc,lead --out report
 # ```
 #
-# The file needs a row for each sample, and a column for each coordinate and each variable. Leave a
-# cell empty where a variable was not measured. See [input files](manual/files.md). Two variables at
-# a few hundred sites take under a minute, and at a few thousand, a minute or two.
-#
-# ## Parameters
+# The file may be a table with a row for each sample, a laboratory's list of results, or points from
+# a GIS: see [files](manual/files.md). Leave a cell empty where a variable was not measured, and
+# keep `<0.5` as the laboratory wrote it. Two variables at a few hundred sites take under a minute.
+# The fold below lists the other parameters, and [the glossary](glossary.md) explains the terms.
 
 # %% tags=["parameters"]
-# A CSV or .xlsx file. With none, the bundled topsoil samples of the Meuse flood plain.
-file: str | None = None
-# The one, two or three coordinate columns, east first.
+# A table, a vector file or a raster. With none, the bundled topsoil samples of the Meuse.
+file: str = None
+# Further files of the same survey.
+more_files: list[str] = []
+# The one, two or three coordinate columns, east first. For a file with geometry, names for them.
 coords = ["x", "y"]
 # The measured columns. The conditional model explains each by those before it.
 variables = ["zinc", "lead"]
+# For a table with a row for each result, its column of names and its column of values.
+long: list[str] = []
 # The variables to model by their logarithm. "auto" takes those that are positive and skewed.
-log: list[str] | None = ["auto"]
-# Whether the coordinates are longitude and latitude in degrees.
+log = ["auto"]  # type: Optional[list[str]]
+# The variables to model by their square root.
+sqrt: list[str] = []
+# The totals of variables to model by their logit, such as {"clay": 100}.
+logit: dict = {}
+# Least values, at which variables are censored, such as {"rain": 0}.
+floor: dict = {}
+# The columns of known standard errors, such as {"zinc": "zinc_error"}.
+sd: dict = {}
+# Whether the coordinates are longitude and latitude in degrees. A geographic system implies it.
 lonlat = False
-# Columns on which the means depend. Text columns are classes.
+# Sites this close are one site. With none, only those that differ by rounding.
+join: float = None
+# Columns on which the means may depend. Text columns are classes.
 covariates: list[str] = []
 # Further covariates, whose numbers are codes for classes.
 factors: list[str] = []
-# The joint models to try: "lcm", "parsimonious", "conditional" and, for two variables, "matern".
-models = ["lcm", "parsimonious", "conditional"]
-# Whether ranges may differ by direction.
+# Rasters whose bands, looked up at each site, are further covariates.
+covariates_from: list[str] = []
+# "auto", or joint models to compare by AIC: "lcm", "parsimonious", "conditional", "matern".
+models = ["auto"]
+# Whether ranges must be free to differ by direction. With "auto", it compares the first three.
 anisotropy = False
-# The number of starting points for each fit. With none, two, or one above 1,000 values.
-starts: int | None = None
-# Above 1,000 values, each is conditioned on this many neighbours. With none, fits are exact.
-neighbours: int | None = 20
-# A file of sites to predict at, with the coordinates and any covariates. With none, a grid.
-sites: str | None = None
+# For named models, the number of starting points. With none, two, or one above 1,000 values.
+starts: int = None
+# For named models above 1,000 values, the number of neighbours. With none, fits are exact.
+neighbours = 20  # type: Optional[int]
+# A table, points or a raster to predict at, with any covariates. With none, a grid.
+sites: str = None
+# Variables that were measured on the very samples of `sites`, and are columns of it.
+given: list[str] = []
 # The grid's number of sites along each coordinate. With none, it suits the dimension.
-grid: int | None = None
+grid: int = None
+# In place of that, the width of square cells.
+cell: float = None
+# A file of polygons that the grid is to cover and keep to.
+within: str = None
+# A file of polygons, for the average over each.
+areas: str = None
+# Values for which to give the probability of being above, such as {"zinc": 500}.
+threshold: dict = {}
 # A reference system, such as "EPSG:28992". With one, and the geo extra, a grid is also a GeoTIFF.
-crs: str | None = None
+crs: str = None
 # Codes for a missing value, such as -9999.
 missing: list[str] = []
 # The decimal mark, "." or ",", if the file leaves it in doubt.
-decimal: str | None = None
+decimal: str = None
 # The file's code page, if it is neither Unicode nor Windows-1252.
-encoding: str | None = None
+encoding: str = None
 # The workbook's sheet, if several hold data.
-sheet: str | None = None
+sheet: str = None
+# The layer of a GeoPackage or a zip, if it has several.
+layer: str = None
 
-# %% tags=["hide-input"]
-import warnings
+# %%
 from itertools import combinations
 from pathlib import Path
 
@@ -76,23 +101,26 @@ import pandas as pd
 import cokrige
 from cokrige import Bisquare, Matern, Pointwise, plots
 from cokrige.chapters import Chapter, output_folder, plain
-from cokrige.errors import choose
-from cokrige.tables import check_writable
-from cokrige.tables.points import parse_crs
+from cokrige.errors import choose, silenced, warn
+from cokrige.isotropy import check_anisotropy
 
 chapter = Chapter("your_data", globals())
-
-JOINT = {
-    "lcm": "linear coregionalization",
-    "parsimonious": "parsimonious Matérn",
-    "matern": "full Matérn",
-    "conditional": "conditional",
-}
-models = [JOINT[choose("model", name.lower(), list(JOINT))] for name in models]
 stem = output_folder() / "your_data"
+
+# %% tags=["hide-input"]
+from cokrige.tables import check_writable
+from cokrige.tables.polygons import polygon_table
+
 if crs is not None:
     check_writable(f"{stem}_maps.tif")
-    parse_crs(crs)
+if sites is not None and (grid, cell, within) != (None, None, None):
+    raise cokrige.InputError("Give either sites, or a grid by grid, cell and within, not both.")
+if given and sites is None:
+    raise cokrige.InputError("The given variables are columns of the file of sites, so name one.")
+if file is None and (more_files or long):
+    raise cokrige.InputError("With more_files or long, name the file too.")
+for path in filter(None, (areas, within)):
+    polygon_table(path)
 
 
 def words(items):
@@ -116,41 +144,58 @@ def figures(frame, count=3):
 # ## The data
 #
 # The models are Gaussian. A positive variable with a long upper tail usually suits them better as
-# a logarithm, and its predictions are then transformed back.
+# a logarithm, and its predictions are then transformed back. Rain and percentages have
+# [transforms of their own](manual/measurements.md).
 
 # %%
 reading = {"missing": missing, "decimal": decimal, "encoding": encoding}
 if file is None:
     table = cokrige.datasets.table("meuse")
 else:
-    table = cokrige.read_table(file, sheet=sheet, **reading)
+    layout = {"sheet": sheet, "layer": layer, "long": long, "coords": coords, "crs": crs}
+    table = cokrige.read_table([file, *more_files], variables=variables, **reading, **layout)
 
-roles = {"covariates": covariates, "factors": factors, "lonlat": lonlat, "crs": crs}
-data = cokrige.Observations(table, coords, variables, missing=missing, **roles)
+roles = {"covariates": covariates, "factors": factors, "covariates_from": covariates_from}
+roles |= {"lonlat": lonlat or None, "crs": crs, "join": join, "missing": missing}
+roles |= {"sqrt": sqrt, "logit": logit, "floor": floor, "sd": sd}
+
+logged = log or []
+if log == ["auto"]:
+    with silenced():
+        raw = cokrige.Observations(table, coords, variables, **roles)
+    free = raw.frame[[name for name, scale in raw.transforms.items() if not scale.label]]
+    logged = [name for name in free if free[name].min() > 0 and free[name].skew() > 1]
+
+data = cokrige.Observations(table, coords, variables, log=logged, **roles)
 names = list(data.variables)
 measured = data.frame[names]
 
-automatic = log == ["auto"]
-if automatic:
-    log = [name for name in names if measured[name].min() > 0 and measured[name].skew() > 1]
-data = cokrige.Observations(data.frame, coords, names, log=log or [], **roles)
+# %% tags=["hide-input"]
+chapter.figure(
+    plots.data(data),
+    "The measurements, in the units of the table."
+    + " A triangle is only a limit." * bool(data.censoring.any()),
+    alt="The measured values of each variable, drawn at their sites.",
+)
 
 # %% tags=["hide-input"]
 modelled = pd.DataFrame(data.values, columns=names)
-labels = {name: f"log {name}" if name in data.log else name for name in names}
-at_sites = measured.notna().groupby(list(data.sites.T)).any()
+labels = {name: f"{data.transforms[name].label} {name}".strip() for name in names}
+at_sites = measured.notna().groupby(data.site_numbers).any()
 shared = int((at_sites.sum(axis=1) > 1).sum())
 
 source = (
     "The bundled Meuse table {cite:p}`burrough1998`, with metals in mg/kg and coordinates in m, has"
     if file is None
     else f"The file {plain(Path(file).name)} has"
+    if not more_files
+    else f"The files {words(Path(each).name for each in [file, *more_files])} have"
 )
 text = f"{source} {len(data):,} values of {words(names)} at {len(at_sites):,} sites."
 if len(names) > 1:
     text += f" More than one variable is measured at {f'{shared:,}' if shared else 'none'} of them."
 chapter.say(text)
-if lonlat:
+if data.lonlat:
     chapter.say("The coordinates are longitude and latitude, so distances are chords in km.")
 else:
     chapter.say("Distances are straight lines, in the units of the coordinates.")
@@ -161,22 +206,23 @@ precision = 3 + int(np.log10(np.clip(offset, 1, 1e9)))
 summary = figures(measured.agg(["min", "median", "mean", "max", "std"]).T, precision)
 summary.columns = ["Least", "Median", "Mean", "Greatest", "Standard deviation"]
 summary.insert(0, "Values", measured.count())
+limited = np.count_nonzero(data.censoring, axis=0)
+if limited.any():
+    summary.insert(1, "Censored", limited)
 chapter.table(summary.assign(Skewness=measured.skew()), digits=1)
+if limited.any():
+    chapter.say(
+        f"This table counts each of the {limited.sum():,} censored values as its limit. The models "
+        "[do better](detection_limits.md)."
+    )
 
 if data.log:
-    why = ", chosen for being positive with a skewness above 1" * automatic
+    why = ", chosen for being positive with a skewness above 1" * (log == ["auto"])
     chapter.say(f"The models use the logarithm of {words(data.log)}{why}.")
-else:
+if other := [labels[name] for name in names if labels[name] != name and name not in data.log]:
+    chapter.say(f"The models use {words(other)}.")
+elif not data.log:
     chapter.say("No variable is transformed.")
-if data.covariates:
-    chapter.say(f"Each mean is a linear function of {words(data.covariates)}.")
-
-# %% tags=["hide-input"]
-chapter.figure(
-    plots.data(data),
-    "The measurements, in the units of the table.",
-    alt="The measured values of each variable, drawn at their sites.",
-)
 
 pairs = {
     f"{labels[a]} with {labels[b]}": modelled[[a, b]].dropna() for a, b in combinations(names, 2)
@@ -190,111 +236,198 @@ if len(correlations):
     chapter.say(f"Within samples, {lead} is {value}, that of {plain(strongest)}.")
 
 # %% [markdown]
-# ## The models
+# Does the likeness of two samples fade faster in one direction than in another? That is
+# [anisotropy](glossary.md#anisotropy), and a quick test looks for it.
+
+# %%
+directions = check_anisotropy(data)
+stretched = list(directions.index[directions["suggested"]])
+
+
+# %% tags=["hide-input"]
+def show_directions(shown, bearing):
+    angle = 5 * round(bearing / 5) % 180
+    chapter.figure(
+        plots.variograms(data, shown[:3], directions=[angle, (angle + 90) % 180]),
+        f"[Variograms](glossary.md#variogram) along a bearing of {angle}°, where the likeness "
+        "reaches furthest, and across it. The one that rises more slowly has the longer range.",
+        alt="Semivariance against distance, in two directions at right angles.",
+    )
+    chapter.figure(
+        plots.variogram_map(data, shown[:3]),
+        "The variogram at every lag, with lag zero in the middle. The dark valley points along "
+        "the longest range.",
+        alt="Semivariance as a colour, by lag to the east and to the north.",
+    )
+
+
+if stretched:
+    chapter.say(f"The data suggest anisotropy in {words(stretched)}.")
+    show_directions(stretched, directions.loc[stretched[0], "angle"])
+elif directions["p_value"].notna().any():
+    chapter.say("The test finds none that is clear, but in a small survey it easily misses some.")
+else:
+    chapter.say("These sites are too few, or too nearly on one line, for the test.")
+
+# %% [markdown]
+# ## The model
 #
-# Each datum is a mean, plus a spatial field, plus a nugget:
+# Each datum is a mean, plus a spatial [field](glossary.md#field), plus a
+# [nugget](glossary.md#nugget):
 #
 # $$
 # Z_q(s) = x(s)'\beta_q + Y_q(s) + \epsilon_q(s) .
 # $$
 #
-# The models differ in the cross-covariance $C_{qr}(s, u) = \operatorname{cov}\{Y_q(s), Y_r(u)\}$.
+# The families of model differ in how the fields are related.
 #
-# - **Independent.** The fields are unrelated, so cokriging is plain kriging. This is the baseline.
-# - **[Linear coregionalization](coregionalization.md).** The fields are mixtures of common causes,
-#   which here share one correlation function.
-# - **Multivariate Matérn.** The fields are correlated, and each has its own smoothness. The
-#   parsimonious form gives them one range.
-# - **[Conditional](conditioning.md).** Each field is a weighted average of earlier ones, plus a
-#   field of its own. It suits one variable that drives another.
+# - **Independent.** They are unrelated, so cokriging is plain kriging. This is the baseline.
+# - **[Linear coregionalization](coregionalization.md)** {cite:p}`zhang2007`. They are mixtures of
+#   common causes.
+# - **Multivariate Matérn** {cite:p}`gneiting2010`. They are correlated, and each has its own
+#   smoothness. The parsimonious form gives them one range.
+# - **[Conditional](conditioning.md)** {cite:p}`cressie2016`. Each is a weighted average of earlier
+#   ones, plus a field of its own. It suits one variable that drives another.
 #
-# All use Matérn kernels, and are fitted by maximum likelihood. The joint models let the nuggets of
-# one sample be correlated, if any sample has two values.
+# By default [`select`](manual/selection.md) chooses. It starts from the plainest model, and takes a
+# change only if that clearly predicts better. Name some `models` to compare those instead.
 
 # %%
-options = {"anisotropy": anisotropy}
-own = dict.fromkeys(names, Matern())
-candidates = {"independent": cokrige.Conditional(own, **options)}
+named = [name.lower() for name in models]
+automatic = named == ["auto"] and not anisotropy
+if named == ["auto"]:
+    named = ["lcm", "parsimonious", "conditional"]
 
-if len(names) > 1:
+wanted = None if sites is None else cokrige.read_table(sites, **reading)
+reports, fits, refusals = [], {}, {}
+own = dict.fromkeys(names, Matern())
+
+if automatic:
+    with silenced():  # The fit's remarks are given below.
+        best = cokrige.select(data, sites=wanted, report=reports.append, progress=False)
+    alone = cokrige.Conditional(own, anisotropy=best.model.anisotropy is not None)
+    alike = {"method": best.method, "neighbours": best.neighbours, "standard_errors": False}
+    fits["chosen"] = best
+    if len(names) > 1:
+        with silenced():
+            fits["independent"] = cokrige.fit(alone, best.data, starts=1, progress=False, **alike)
+    ranked = list(fits)
+
+# %% tags=["hide-input"]
+JOINT = {
+    "lcm": "linear coregionalization",
+    "parsimonious": "parsimonious Matérn",
+    "matern": "full Matérn",
+    "conditional": "conditional",
+}
+
+
+def named_models():
+    """Return the baseline and the models that were asked for, with Matérn kernels."""
+    options = {"anisotropy": anisotropy}
+    baseline = {"independent": cokrige.Conditional(own, **options)}
+    kinds = [choose("model", name, list(JOINT)) for name in named]
+    if len(names) == 1:
+        return baseline
     options["nugget"] = "full" if (measured.count(axis=1) > 1).any() else "diagonal"
     edges = {
         (parent, child): Bisquare() if parent == names[0] else Pointwise()
         for parent, child in combinations(names, 2)
     }
     builders = {
-        "linear coregionalization": lambda: cokrige.LCM(names, [Matern()], **options),
-        "parsimonious Matérn": lambda: cokrige.ParsimoniousMatern(names, **options),
-        "full Matérn": lambda: cokrige.BivariateMatern(names, **options),
+        "lcm": lambda: cokrige.LCM(names, [Matern()], **options),
+        "parsimonious": lambda: cokrige.ParsimoniousMatern(names, **options),
+        "matern": lambda: cokrige.BivariateMatern(names, **options),
         "conditional": lambda: cokrige.Conditional(own, edges, **options),
     }
-    candidates |= {label: builders[label]() for label in models}
+    return baseline | {JOINT[kind]: builders[kind]() for kind in kinds}
 
-# %%
-large = len(data) > 1000
-search = {
-    "starts": (1 if large else 2) if starts is None else starts,
-    "neighbours": neighbours if large else None,
-}
-fits, refusals = {}, {}
-# The table below reports what a fit would warn of.
-with warnings.catch_warnings(action="ignore", category=cokrige.CokrigeWarning):
-    for label, model in candidates.items():
+
+if not automatic:
+    large = len(data) > 1000
+    search = {
+        "starts": (1 if large else 2) if starts is None else starts,
+        "neighbours": neighbours if large else None,
+    }
+    for label, model in named_models().items():
         try:
-            fits[label] = cokrige.fit(model, data, progress=False, **search)
+            with silenced():
+                fits[label] = cokrige.fit(model, data, progress=False, **search)
         except cokrige.InputError as error:
             if label == "independent":
                 raise
             refusals[label] = error
+    ranked = sorted(fits, key=lambda label: (not fits[label].converged, fits[label].aic))
+    best = fits[ranked[0]]
 
-comparison = cokrige.compare(fits)
-ranked = sorted(fits, key=lambda label: (not fits[label].converged, fits[label].aic))
-best = fits[ranked[0]]
+with silenced():
+    comparison = cokrige.compare(fits)
 
 # %% tags=["hide-input"]
-likelihoods = comparison[["parameters", "loglik", "AIC"]].rename_axis("Model")
-likelihoods.columns = ["Parameters", "log L", "AIC"]
-likelihoods["Converged"] = ["yes" if fit.converged else "no" for fit in fits.values()]
-chapter.table(likelihoods, digits=1)
-
-for label, error in refusals.items():
-    chapter.say(f"The {label} model could not be fitted. {plain(error)}")
-if best.neighbours:
-    chapter.say(
-        f"Each value is conditioned on {best.neighbours} neighbours, so these likelihoods are "
-        "[approximate](large_data.md), and a small difference between them means little."
-    )
+if automatic:
+    chapter.say(plain(reports[-1].heading.replace("\n", " ")))
+    tried = reports[-1].table.rename(columns=lambda name: name[0].upper() + name[1:])
+    chapter.table(tried, digits={"CRPS": 2, "Coverage": 2, "Parameters": 0})
+    chapter.say(plain(reports[-1].reason))
+else:
+    likelihoods = comparison[["parameters", "loglik", "AIC"]].rename_axis("Model")
+    likelihoods.columns = ["Parameters", "log L", "AIC"]
+    likelihoods["Converged"] = ["yes" if fit.converged else "no" for fit in fits.values()]
+    chapter.table(likelihoods, digits=1)
+    for label, error in refusals.items():
+        chapter.say(f"The {label} model could not be fitted. {plain(error)}")
+    if best.neighbours:
+        chapter.say(
+            f"Each value is conditioned on {best.neighbours} neighbours, so these likelihoods are "
+            "[approximate](large_data.md), and a small difference between them means little."
+        )
+    if best.converged and not all(fit.converged for fit in fits.values()):
+        chapter.say("A fit that has not converged is passed over. More `starts` may help it.")
+    if len(fits) > 1:
+        chapter.say(
+            "Akaike's criterion, AIC, is $-2 \\log L$ plus twice the number of parameters. Lower "
+            f"is better, and a difference below 2 is a tie. We take the **{ranked[0]}** model."
+        )
+for remark in best.remarks:
+    # The table of estimates explains a boundary, and a large fit needs no word on its neighbours.
+    if not remark.startswith(("The fit lies on a boundary", "With ")):
+        warn(remark)
 if not best.converged:
-    chapter.say("**No fit has converged**, so treat all that follows with care.")
-elif not all(fit.converged for fit in fits.values()):
-    chapter.say("A fit that has not converged is passed over. More `starts` may help it.")
-if len(fits) > 1:
-    chapter.say(
-        "Akaike's criterion, AIC, is $-2 \\log L$ plus twice the number of parameters. Lower is "
-        f"better, and a difference below 2 is a tie. We take the **{ranked[0]}** model."
-    )
+    chapter.say("**The fit has not converged**, so treat all that follows with care.")
+if best.covariates:
+    chapter.say(f"Each mean is a linear function of {words(best.covariates)}.")
 
 # %% [markdown]
 # ## Does cokriging help?
 #
-# A better likelihood need not mean better maps. So we leave data out, predict them from the rest,
-# and take the root mean squared prediction error, RMSPE. The covariance parameters stay as fitted.
+# To find out, we leave data out, predict them from the rest, and take the root mean squared
+# prediction error, RMSPE. The covariance parameters stay as fitted.
 #
 # There are two tests. Leaving out a whole **site** asks about places where nothing was measured.
-# Leaving out one **value** asks about places where the other variables are known.
+# Leaving out one **value** asks about gaps, where the other variables are known.
+
 
 # %%
-joint = [label for label in ranked if label != "independent"]
+def squared_errors(fit, by):
+    """Return each held-out value's squared error, indexed by its variable."""
+    held_out = fit.cross_validate(by).predictions.set_index("variable")
+    error = held_out["observed"] - held_out["mean"]
+    # A prediction on the right side of a limit has no error that we can see.
+    right_side = held_out.get("censored", 0) * error < 0
+    return error.mask(right_side, 0) ** 2
+
+
+if not data.censoring.any():
+    by_hand = np.sqrt(squared_errors(best, "site").groupby("variable").mean())
+    assert np.allclose(by_hand[names], best.cross_validate("site").scores["RMSPE"])
+
+# %% tags=["hide-input"]
+joint = [label for label in ranked if label != "independent" and len(names) > 1]
 verdicts = {}
 for by in (["site", "value"] if shared else ["site"]) if joint else []:
-    alone, together = (fits[k].cross_validate(by).predictions for k in ("independent", joint[0]))
-    squares = pd.DataFrame(
-        {
-            "kriging": (alone["observed"] - alone["mean"]) ** 2,
-            "cokriging": (together["observed"] - together["mean"]) ** 2,
-        }
-    ).dropna()
-    for name, rows in squares.groupby(alone["variable"], sort=False):
+    rivals = {"kriging": fits["independent"], "cokriging": fits[joint[0]]}
+    squares = pd.DataFrame({k: squared_errors(fit, by) for k, fit in rivals.items()}).dropna()
+    for name, rows in squares.groupby("variable", sort=False):
         saved = rows["kriging"] - rows["cokriging"]
         error = np.sqrt(rows.mean())
         gain = 100 * (1 - error["cokriging"] / error["kriging"])
@@ -320,7 +453,7 @@ elif not joint:
     chapter.say("No joint model was fitted, so there is no verdict on cokriging.")
 else:
     chapter.say(
-        f"Next we set the leading joint model, the {joint[0]} one, against kriging. A difference "
+        f"Next we set the {joint[0]} model against kriging each variable alone. A difference "
         "counts as clear if it is above 2% and above twice its standard error. That is a rough "
         "guide, since errors at nearby sites are not independent."
     )
@@ -343,7 +476,7 @@ else:
     if not shared:
         chapter.say("No site has two variables, so the second test does not arise.")
 
-# %%
+# %% tags=["remove-input"]
 if chapter.at_defaults:
     chapter.finding(
         all(row[2] > 50 if by == "value" else row[2] < 5 for (by, _), row in verdicts.items()),
@@ -354,7 +487,7 @@ if chapter.at_defaults:
     )
 
 # %% [markdown]
-# ## The chosen model
+# ## A closer look at it
 #
 # Every kernel is a function of distance over its `range`, as in gstat. A `smoothness` of 0.5 is the
 # exponential model, and a higher one gives smoother maps.
@@ -377,6 +510,9 @@ chapter.figure(
     "fitted by likelihood, which weighs short distances most, and need not pass through the dots.",
     alt="Semivariance against distance, for each variable and each pair.",
 )
+if best.model.anisotropy is not None and not stretched:
+    chapter.say("The model is anisotropic, so here are the data by direction.")
+    show_directions(names, best.model.parameters["anisotropy.angle"])
 
 # %% [markdown]
 # A map's standard errors are useful only if they are honest. A 95% interval should hold about 95%
@@ -404,37 +540,43 @@ if narrow := [name for name in names if coverage[name] < 0.95 - max(chance[name]
 # %% [markdown]
 # ## The maps
 
-# %% tags=["hide-input"]
-lacking = [name for name in data.covariates if name not in data.coords]
-flood_plain, on_grid = cokrige.datasets.table("meuse_grid"), False
-if sites is not None:
-    targets, where = cokrige.read_table(sites, **reading), f"from {plain(Path(sites).name)}"
-elif file is None and grid is None and {*data.coords, *lacking} <= {*flood_plain.columns}:
-    targets, where, on_grid = flood_plain, "on the flood plain", data.coords == ("x", "y")
-elif lacking:
-    targets = data.frame.drop_duplicates(list(data.coords))
-    where = f"of the data, since a grid would lack {words(lacking)}. Set `sites` for others"
-else:
-    size = {1: 400, 2: 80, 3: 20}[len(data.coords)] if grid is None else grid
-    targets, where, on_grid = best.grid(size), "on a grid over the data", True
-
 # %%
-prediction = best.predict(targets, interval=0.95, progress=False)
+lacking = [name for name in best.covariates if name not in data.coords]
+flood_plain = cokrige.datasets.table("meuse_grid")
+default_grid = (grid, cell, within) == (None, None, None)
 
+if wanted is not None:
+    targets, where = wanted, f"from {plain(Path(sites).name)}"
+elif file is None and default_grid and {*data.coords, *lacking} <= {*flood_plain.columns}:
+    targets, where = flood_plain, "on the flood plain"
+elif {*lacking} & {*covariates, *factors}:
+    targets = data.frame.drop_duplicates(list(data.coords))
+    where = "of the data, since a grid would lack the covariates. Set `sites` for others"
+else:
+    size = {1: 400, 2: 80, 3: 20}[len(data.coords)] if grid is None and cell is None else grid
+    targets, where = best.grid(size, cell=cell, within=within), "on a grid"
+
+# A variable with a floor also gets its chance of being above it, such as the chance of rain.
+floors = {k: scale.floor for k, scale in data.transforms.items() if np.isfinite(scale.floor)}
+columns = {"interval": 0.95, "threshold": floors | threshold, "progress": False}
+rasters = covariates_from if lacking else []
+
+prediction = best.predict(targets, given=given, covariates_from=rasters, **columns)
 cokrige.write_table(prediction, f"{stem}_predictions.csv")
-cokrige.write_table(comparison.reset_index(), f"{stem}_models.csv")
 best.save(f"{stem}_fit.json")
 
 # %% tags=["hide-input"]
+cokrige.write_table(comparison.reset_index(), f"{stem}_models.csv")
 written = {
     "predictions.csv": "Means, standard errors and 95% intervals"
-    + ", and medians of logged variables" * bool(data.log),
-    "models.csv": "Each model's likelihood and cross-validation scores",
+    + ", and medians of transformed variables" * (list(labels.values()) != names),
+    "models.csv": "The likelihood and cross-validation scores of each model in the table of errors",
     "fit.json": "The chosen fit, with its data, for `cokrige predict`",
-    "maps.png": "The figure above",
+    "maps.png": "The maps above",
 }
-if crs is not None and on_grid and len(data.coords) == 2:
-    cokrige.write_table(prediction, f"{stem}_maps.tif", coords=data.coords, crs=crs)
+gridded = where == "on a grid" or (targets is flood_plain and data.coords == ("x", "y"))
+if len(data.coords) == 2 and ("grid" in targets.attrs or gridded) and data.crs is not None:
+    cokrige.write_table(prediction, f"{stem}_maps.tif")
     written["maps.tif"] = "The predictions as a GeoTIFF"
 
 figure = plots.maps(prediction, data=data)
@@ -454,14 +596,48 @@ extremes = {
 }
 headings = ["Least mean", "Greatest mean", "Least standard error", "Greatest standard error"]
 chapter.table(figures(pd.DataFrame(extremes, headings).T, precision))
+for name, level in columns["threshold"].items():
+    least, most = prediction[f"{name}_exceedance"].agg(["min", "max"])
+    chapter.say(
+        f"The chance that {plain(name)} is above {level:g} runs from {least:.0%} to {most:.0%}."
+    )
 if below := [k for k in names if measured[k].min() >= 0 > prediction[f"{k}_mean"].min()]:
     chapter.say(
         f"The mean of {words(below)} is negative in places, though no measurement is. A Gaussian "
-        "model knows no such bound. A logarithm keeps to it, but needs positive values."
+        "model knows no such bound. Give it a `floor` of 0, or model its logarithm."
     )
 
+# %% [markdown]
+# ## Gaps and areas
+#
+# A map is of samples not yet taken. A gap in your own table is easier: the sample exists, and its
+# other values share its nugget. `fill` uses them, and also gives each censored cell a value on the
+# right side of its limit. And the average over a field is easier than any point in it, so its
+# standard error cannot be read off the map.
+
+# %%
+incomplete = int(measured.isna().sum().sum() + np.count_nonzero(data.censoring))
+if incomplete:
+    cokrige.write_table(best.fill(**columns), f"{stem}_filled.csv")
+if areas is not None:
+    averages = best.predict(areas, covariates_from=rasters, **columns)
+    cokrige.write_table(averages, f"{stem}_areas.gpkg")
+
+# %% tags=["hide-input"]
+further = {}
+if incomplete:
+    chapter.say(f"We fill {incomplete:,} empty or censored cells.")
+    further["filled.csv"] = "Your samples in their order, with every gap filled"
+else:
+    chapter.say("This table has no gap to fill.")
+if areas is not None:
+    chapter.say(f"We average over the {len(averages):,} polygons of {plain(Path(areas).name)}.")
+    further["areas.gpkg"] = "The polygons, with the average over each"
+else:
+    chapter.say("Set `areas` to a file of polygons for their averages.")
+
 chapter.say("These files are now in the output folder.")
-files = pd.Series({f"`your_data_{k}`": v for k, v in written.items()}, name="Holds")
+files = pd.Series({f"`your_data_{k}`": v for k, v in (written | further).items()}, name="Holds")
 chapter.table(files.rename_axis("File").to_frame(), markdown=True)
 
 # %% [markdown]
@@ -471,11 +647,11 @@ chapter.table(files.rename_axis("File").to_frame(), markdown=True)
 # ## Things to try
 #
 # :::{tip}
-# On the Meuse data, add the distance to the river with `-p covariates dist`. How much of the
-# spatial structure does it explain, and does the choice of model change?
+# On the Meuse data, offer the distance to the river with `-p covariates dist`. Is it taken, and is
+# the anisotropy still there?
 # :::
 #
 # :::{tip}
 # Pair a metal with something less like it: `-p variables elev,zinc`. Is the gain from cokriging
-# still clear? Then reverse the order, and compare the AIC of the conditional model.
+# still clear? Then compare the papers' own models, with `-p models lcm,parsimonious,conditional`.
 # :::

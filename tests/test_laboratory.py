@@ -65,7 +65,6 @@ def test_filled_cells_and_predictions_match_gibbs_sampling(gibbs, neighbours):
     filled = fit.fill("a", interval=0.999).iloc[hidden]
     assert (filled["a_upper"] < fit.data.frame["a"].iloc[hidden]).all()
     got = pd.concat([filled, fit.predict(new, "a")])
-    print(np.abs((got["a_mean"] - means) / sds).max(), np.abs(got["a_sd"] / sds - 1).max())
     assert np.abs((got["a_mean"] - means) / sds).max() < 0.05
     np.testing.assert_allclose(got["a_sd"], sds, rtol=0.05)
 
