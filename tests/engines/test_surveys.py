@@ -10,11 +10,13 @@ import pandas as pd
 import pytest
 
 import cokrige as ck
+from cokrige import parallel
 from cokrige.engines.dense import Dense
-from cokrige.engines.vecchia import tiles
+from cokrige.engines.vecchia import tiles, triangular
 from cokrige.engines.vecchia.likelihood import Vecchia
+from cokrige.engines.vecchia.tree import Tree
 from cokrige.fitted import approximation
-from cokrige.observations.spaces import Points, Space
+from cokrige.observations.spaces import Geometry, Points, Space
 from cokrige.observations.stacking import DataVector
 
 BENCHMARK = runpy.run_path(str(Path(__file__).parents[1] / "benchmarks" / "surveys.py"))
@@ -155,3 +157,34 @@ def test_the_check_needs_no_sites(neighbours):
     table = approximation.approximation_error(predictor)
     assert list(table.index) == ["a", "b"]
     np.testing.assert_allclose(table[["RMSE", "sd"]], 1, atol=0.02)
+
+
+def test_threads_change_no_digit(monkeypatch):
+    case = survey("nested")
+    fit, found = fitted(case, neighbours=30), []
+    for count in (1, 3):
+        monkeypatch.setattr(parallel, "thread_count", lambda count=count: count)
+        found.append(fit.predict(case["targets"][:60]))
+    pd.testing.assert_frame_equal(*found, check_exact=True)
+
+
+@pytest.mark.parametrize("shape", [(7, 3), (1, 1), (4, 0), (0, 2)])
+def test_triangular_solves_agree_with_numpy(shape):
+    rng = np.random.default_rng(0)
+    lower = np.tril(rng.uniform(1, 2, (shape[0], shape[0])))
+    found, columns = triangular.cholesky(lower @ lower.T), rng.normal(size=shape)
+    np.testing.assert_allclose(np.tril(found), lower)
+    np.testing.assert_allclose(lower @ triangular.solve(found, columns), columns)
+    np.testing.assert_allclose(lower.T @ triangular.solve(found, columns, True), columns)
+    assert triangular.cholesky(-np.eye(2)) is None
+
+
+def test_the_tree_counts_the_distinct_values_within_reach():
+    rng = np.random.default_rng(0)
+    sites = rng.uniform(0, 1, (200, 2))
+    points = Points.product(sites.repeat(3, 0), [0, 1])
+    tree = Tree(points, Geometry(Space(2)), 2, np.zeros(len(points)))
+    for centre, reach in zip(rng.uniform(0, 1, (20, 2)), rng.uniform(0, 1, 20), strict=True):
+        count = 2 * int((np.linalg.norm(sites - centre, axis=1) <= reach).sum())
+        assert tree.crowds(centre, reach, count)
+        assert not tree.crowds(centre, reach, count + 1)

@@ -9,14 +9,15 @@ and the remainders are taken as independent. That is a Gaussian model in its own
 covariance is valid whenever the model's is. It is exact for values at a single site.
 """
 
-from functools import cached_property, reduce
+from functools import cached_property, lru_cache, reduce
 from operator import iadd
 
 import numpy as np
-from scipy.linalg import blas, lapack
+from scipy.linalg import lapack
 
 from cokrige.arrays import Array, Index
 from cokrige.covariance.terms import Covariance
+from cokrige.engines.vecchia import triangular
 from cokrige.engines.vecchia.tree import Tree
 from cokrige.observations.spaces import Geometry, Points
 from cokrige.observations.stacking import DataVector
@@ -36,6 +37,7 @@ def sites_at(geometry: Geometry, positions: Array) -> Array:
     return np.degrees(np.column_stack([np.arctan2(y, x), np.arctan2(z, np.hypot(x, y))]))
 
 
+@lru_cache(maxsize=8)
 def _by_source(covariance: Covariance) -> dict[str, Covariance]:
     """Split the fields into their independent parts."""
 
@@ -163,15 +165,15 @@ class Neighbourhood:
             others = ~np.isin(self.rows, without)
             matrix = matrix[np.ix_(others, others)]
             self._choose(self.rows[others])
-        variances = np.diag(matrix).copy()
-        self._lower, failed = lapack.dpotrf(matrix.T, lower=True, clean=False)
-        if failed or not (np.diag(self._lower) ** 2 > _LEAST_PIVOT * variances).all():
+        variances, lower = np.diag(matrix), triangular.cholesky(matrix)
+        if lower is None or not (np.diag(lower) ** 2 > _LEAST_PIVOT * variances).all():
             sd = np.sqrt(np.where(variances > 0, variances, 1))
             scaled = matrix / np.outer(sd, sd)
             lower, order, rank, _ = lapack.dpstrf(scaled.T, tol=_LEAST_PIVOT, lower=True)
             kept = order[:rank] - 1
-            self._lower = np.asfortranarray(sd[kept, None] * lower[:rank, :rank])
+            lower = np.asfortranarray(sd[kept, None] * lower[:rank, :rank])
             self._choose(self.rows[kept])
+        self._lower = lower
 
     def _choose(self, rows: Index) -> None:
         # The variables of a node often have one centre, whose distances are then found once.
@@ -214,8 +216,7 @@ class Neighbourhood:
 
     def whiten(self, matrix: Array, transpose: bool = False) -> Array:
         """Return U, or U', times a matrix with a row for each aggregate, where C⁻¹ = U'U."""
-        options = {"side": 1, "lower": True, "trans_a": not transpose}
-        return np.asarray(blas.dtrsm(1.0, self._lower, matrix.T, **options).T)
+        return triangular.solve(self._lower, matrix, transpose)
 
     @cached_property
     def whitened(self) -> Array:

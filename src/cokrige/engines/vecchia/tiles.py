@@ -3,16 +3,18 @@
 Both depend on the data and the model alone, so a prediction does not depend on the other targets.
 """
 
+import math
 from collections.abc import Iterable, Iterator
 from functools import cached_property
+from itertools import chain
 
 import numpy as np
-from scipy.spatial import KDTree
 
 from cokrige.arrays import Array, Index
 from cokrige.covariance.terms import Covariance, RadialTerm
 from cokrige.engines.vecchia.aggregates import Aggregates, Neighbourhood, sites_at
 from cokrige.observations.spaces import Points
+from cokrige.parallel import in_threads
 from cokrige.process import serial_blas
 
 OVERLAP = 0.07
@@ -52,11 +54,9 @@ class Tiling:
 
     def __init__(self, aggregates: Aggregates, exact: int = 0) -> None:
         self.aggregates, self._covariance = aggregates, aggregates.covariance
+        self._fields = self._covariance.without_nugget()
         tree = self._tree = aggregates.tree
         at_one_site = tree.diameter == 0
-        distinct = at_one_site & ~np.where(tree.parent >= 0, at_one_site[tree.parent], False)
-        self._positions = tree.low[distinct]
-
         self.exact = max(exact, MOST_AT_FIRST)
         few = len(tree.single) <= self.exact
         lossless = tree.child[tree.node] < 0 if few else at_one_site & (aggregates.detail == 0)
@@ -64,14 +64,10 @@ class Tiling:
         self._one_tile = len(tree.rows(self._lossless)) <= self.exact
 
         # The root is far wider than the data, and placed so that no early cut runs along them.
-        low, high = self._positions.min(axis=0), self._positions.max(axis=0)
+        low, high = tree.low.min(axis=0), tree.high.max(axis=0)
         width = 1.1 * (high - low).max() or 1.0
         self._root = low - 0.043 * width + np.array([[-64.0], [64.0]]) * width
         self._resolution = 1e-14 * float(np.abs(self._root).max())
-
-    @cached_property
-    def _search(self) -> KDTree:
-        return KDTree(self._positions, balanced_tree=False)
 
     @cached_property
     def _shifts(self) -> Array:
@@ -94,12 +90,11 @@ class Tiling:
 
     def _crowded(self, box: Array) -> bool:
         most = NEAR + NEAR_EACH * self._tree.row.shape[1]
-        reach = 0.7 * np.linalg.norm(box[1] - box[0])
+        reach = 0.7 * math.dist(*box)
         if reach < self._resolution:
             return False
-        centres = self._images(box).mean(axis=1)
-        distances, _ = self._search.query(centres, [most], distance_upper_bound=reach)
-        return bool(np.isfinite(distances).any())
+        centres = ((low + high) / 2 for low, high in self._images(box))
+        return any(self._tree.crowds(centre, reach, most) for centre in centres)
 
     def tiles(self, positions: Array, blend: bool = True) -> Iterator[tuple[Array, Index, Array]]:
         """Yield each tile that reaches some positions, with their numbers and its weight at each.
@@ -132,19 +127,25 @@ class Tiling:
                     half[side, axis] = middle
                     waiting.append((half, members[within]))
 
-    def neighbourhoods(
-        self, targets: Points, size: int
-    ) -> Iterator[tuple[Index, Array, Neighbourhood]]:
-        """Do as `VecchiaFactor.tiles` says."""
+    def _share_out(self, targets: Points, size: int) -> list[tuple[Array, Index, Array]]:
+        """Return each tile's box, grown to hold its runs of targets, with the runs and shares."""
         positions = self._covariance.geometry.locate(targets.sites[targets.sample])
         positions = positions.reshape(-1, size, positions.shape[1])
         tiles = list(self.tiles(positions.mean(axis=1)))
         total = np.zeros(len(positions))
         for _, runs, weights in tiles:
             total[runs] += weights
-        for box, runs, weights in tiles:
-            shares = weights / total[runs]
-            local = self.neighbourhood(box if size == 1 else enclosing(box, positions[runs]))
+        return [
+            (box if size == 1 else enclosing(box, positions[runs]), runs, weights / total[runs])
+            for box, runs, weights in tiles
+        ]
+
+    def neighbourhoods(
+        self, targets: Points, size: int, tiles: list[tuple[Array, Index, Array]] | None = None
+    ) -> Iterator[tuple[Index, Array, Neighbourhood]]:
+        """Do as `VecchiaFactor.tiles` says, in all tiles or in some."""
+        for box, runs, shares in self._share_out(targets, size) if tiles is None else tiles:
+            local = self.neighbourhood(box)
             if targets.sites is not self.aggregates.stacked.points.sites:
                 yield runs, shares, local
                 continue
@@ -160,12 +161,19 @@ class Tiling:
         Blending the variances errs on the safe side: a blend of two errors varies no more.
         """
         averages = self.aggregates.columns if columns is None else self.aggregates.average(columns)
+        tiles = self._share_out(targets, size)
+
+        def job(part: slice) -> list[tuple[Index, Array, Array, Array]]:
+            results = []
+            for runs, shares, local in self.neighbourhoods(targets, size, tiles[part]):
+                own = targets.take((runs[:, None] * size + np.arange(size)).ravel())
+                results.append((runs, shares, *local.weigh(own, covariance, size, averages)))
+            return results
+
         weighted = np.zeros((len(targets) // size, size, averages.shape[1]))
         explained = np.zeros((len(weighted), size, size))
         with serial_blas():
-            for runs, shares, local in self.neighbourhoods(targets, size):
-                own = targets.take((runs[:, None] * size + np.arange(size)).ravel())
-                sums, squares = local.weigh(own, covariance, size, averages)
+            for runs, shares, sums, squares in chain.from_iterable(in_threads(job, len(tiles), 1)):
                 weighted[runs] += shares[:, None, None] * sums.reshape(len(runs), size, -1)
                 explained[runs] += shares[:, None, None] * squares
         errors = covariance.within_groups(targets, size) - explained
@@ -198,18 +206,29 @@ class Tiling:
             angle, finest = 1.2 * angle, max(1.5 * finest, least)
         return nodes
 
+    @cached_property
+    def _lattice(self) -> Array:
+        """The probes of a unit box."""
+        dimension = self._root.shape[1]
+        axes = [np.linspace(0, 1, _PROBES_ALONG[dimension])] * dimension
+        return np.stack(np.meshgrid(*axes), axis=-1).reshape(-1, dimension)
+
+    @cached_property
+    def _sills(self) -> Array:
+        """The variance of each variable's field."""
+        variables = np.arange(self._tree.row.shape[1])
+        points = Points.product(self.aggregates.sites[:1], variables)
+        return self._fields.within_groups(points, 1).ravel()
+
     def _probes(self, box: Array) -> Points:
-        dimension = box.shape[1]
-        axes = np.linspace(*box, _PROBES_ALONG[dimension]).T
-        lattice = np.stack(np.meshgrid(*axes), axis=-1).reshape(-1, dimension)
-        sites = sites_at(self._covariance.geometry, lattice)
+        sites = sites_at(self._covariance.geometry, box[0] + self._lattice * (box[1] - box[0]))
         return Points.product(sites, np.arange(self._tree.row.shape[1]))
 
     def _refined(self, local: Neighbourhood, probes: Points) -> Index:
         """Return the nodes after opening those that hide most from the probes."""
-        tree, fields = self._tree, self._covariance.without_nugget()
+        tree, fields = self._tree, self._fields
         cross = local.whiten(local.cross(probes, fields))
-        prior = fields.within_groups(probes, 1).ravel()
+        prior = self._sills[probes.variable]
         variance = np.maximum(prior - (cross**2).sum(axis=0), 1e-9 * prior + 1e-300)
         squares = local.whiten(cross, transpose=True) ** 2 / variance
         influence = squares.reshape(len(squares), tree.row.shape[1], -1).mean(axis=2).max(axis=1)

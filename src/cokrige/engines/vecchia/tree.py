@@ -1,5 +1,6 @@
 """A binary tree of the samples, in which each node holds one aggregate for each variable."""
 
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -65,6 +66,31 @@ def _walk(tree: Any, boxes: Array, angle: float, finest: float, most: int, scrat
             return -1
         found[count] = node
         count += 1
+    return count
+
+
+@compiled
+def _count_near(
+    tree: Any, counts: Index, centre: Array, reach: float, most: int, stack: Index
+) -> int:
+    """Count as `Tree.crowds` does, and stop on reaching `most`."""
+    child, first, low, high = tree
+    stack[0], top, count = 0, 1, 0
+    while top and count < most:
+        top -= 1
+        node, nearest, farthest, held = stack[top], 1e300, 0.0, 0
+        for row in range(first[node], first[node + 1]):
+            near, far = 0.0, 0.0
+            for axis in range(len(centre)):
+                before, after = low[row, axis] - centre[axis], centre[axis] - high[row, axis]
+                near += max(before, after, 0.0) ** 2
+                far += min(before, after) ** 2
+            nearest, farthest, held = min(nearest, near), max(farthest, far), held + counts[row]
+        if farthest <= reach**2:
+            count += held
+        elif nearest <= reach**2 and child[node] >= 0:
+            stack[top], stack[top + 1] = child[node], child[node] + 1
+            top += 2
     return count
 
 
@@ -167,6 +193,18 @@ class Tree:
         tree = (self.child, self._first, self.low, self.high, self.diameter)
         count = _walk(tree, boxes, angle, finest, most, (stack, found))
         return None if count < 0 else found[:count]
+
+    @cached_property
+    def _distinct(self) -> Index:
+        """How many distinct sites each aggregate has."""
+        joins = (self.halves >= 0).all(axis=0) & (self.diameter == 0)
+        return self.total(np.ones(len(self.single)), -1.0 * joins).astype(np.intp)
+
+    def crowds(self, centre: Array, reach: float, most: int) -> bool:
+        """Say whether `most` values lie within reach of a position. Replicates count once."""
+        stack = np.empty(len(self._levels) + 1, np.intp)
+        tree = (self.child, self._first, self.low, self.high)
+        return bool(_count_near(tree, self._distinct, centre, reach, most, stack) >= most)
 
     def largest(self, whole: NDArray[np.bool]) -> Index:
         """Cover all samples with the largest nodes whose aggregates may all stay `whole`."""
