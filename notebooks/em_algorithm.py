@@ -10,17 +10,13 @@
 # %% [markdown]
 # # The EM algorithm
 #
-# A [linear coregionalization model](coregionalization.md) with ten variables, a nugget and one
-# structure has 110 variances and covariances. Each of its two matrices must stay positive
-# semi-definite. How do we maximise a likelihood over all that?
+# Floods of the river Meuse have left metals in the soil of its banks. A
+# [linear coregionalization model](coregionalization.md) says that each measurement is a sum of
+# hidden parts: a mean, a smooth field, and a nugget that belongs to the sample alone.
 #
-# {cite:t}`zhang2007` answers with the EM algorithm of {cite:t}`dempster1977`. Every matrix has an
-# update in closed form, and the update is always valid.
-#
-# This chapter follows his Section 3 and appendix. We take one step by hand, see why the steps are
-# short and how to lengthen them, and then let the variables be measured at different sites.
-#
-# ## Parameters
+# If we could see the parts, their covariances would be easy to estimate. If we knew the
+# covariances, we could predict the parts by [kriging](first_steps.md#kriging). We have neither.
+# Where do we begin?
 
 # %% tags=["parameters"]
 # Two metals of the Meuse data, from cadmium, copper, lead and zinc.
@@ -33,17 +29,13 @@ first_range = 200.0
 plain_iterations = 400
 
 # %%
-import warnings
-
-import matplotlib.pyplot as plt
 import numpy as np
-import pandas as pd
-from scipy import optimize, stats
+from scipy import optimize
 from scipy.spatial.distance import cdist
 
 import cokrige
-from cokrige import LCM, CokrigeWarning, InputError, Matern, Observations
-from cokrige.chapters import Chapter, plain
+from cokrige import LCM, InputError, Matern, Observations
+from cokrige.chapters import Chapter
 
 chapter = Chapter("em_algorithm", globals())
 if len(variables) != 2:
@@ -54,69 +46,169 @@ data = Observations(meuse, ["x", "y"], variables, log=variables)
 model = LCM(variables, [Matern(smoothness=smoothness)])
 n, p = data.values.shape
 
-# %% tags=["remove-input"]
-first, second = map(plain, variables)
-chapter.say(
-    f"The data are log {first} and log {second}, in mg/kg, in {n} samples of topsoil from the "
-    f"flood plain of the Meuse. The model has a nugget and one Matérn structure of smoothness "
-    f"{smoothness:g}."
+# %% tags=["hide-input"]
+import warnings
+
+import matplotlib.pyplot as plt
+import pandas as pd
+from scipy import stats
+
+# We stop several fits early on purpose, and read `converged` instead of the warnings.
+warnings.filterwarnings("ignore", category=cokrige.CokrigeWarning)
+
+finished = cokrige.fit(model, data, method="em", standard_errors=False, progress=False)
+smooth = finished.predict(data.sites, variables[0], component="structure1", progress=False)
+centred = data.values[:, 0] - finished.coefficients["estimate"].iloc[0]
+parts = {"What we see, less the mean": centred, "The smooth field": smooth.iloc[:, 2].to_numpy()}
+parts["The nugget"] = centred - parts["The smooth field"]
+
+km, reach = (data.sites - data.sites.min(axis=0)) / 1000, np.abs(centred).max()
+style = {"cmap": "RdBu_r", "vmin": -reach, "vmax": reach, "edgecolors": "0.5", "linewidths": 0.3}
+figure, panels = plt.subplots(ncols=3, sharex=True, sharey=True, figsize=(7.5, 3.4))
+for axes, (title, part) in zip(panels, parts.items(), strict=True):
+    dots = axes.scatter(*km.T, c=part, s=20, **style)
+    axes.set(title=title, xlabel="East (km)", aspect="equal")
+panels[0].set(ylabel="North (km)")
+figure.colorbar(dots, label=f"log {variables[0]}", shrink=0.8)
+chapter.figure(
+    figure,
+    f"The data are log {variables[0]} and log {variables[1]}, in mg/kg, at {n} sites. The first "
+    f"map shows {variables[0]}. It is the sum of the other two, which are the parts as they are "
+    "predicted once the model has been fitted.",
+    alt="Three maps of coloured dots: the data, a smooth pattern much like them, and faint noise.",
 )
 
 # %% [markdown]
+# The EM algorithm of {cite:t}`dempster1977` begins anywhere, and takes turns. It guesses the
+# covariances, predicts the parts, estimates the covariances from those, and repeats.
+#
+# {cite:t}`zhang2007` worked it out for the LCM, in his Section 3 and appendix. It suits the LCM
+# because there is so much to estimate: ten variables, a nugget and one structure make 110 variances
+# and covariances, and both matrices must stay positive semi-definite. EM keeps them so with no
+# effort.
+#
+# ## A warm-up, with no space
+#
+# Take independent values $z_i = x_i + e_i$. The noise $e_i$ has variance 1, and we want the
+# variance $v$ of the hidden signal $x_i$. Both are normal with mean zero.
+#
+# If we saw the $x_i$, we would average their squares. We do not, so we ask what we *expect* each
+# square to be, given $z_i$ and our present guess of $v$. This is the *E-step*. With
+# $w = v / (v + 1)$, the signal has conditional mean $w z_i$ and conditional variance $w$, so
+#
+# $$
+# E(x_i^2 \mid z_i) = (w z_i)^2 + w .
+# $$
+#
+# Then we estimate $v$ as if these were the real squares, by their average. This is the *M-step*,
+# because it maximises the likelihood that we would have had.
+
+# %%
+z = np.random.default_rng(0).normal(scale=np.sqrt(2 + 1), size=500)  # The true v is 2.
+
+v = 0.1
+for _ in range(50):
+    w = v / (v + 1)
+    expected_squares = (w * z) ** 2 + w  # E-step
+    v = expected_squares.mean()  # M-step
+
+print(f"EM gives {v:.4f}. The maximum of the likelihood is at {np.mean(z**2) - 1:.4f}.")
+
+# %% [markdown]
+# Notice the `+ w`. A prediction is less variable than the thing that it predicts, so the squared
+# predictions alone would make $v$ too small. EM adds back what is still uncertain.
+#
+# Notice too that $v$ can never turn negative, since it is an average of squares. Everything below
+# is this loop again, with matrices.
+#
 # ## If we could see the structures
 #
-# The model writes the data as a sum of hidden parts:
+# The LCM with $p$ variables and $K$ structures is
 #
 # $$
 # Z(s) = \mu + X_0(s) + X_1(s) + \dots + X_K(s). \tag{3}
 # $$
 #
 # Arrange the values of $X_k$ in an $n \times p$ matrix, with a row for each site. Stacked column by
-# column, they have the covariance matrix $V_k \otimes R_k$. Here $R_k$ holds the correlations
-# between sites, and depends on a range and a smoothness that we call $\psi_k$. For the nugget,
-# $R_0 = I$.
+# column, they have the covariance matrix $V_k \otimes R_k$, a
+# [Kronecker product](coregionalization.md#a-sum-of-layers). Here $R_k$ holds the correlations
+# between sites. It depends on a range and a smoothness, which together we call $\psi_k$. For the
+# nugget, $R_0 = I$.
 #
-# If we could see each part, the log-likelihood would fall into one term for each. Up to a constant,
+# The data with all their hidden parts are called the *complete data*. The parts are independent, so
+# their log-likelihood has one term for each. Up to a constant,
 #
 # $$
 # \log L_{\text{complete}} = -\frac12 \sum_{k=0}^K \left\{ n \log|V_k| + p \log|R_k|
 #   + \operatorname{tr}(V_k^{-1} X_k' R_k^{-1} X_k) \right\}. \tag{6}
 # $$
 #
-# The best $V_k$ would be $X_k' R_k^{-1} X_k / n$, which is a sample covariance matrix of
-# decorrelated values.
+# The best $V_k$ would be $X_k' R_k^{-1} X_k / n$. That is the average square of the warm-up, with
+# $R_k^{-1}$ to undo the correlation between sites.
 #
-# We cannot see the parts. So the *E-step* takes the expectation of (6), given the data and the
-# present estimates, and the *M-step* maximises that. The expectation is called $Q$. For a trial
-# $\psi$, its best matrix is
+# As before, we take the expectation given the data and the present estimates. The expectation of
+# (6) is called $Q$. For any trial value of $\psi$, the matrix that maximises $Q$ is
 #
 # $$
 # V_k(\psi) = \frac1n \, E\{X_k' R_k(\psi)^{-1} X_k \mid Z\}. \tag{9}
 # $$
 #
-# This is an average of positive semi-definite matrices, so it is one too. No constraint is needed.
+# An average of positive semi-definite matrices is one too. So this is always valid.
 #
-# ## The expectations in closed form
+# ## The E-step is kriging
 #
-# Let $\Sigma = \sum_k V_k \otimes R_k$ be the covariance matrix of the stacked data, and put
+# We need the conditional mean and variance of each part. Let $\Sigma_k = V_k \otimes R_k$, so that
+# the stacked data have the covariance matrix $\Sigma = \sum_k \Sigma_k$. Put
 #
 # $$
 # \Gamma = \Sigma^{-1}, \qquad \alpha = \Gamma (Z - \mu \otimes 1). \tag{15}
 # $$
 #
-# Each part is jointly normal with the data, and its covariance with them is its own variance
-# $\Sigma_k = V_k \otimes R_k$. The appendix therefore starts from
+# A part's covariance with the data is its own variance $\Sigma_k$. The usual formulas for a
+# conditional normal distribution then give
 #
 # $$
 # E(X_k \mid Z) = \Sigma_k \alpha, \qquad
 # \operatorname{var}(X_k \mid Z) = \Sigma_k - \Sigma_k \Gamma \Sigma_k. \tag{26, 27}
 # $$
 #
-# A second moment is the variance plus the square of the mean. That is
-# $\Sigma_k + \Sigma_k G \Sigma_k$, where $G = \alpha \alpha' - \Gamma$.
+# The first of these drew the maps at the top of the page. An expected square is the squared mean
+# plus the variance, which comes to
 #
-# Cut $G$ into an $n \times n$ block $G_{qr}$ for each pair of variables. For any symmetric $W$, let
-# $S(W)$ be the $p \times p$ matrix with entries $\operatorname{tr}(W G_{qr})$. Then (9) becomes
+# $$
+# \Sigma_k + \Sigma_k G \Sigma_k, \qquad \text{where} \quad G = \alpha \alpha' - \Gamma .
+# $$
+#
+# So $\alpha$ and $G$ hold all that the M-step needs, and they cost one inverse. In the code, every
+# value is `seen` for now. We will hide some later.
+
+# %%
+distance = cdist(data.sites, data.sites)
+
+
+def correlation(range_):
+    """Return R, the correlations between the sites."""
+    return Matern(range=range_, smoothness=smoothness).correlation(distance)
+
+
+def e_step(values, mu, V0, V1, range_):
+    """Return α of (15) by variable, and G in blocks by pair of variables."""
+    Sigma = np.kron(V0, np.eye(n)) + np.kron(V1, correlation(range_))
+    residual = (values - mu).T.ravel()
+    seen = np.isfinite(residual)
+    Gamma = np.zeros_like(Sigma)
+    Gamma[np.ix_(seen, seen)] = np.linalg.inv(Sigma[np.ix_(seen, seen)])
+    alpha = Gamma[:, seen] @ residual[seen]
+    G = np.outer(alpha, alpha) - Gamma
+    return alpha.reshape(p, n), G.reshape(p, n, p, n)
+
+
+# %% [markdown]
+# ## The M-step is nearly explicit
+#
+# Equation (9) sums the expected squares over the sites, to leave a $p \times p$ matrix. We need a
+# name for that kind of sum. Cut $G$ into an $n \times n$ block $G_{qr}$ for each pair of variables,
+# and let $S(W)$ be the matrix with entries $\operatorname{tr}(W G_{qr})$. Then (9) becomes
 #
 # $$
 # V_k(\psi) = \frac1n \left[ \operatorname{tr}\{R_k R_k(\psi)^{-1}\} \, V_k
@@ -126,15 +218,20 @@ chapter.say(
 # where a bare $V_k$ or $R_k$ is at the present estimate. Our $S$ gathers two of the paper's three
 # terms.
 #
-# Let $\bar\alpha$ hold the average of $\alpha$ for each variable. One iteration is
+# The mean moves by $\eta$, the average of the predicted nuggets. With $\bar\alpha$ for the average
+# of $\alpha$ in each variable,
 #
 # $$
-# \mu^{\text{new}} = \mu + \eta, \qquad \eta = V_0 \bar\alpha, \tag{17}
+# \mu^{\text{new}} = \mu + \eta, \qquad \eta = V_0 \bar\alpha. \tag{17}
 # $$
 #
+# The nugget takes (16) with $R_0 = I$, less what the mean has just taken over:
+#
 # $$
-# V_0^{\text{new}} = V_0 + \frac1n V_0 \, S(I) \, V_0 - \eta \eta', \tag{18}
+# V_0^{\text{new}} = V_0 + \frac1n V_0 \, S(I) \, V_0 - \eta \eta'. \tag{18}
 # $$
+#
+# Last, put (16) back into $Q$, and choose the best $\psi$:
 #
 # $$
 # \psi_k^{\text{new}} = \arg\min_\psi \left\{ n \log|V_k(\psi)| + p \log|R_k(\psi)| \right\}, \qquad
@@ -148,119 +245,94 @@ chapter.say(
 # $\eta_i \eta_j$, as the paper's (18) has it.
 # :::
 #
+# The code follows the equations line for line.
+
+
+# %%
+def S(W, G):
+    """Return the trace of W times each block of G."""
+    return np.einsum("ij,qirj->qr", W, G)
+
+
+def sill_at(trial, G, V1, R):
+    """Equation (16), at a trial range."""
+    ratio = np.linalg.solve(correlation(trial), R)
+    return (np.trace(ratio) * V1 + V1 @ S(R @ ratio, G) @ V1) / n
+
+
+def criterion(trial, G, V1, R):
+    """What equation (19) minimises."""
+    of_sill = np.linalg.slogdet(sill_at(trial, G, V1, R)).logabsdet
+    of_correlation = np.linalg.slogdet(correlation(trial)).logabsdet
+    return n * of_sill + p * of_correlation
+
+
+def em_step(values, mu, V0, V1, range_):
+    """Return the next estimates of μ, V0, V1 and the range."""
+    alpha, G = e_step(values, mu, V0, V1, range_)
+    eta = V0 @ alpha.mean(axis=1)  # (17)
+    nugget = V0 + V0 @ S(np.eye(n), G) @ V0 / n - np.outer(eta, eta)  # (18)
+    known = G, V1, correlation(range_)
+    search = optimize.minimize_scalar(
+        criterion, bounds=(range_ / 3, range_ * 3), args=known
+    )  # (19)
+    return mu + eta, nugget, sill_at(search.x, *known), search.x  # (20)
+
+
+# %% [markdown]
 # ## One step by hand
 #
-# We start from the sample means, and share the sample covariance matrix evenly between the nugget
-# and the structure. The E-step needs one inverse. For now every value is `seen`.
+# For a first guess, take the sample means, and share the sample covariance matrix evenly between
+# the nugget and the structure. The library calls the paper's algorithm `"plain-em"`. We stop it
+# after one iteration, and compare.
 
 # %%
-distance = cdist(data.sites, data.sites)
+half = np.cov(data.values.T) / 2
+guess = data.values.mean(axis=0), half, half, first_range
+by_hand = em_step(data.values, *guess)
 
+start = {"nugget": half, "structure1.sill": half, "structure1.range": first_range}
+from_guess = {"start": start, "starts": 1, "progress": False}
+one_step = cokrige.fit(model, data, method="plain-em", max_iterations=1, **from_guess)
 
-def correlation(range_):
-    """Return R, the correlations between the sites."""
-    return Matern(range=range_, smoothness=smoothness).correlation(distance)
-
-
-V0 = V1 = np.cov(data.values.T) / 2
-R = correlation(first_range)
-Sigma = np.kron(V0, np.eye(n)) + np.kron(V1, R)
-
-
-def e_step(values):
-    """Return α of (15), and G in blocks, with zeros wherever a value is missing."""
-    residual = (values - np.nanmean(values, axis=0)).T.ravel()
-    seen = np.isfinite(residual)
-    Gamma = np.zeros_like(Sigma)
-    Gamma[np.ix_(seen, seen)] = np.linalg.inv(Sigma[np.ix_(seen, seen)])
-    alpha = Gamma[:, seen] @ residual[seen]
-    return alpha.reshape(p, n), (np.outer(alpha, alpha) - Gamma).reshape(p, n, p, n)
-
-
-# %% [markdown]
-# The M-step is the four equations, line for line.
-
-
-# %%
-def sill_at(range_, G):
-    """Equation (16)."""
-    ratio = np.linalg.solve(correlation(range_), R)
-    S = np.einsum("ij,qirj->qr", R @ ratio, G)
-    return (np.trace(ratio) * V1 + V1 @ S @ V1) / n
-
-
-def criterion(range_, G):
-    """What equation (19) minimises."""
-    matrices = sill_at(range_, G), correlation(range_)
-    return n * np.linalg.slogdet(matrices[0])[1] + p * np.linalg.slogdet(matrices[1])[1]
-
-
-def m_step(alpha, G):
-    """Return η of (17), and the new parameters of (18) to (20)."""
-    eta = V0 @ alpha.mean(axis=1)
-    nugget = V0 + V0 @ np.einsum("qiri->qr", G) @ V0 / n - np.outer(eta, eta)
-    bounds = first_range / 3, first_range * 3
-    range_ = optimize.minimize_scalar(criterion, bounds=bounds, args=(G,)).x
-    return eta, {
-        "nugget": nugget,
-        "structure1.sill": sill_at(range_, G),
-        "structure1.range": range_,
-    }
-
-
-alpha, G = e_step(data.values)
-eta, by_hand = m_step(alpha, G)
-
-# %% [markdown]
-# The library calls the paper's algorithm `"plain-em"`. Stopped after one iteration, it warns that
-# it has not converged. We stop several fits early on purpose, so we silence its warnings here and
-# read `converged` instead.
-
-# %%
-start = {"nugget": V0, "structure1.sill": V1, "structure1.range": first_range}
-
-
-def fit_from_start(data, method, **options):
-    """Fit the model from the common start alone."""
-    with warnings.catch_warnings(action="ignore", category=CokrigeWarning):
-        return cokrige.fit(
-            model, data, method=method, start=start, starts=1, progress=False, **options
-        )
-
-
-one_step = fit_from_start(data, "plain-em", max_iterations=1)
+for name, ours in zip(start, by_hand[1:], strict=True):
+    assert np.allclose(ours, one_step.model.parameters[name], rtol=1e-4)
 
 
 # %% tags=["hide-input"]
-def entries(parameters):
+def entries(nugget, sill, range_):
     """List the distinct entries of both matrices, and the range."""
     upper = np.triu_indices(p)
-    matrices = [parameters[name][upper] for name in ("nugget", "structure1.sill")]
-    return np.append(matrices, parameters["structure1.range"] / 1000)
+    return [*nugget[upper], *sill[upper], range_ / 1000]
 
 
 labels = [f"$V_{k}$, entry {entry}" for k in (0, 1) for entry in ("1, 1", "1, 2", "2, 2")]
 steps = pd.DataFrame(
     {
-        "Start": entries(start),
-        "By hand": entries(by_hand),
-        "Library": entries(one_step.model.parameters),
+        "First guess": entries(*guess[1:]),
+        "By hand": entries(*by_hand[1:]),
+        "Library": entries(*(one_step.model.parameters[name] for name in start)),
     },
     index=pd.Index([*labels, r"Range $\ell$ (km)"], name="Parameter"),
 )
 chapter.table(steps, digits=4, markdown=True)
 
-# %%
+# %% tags=["remove-input"]
 chapter.finding(
-    np.allclose(steps["By hand"], steps["Library"], rtol=0, atol=1e-6),
-    "The two agree to within $10^{-6}$. One step has moved much of the variance out of the nugget.",
+    np.allclose(steps["By hand"], steps["Library"], rtol=0, atol=1e-6)
+    and by_hand[1][0, 0] < 0.7 * half[0, 0],
+    "The two agree to within $10^{-6}$. One step has moved much of the variance out of the nugget. "
+    "It has noticed what the first map shows: neighbours are more alike than we guessed.",
 )
 
 # %% [markdown]
 # ## Why the likelihood never falls
 #
-# Whatever new parameters we try, the log-likelihood gains at least as much as $Q$ does. This
-# follows from Jensen's inequality. The M-step cannot lower $Q$, since it could always stay put.
+# We have been maximising $Q$, but it is the likelihood of the real data that we care about. A
+# theorem joins them: whatever new parameters we try, the log-likelihood gains *at least* as much as
+# $Q$ does. It follows from Jensen's inequality.
+#
+# The M-step cannot lower $Q$, since it could always stay put. So it cannot lower the likelihood.
 #
 # The figure shows both gains for our first step. The range varies, and the other parameters take
 # their updates for that range.
@@ -279,21 +351,23 @@ def deviance(matrix, moments):
     return n * (np.linalg.slogdet(matrix)[1] + np.trace(np.linalg.solve(matrix, moments)))
 
 
-mu, new_nugget = data.values.mean(axis=0), by_hand["nugget"]
-before = deviance(V0, new_nugget + np.outer(eta, eta)) + deviance(V1, sill_at(first_range, G))
-before += p * np.linalg.slogdet(R)[1]
+new_mu, new_nugget, _, new_range = by_hand
+moved = np.outer(new_mu - guess[0], new_mu - guess[0])
+known = e_step(data.values, *guess)[1], half, correlation(first_range)
+before = deviance(half, new_nugget + moved) + deviance(half, sill_at(first_range, *known))
+before += p * np.linalg.slogdet(known[2])[1]
 trials = first_range * np.geomspace(0.5, 4, 31)
-after = [deviance(new_nugget, new_nugget) + criterion(each, G) + n * p for each in trials]
+after = [deviance(new_nugget, new_nugget) + criterion(each, *known) + n * p for each in trials]
 promised = (before - np.array(after)) / 2
-gained = np.array([loglik(mu + eta, new_nugget, sill_at(each, G), each) for each in trials])
-gained -= loglik(mu, V0, V1, first_range)
+gained = np.array([loglik(new_mu, new_nugget, sill_at(each, *known), each) for each in trials])
+gained -= loglik(*guess)
 
 figure, axes = plt.subplots()
 axes.plot(trials, gained, label=r"Gain in $\log L$")
 axes.plot(trials, promised, linestyle="--", label="Gain in $Q$")
-axes.axvline(by_hand["structure1.range"], color="0.4", linestyle=":", label="The new range")
+axes.axvline(new_range, color="0.4", linestyle=":", label="The new range")
 axes.axhline(0, color="0.8", linewidth=0.8, zorder=0)
-axes.set(xscale="log", xlabel=r"Trial range $\ell$ (m)", ylabel="Gain over the start")
+axes.set(xscale="log", xlabel=r"Trial range $\ell$ (m)", ylabel="Gain over the first guess")
 axes.set_xticks(trials[::10], [f"{each:g}" for each in trials[::10]])
 axes.set_ylim(-0.3 * gained.max(), 1.1 * gained.max())
 axes.minorticks_off()
@@ -305,34 +379,37 @@ chapter.figure(
     "gain in log-likelihood.",
 )
 
-# %%
+# %% tags=["remove-input"]
 chapter.finding(
-    (gained >= promised).all(),
+    (gained >= promised).all() and trials[gained.argmax()] > 1.2 * new_range,
     f"The curves never cross. The step was promised a gain of {promised.max():.0f}, and received "
-    f"{one_step.trace['loglik'].diff().iloc[-1]:.0f}.",
+    f"{one_step.trace['loglik'].diff().iloc[-1]:.0f}. But see how cautious it was: a longer stride "
+    "would have gained more.",
 )
 
 # %% [markdown]
 # ## Three ways to the top
 #
-# Now we let it run. We also fit the same model, from the same start, by the library's accelerated
-# EM and by a direct search over the Cholesky factors of the matrices.
+# Now we let it run. From the same guess we also try the library's accelerated EM, which we explain
+# below, and a general-purpose optimiser that climbs the likelihood directly.
 
 # %%
 fits = {
-    "Plain EM": fit_from_start(data, "plain-em", max_iterations=plain_iterations),
-    "Accelerated EM": fit_from_start(data, "em"),
-    "Direct": fit_from_start(data, "ml"),
+    "Plain EM": cokrige.fit(
+        model, data, method="plain-em", max_iterations=plain_iterations, **from_guess
+    ),
+    "Accelerated EM": cokrige.fit(model, data, method="em", **from_guess),
+    "Direct": cokrige.fit(model, data, method="ml", **from_guess),
 }
-top = max(fit.loglik for fit in fits.values())
 
 # %% tags=["hide-input"]
+top = max(fit.loglik for fit in fits.values())
 figure, panels = plt.subplots(ncols=2, sharey=True)
-for (name, fit), style in zip(fits.items(), ["-", "--", ":"], strict=True):
+for (name, fit), dashes in zip(fits.items(), ["-", "--", ":"], strict=True):
     later = fit.trace.iloc[1:]
     shortfall = np.maximum(top - later["loglik"], 1e-9)
-    panels[0].loglog(later.index, shortfall, linestyle=style, label=name)
-    panels[1].loglog(later["seconds"], shortfall, linestyle=style)
+    panels[0].loglog(later.index, shortfall, linestyle=dashes, label=name)
+    panels[1].loglog(later["seconds"], shortfall, linestyle=dashes)
 panels[0].set(xlabel="Iteration", ylabel=r"Shortfall in $\log L$", ylim=(1e-4, None))
 panels[1].set(xlabel="Time (seconds)")
 figure.legend(loc="outside lower center", ncols=3)
@@ -367,45 +444,52 @@ if chapter.at_defaults:
         climb.is_monotonic_increasing and top - climb.iloc[-1] > 0.05,
         f"Plain EM rises at every step, but after {plain_iterations} it is still "
         f"{top - climb.iloc[-1]:.2f} short. Its last step gained only {climb.diff().iloc[-1]:.4f}. "
-        "A small step is no proof of convergence.",
+        "Had we stopped because the steps were small, we would have thought that we had arrived.",
     )
 
 # %% [markdown]
 # ### What holds plain EM back?
 #
-# EM is slow wherever the complete data would tell us much more than the data do. The mean is the
-# worst case. If we could see $X_1$, then $\mu$ would be known to within the error of an average of
-# $n$ nuggets. As it is, a higher $\mu$ and a lower $X_1$ are hard to tell apart.
+# Each M-step behaves as if the predicted parts were data. But they were predicted with the old
+# parameters, so they tend to confirm them. The more that is hidden, the less EM moves.
+#
+# The mean is the worst case. Suppose that $\mu$ is too low. The E-step makes up for it by raising
+# the whole smooth field. The nuggets then average almost zero, and (17) sees nothing to correct.
 #
 # We can put a number on this. With the covariances held still, (17) multiplies the error in $\mu$
-# by the matrix $I - V_0 D' \Gamma D / n$, where $D = I \otimes 1$. Its largest eigenvalue is the
-# share of the error that survives an iteration.
+# by the matrix $I - V_0 D' \Gamma D / n$, where $D = I \otimes 1$ copies each mean to its $n$
+# sites. The largest eigenvalue is the share of the error that survives an iteration.
+
 
 # %%
-best = fits["Accelerated EM"].model
-D = np.kron(np.eye(p), np.ones((n, 1)))
-whole = best.covariance(data.sites) + np.kron(best.parameters["nugget"], np.eye(n))
-removed = best.parameters["nugget"] @ D.T @ np.linalg.solve(whole, D) / n
-surviving = 1 - np.linalg.eigvals(removed).real.min()
+def surviving(V0, V1, range_):
+    """Return the share of the error in μ that one iteration leaves."""
+    Sigma = np.kron(V0, np.eye(n)) + np.kron(V1, correlation(range_))
+    D = np.kron(np.eye(p), np.ones((n, 1)))
+    removed = V0 @ D.T @ np.linalg.solve(Sigma, D) / n
+    return 1 - np.linalg.eigvals(removed).real.min()
 
-# %%
+
+best = [fits["Accelerated EM"].model.parameters[name] for name in start]
+print(f"{surviving(*best):.1%} of the error survives")
+
+# %% tags=["remove-input"]
 chapter.finding(
-    surviving > 0.99 and top - fits["Plain EM"].loglik < (top - climb.iloc[-1]) / 10,
-    f"Here {100 * surviving:.1f}% survives. Indeed, if we keep plain EM's last covariances and "
-    "replace its means by generalised least squares, over nine-tenths of the shortfall goes. A "
-    "fit's `loglik` and `coefficients` always have this done, while its `trace` shows the "
-    "iterations themselves.",
+    surviving(*best) > 0.99 and top - fits["Plain EM"].loglik < (top - climb.iloc[-1]) / 10,
+    "So the mean is the culprit. If we keep plain EM's last covariances and estimate the means by "
+    "generalised least squares, over nine-tenths of the shortfall goes. A fit's `loglik` and "
+    "`coefficients` always have this done, while its `trace` shows the iterations themselves.",
 )
 
 # %% [markdown]
 # ### The acceleration
 #
-# `method="em"` makes three changes.
+# `method="em"` makes three changes to the paper's algorithm.
 #
-# 1. The means, with any covariates, are set by generalised least squares at every iteration.
-# 2. The range and smoothness follow the slope of the likelihood itself, not of $Q$. Changes of
+# 1. It sets the means, with any covariates, by generalised least squares at every iteration.
+# 2. It moves the range and smoothness up the slope of the likelihood itself, not of $Q$. Changes of
 #    this kind are known as ECME {cite:p}`liu1994`.
-# 3. Each step is lengthened and turned, by a quasi-Newton correction learnt from earlier steps
+# 3. It lengthens and turns each step, by a correction that it learns from the earlier steps
 #    {cite:p}`jamshidian1997`.
 #
 # The third rests on a simple fact. With the range unchanged, (16) reads
@@ -415,38 +499,29 @@ chapter.finding(
 # \qquad \text{and} \qquad S(R_k) = 2 \, \frac{\partial \log L}{\partial V_k}.
 # $$
 #
-# So the EM step is the gradient, scaled by the inverse information of the complete data. Newton's
-# method would use the information in the data that we have. The correction estimates the
-# difference.
+# So an EM step is the gradient, divided by the curvature that the complete data would have.
+# Newton's method divides by the curvature of the real likelihood, which is flatter, and so strides
+# further. The correction estimates the difference.
 #
 # Both guarantees remain. The steps move a square root of each $V_k$, so it stays valid, and a step
 # is taken only if the likelihood rises.
 #
-# The stopping rule differs from the paper's, which stops at the first small step. Accelerated EM
-# stops when five steps together, and the next as predicted, gain next to nothing. It then checks
-# that no variance added to a $V_k$ would help, because a plain step can never raise a matrix's
-# rank. Plain EM stops only when an accelerated look ahead finds less than 0.001 to gain.
+# :::{admonition} When the library stops
+# The paper stops at the first small step. Accelerated EM stops when five steps together, and the
+# next as predicted, gain next to nothing. It then checks that no variance added to a $V_k$ would
+# help, for a reason that the second exercise shows. Plain EM stops only when an accelerated look
+# ahead finds less than 0.001 to gain.
+# :::
 #
 # ## Three sampling designs
 #
-# The paper gives its formulae for variables measured at the same sites, and sketches the rest.
-# We can finish the job in a few lines.
-#
-# Keep the hidden parts at all $n$ sites and for all $p$ variables. Let the matrix $H$ pick out the
-# values that were measured. The data have the variance $H \Sigma H'$, and their covariance with
-# $X_k$ is $\Sigma_k H'$. So (26) and (27) still hold, provided that
-#
-# $$
-# \Gamma = H' (H \Sigma H')^{-1} H .
-# $$
-#
-# In words: invert the covariance matrix of what was measured, and put zeros in the rows and columns
-# of what was not. Equations (15) to (20) need no other change. Our `e_step` already does this.
-#
-# To try it, we hide some of the Meuse values.
+# So far every site has had both metals. Real surveys have gaps, and the two variables may even have
+# no site in common. The paper gives its formulas for shared sites and sketches the rest. We can
+# finish the job in a few lines.
 
 # %%
-row, (one, other) = np.arange(n), variables
+row = np.arange(n)
+one, other = variables
 tables = {
     "Shared": meuse,
     "Partly shared": meuse.assign(**{one: meuse[one].where(row % 3 == 0)}),
@@ -461,27 +536,43 @@ designs = {
 
 # %% tags=["hide-input"]
 figure, panels = plt.subplots(ncols=3, sharex=True, sharey=True, figsize=(7.5, 3.9))
-for panel, (name, design) in zip(panels, designs.items(), strict=True):
-    km, measured = (design.sites - design.sites.min(axis=0)) / 1000, np.isfinite(design.values)
-    panel.scatter(*km[measured[:, 0]].T, s=30, facecolors="none", edgecolors="C0", linewidths=0.9)
-    panel.scatter(*km[measured[:, 1]].T, s=5, color="C1")
-    panel.set(title=name, xlabel="East (km)", aspect="equal")
+for axes, (name, design) in zip(panels, designs.items(), strict=True):
+    measured = np.isfinite(design.values)
+    axes.scatter(*km[measured[:, 0]].T, s=30, facecolors="none", edgecolors="C0", linewidths=0.9)
+    axes.scatter(*km[measured[:, 1]].T, s=5, color="C1")
+    axes.set(title=name, xlabel="East (km)", aspect="equal")
 panels[0].set(ylabel="North (km)")
 figure.legend(panels[0].collections, variables, loc="outside lower center", ncols=2)
 chapter.figure(
     figure,
-    "Where each metal is kept in the three designs.",
+    "Three designs, made by hiding some of the Meuse values.",
     alt="Three maps of the same sites. Every site has both metals in the first, a third have both "
     "in the second, and none has both in the third.",
 )
 
+# %% [markdown]
+# A missing value is just one more thing that is hidden. So keep the parts at all $n$ sites and for
+# all $p$ variables, and let the matrix $H$ pick out the values that were measured.
+#
+# The data have the variance $H \Sigma H'$, and their covariance with $X_k$ is $\Sigma_k H'$. So
+# (26) and (27) still hold, provided that
+#
+# $$
+# \Gamma = H' (H \Sigma H')^{-1} H .
+# $$
+#
+# In words: invert the covariance matrix of what was measured, and put zeros in the rows and columns
+# of what was not. That is what `seen` does in our `e_step`. Nothing else changes.
+
 # %%
-results, differences = {}, []
+results = {}
 for name, design in designs.items():
-    ours = m_step(*e_step(design.values))[1]
-    library = fit_from_start(design, "plain-em", max_iterations=1).model.parameters
-    differences.append(np.abs(entries(ours) - entries(library)).max())
-    results[name] = fit_from_start(design, "em"), fit_from_start(design, "ml")
+    stepped = em_step(design.values, np.nanmean(design.values, axis=0), half, half, first_range)
+    library = cokrige.fit(model, design, method="plain-em", max_iterations=1, **from_guess)
+    for key, ours in zip(start, stepped[1:], strict=True):
+        assert np.allclose(ours, library.model.parameters[key], rtol=1e-4)
+
+    results[name] = [cokrige.fit(model, design, method=m, **from_guess) for m in ("em", "ml")]
 
 # %% tags=["hide-input"]
 rows = {}
@@ -497,18 +588,16 @@ for name, (em, direct) in results.items():
 summary = pd.DataFrame.from_dict(rows, orient="index")
 chapter.table(summary, digits=2)
 
-# %%
+# %% tags=["remove-input"]
 chapter.finding(
-    max(differences) < 1e-6
-    and np.allclose(summary["log L by EM"], summary["log L, direct"], atol=0.01),
+    np.allclose(summary["log L by EM"], summary["log L, direct"], atol=0.01),
     "In each design the step by hand matches the library's, and EM ends where the direct search "
-    "does. The rows have different data, so their log-likelihoods cannot be compared.",
+    "does. Compare along the rows only, since each row has different data.",
 )
 chapter.finding(
     np.ptp(summary["Correlation in the structure"]) < 0.1,
-    "The correlation in the structure is found even when no sample has both metals, because "
-    "neighbouring samples share the structure. There is no cross-variogram in that design, so "
-    "least squares could not start.",
+    "The last row may surprise you. No sample has both metals, and yet we learn how they are "
+    "correlated, because neighbouring samples share the smooth field.",
 )
 chapter.finding(
     (summary["Correlation in the structure"].iloc[1:] > 0.9999).all(),
@@ -517,40 +606,61 @@ chapter.finding(
 )
 
 # %% [markdown]
-# Disjoint sites do lose something. The nugget's covariance acts only within one sample, so it
-# never enters $H \Sigma H'$. Setting it to zero should change nothing.
-
-# %%
-disjoint = results["Disjoint"][0]
-uncorrelated = disjoint.model.fix({"nugget": np.diag(np.diag(disjoint.model.parameters["nugget"]))})
-change = cokrige.fit(uncorrelated, disjoint.data).loglik - disjoint.loglik
-
-# %%
-chapter.finding(
-    abs(change) < 1e-8,
-    "The log-likelihood changes by less than $10^{-8}$. Whatever a fit reports for that covariance "
-    'is arbitrary. With disjoint sites, use `nugget="diagonal"`.',
-)
-
-# %% [markdown]
-# ## What it means
+# ## Which method to use
 #
 # Zhang's updates do what he says. They are explicit, they keep every matrix valid, and they never
-# lower the likelihood. One change to $\Gamma$ carries them to any sampling design.
+# lower the likelihood. They can also be very slow, in a way that looks like convergence. Use
+# `method="em"` for work, and `"plain-em"` to study the paper's algorithm.
 #
-# They can also be very slow, in a way that looks like convergence. Use `method="em"` for work, and
-# `"plain-em"` to study the paper's algorithm.
-#
-# Like any climb, EM finds a local maximum. It takes one start, where `method="ml"` tries several.
+# Like any climb, EM finds the top of the hill that it starts on. It takes one start, where
+# `method="ml"` tries several.
 #
 # The [soil chapter](soil.md) applies it as the paper does, and [a simulation study](em_study.md)
 # tests the paper's claims for it.
 #
-# ## Things to try
-#
-# :::{tip}
-# 1. Run `cokrige run em_algorithm -p plain_iterations 5000`. How many iterations does plain EM need
-#    before the stopping rule lets it go?
-# 2. Run `cokrige run em_algorithm -p smoothness 0.5`. The fitted nugget is smaller. From (17), what
-#    should that do to plain EM? Check your answer against the figure.
-# :::
+# ## Exercises
+
+# %% [markdown] tags=["exercise"]
+# Suppose that the laboratory were more precise, so that the nugget were a tenth of its fitted size.
+# Would plain EM be faster or slower? Guess from (17), and then compute how many iterations it takes
+# to halve an error in the mean.
+
+# %% tags=["solution"]
+for factor in (1, 0.1):
+    share = surviving(factor * best[0], *best[1:])
+    print(f"Nugget times {factor}: about {round(np.log(0.5) / np.log(share), -1):.0f} iterations")
+
+# %% [markdown] tags=["solution"]
+# Slower, by about the same factor. The mean moves only by the average of the predicted nuggets, and
+# a smaller nugget takes a smaller share of each residual. With no nugget, the mean would never
+# move.
+
+# %% [markdown] tags=["exercise"]
+# Start from a structure in which the two metals have a correlation of exactly 1, so that $V_1$ has
+# rank one. Keep the range fixed and take a step. Can EM escape?
+
+# %% tags=["solution"]
+spread = np.sqrt(np.diag(half))
+rank_one = np.outer(spread, spread)
+_, G = e_step(data.values, guess[0], half, rank_one, first_range)
+V = sill_at(first_range, G, rank_one, correlation(first_range))
+print(f"The correlation after one step is {V[0, 1] / np.sqrt(V[0, 0] * V[1, 1]):.6f}")
+
+# %% [markdown] tags=["solution"]
+# No. Each term of (16) begins and ends with $V_1$, so the rank cannot rise. If the model says that
+# a part is zero, the E-step predicts zero with no uncertainty, and the M-step agrees. Never start
+# plain EM from a singular matrix.
+
+# %% [markdown] tags=["exercise"]
+# The disjoint design found the correlation in the structure. Can it find the correlation in the
+# nugget? Set that to zero in the fitted model, and see how the likelihood changes.
+
+# %% tags=["solution"]
+disjoint = results["Disjoint"][0]
+variances_only = np.diag(np.diag(disjoint.model.parameters["nugget"]))
+changed = cokrige.fit(disjoint.model.fix({"nugget": variances_only}), disjoint.data)
+print(f"The log-likelihood changes by {abs(changed.loglik - disjoint.loglik):.6f}")
+
+# %% [markdown] tags=["solution"]
+# Not at all. The nugget's covariance acts only within one sample, so it never enters $H \Sigma H'$.
+# Whatever a fit reports for it is arbitrary. With disjoint sites, use `nugget="diagonal"`.
