@@ -172,8 +172,8 @@ for axes, row, title in zip(panels, (0, -1), titles, strict=True):
     cut = normal.pdf(axis) / normal.cdf(c)
     axes.fill_between(axis, cut, where=axis <= c, alpha=0.6, label="and below the limit")
     axes.axvline(np.log(limit / 2), color="C1", label="half the limit")
-    axes.set(xlabel="log cadmium (mg/kg)", title=title, ylim=(0, None))
-panels[0].set(ylabel="Density")
+    axes.set(xlabel="log cadmium (mg/kg)", title=title)
+panels[0].set(ylabel="Density", ylim=(0, None))
 panels[0].legend(loc="upper right")
 chapter.figure(
     figure,

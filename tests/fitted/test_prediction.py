@@ -21,6 +21,7 @@ def logged_fit():
 
 
 @pytest.mark.parametrize("neighbours", [None, 10])
+@pytest.mark.filterwarnings("ignore:The mean of 'b' reaches")
 def test_95_per_cent_intervals_cover_95_per_cent(neighbours):
     """One target in each of many independent data sets, far enough out for the mean to matter."""
     sites, count, covered = np.vstack([SITES[:15], [13, 13]]), 300, []
