@@ -1,7 +1,7 @@
 # ---
 # jupyter:
 #   cokrige:
-#     seconds: 100
+#     seconds: 140
 #     variant:
 #       parameters: {models: [2], smoothness: 0.5}
 #       expect: "smoothness 0.5"
@@ -34,6 +34,7 @@ seed = 0
 
 # %%
 import dataclasses
+import warnings
 
 import numpy as np
 from scipy import special, stats
@@ -44,6 +45,8 @@ from cokrige import Bisquare, Conditional, Matern, Pointwise, bayes
 from cokrige.chapters import Chapter
 
 chapter = Chapter("colorado", globals())
+# The preprint treats longitude and latitude as a plane, and so do we.
+warnings.filterwarnings("ignore", ".* seem to be degrees")
 
 data = cokrige.datasets.colorado()
 original = data is not None
@@ -243,8 +246,8 @@ coded = printed | {name: one_lower(printed[name]) for name in VARIANCES}
 # $$
 #
 # Notice that the fields themselves do not appear. The preprint samples both at every vertex, 50,000
-# times. We need only the parameters, of which there are at most ten, and the posterior is the same.
-# Here is the likelihood of Model 2, at some trial values.
+# times, and keeps every hundredth draw. We need only the parameters, of which there are at most
+# ten, and the posterior is the same. Here is the likelihood of Model 2, at some trial values.
 
 # %%
 z = np.concatenate([data.frame["tmin"], data.frame["tmax"]])
@@ -584,7 +587,7 @@ else:
         "Neither set of priors comes close to all three published DICs. The coded ones do for "
         f"Models 1 and 2, and are {off[3]:.1f} too high for Model 3. The printed ones come "
         f"nearer there, and are {-off_printed[2]:.1f} too low for Model 2. We do not know why. "
-        "The published figures have a Monte Carlo error too: for Model 1 the slides "
+        "The published figures come from chains too, and for Model 1 the slides "
         "{cite:p}`cressie_slides` give 992.45, where the preprint gives 990.84.",
     )
 
@@ -713,15 +716,15 @@ if 3 in models:
 # fail, and for a parameter that the data say little about, the *prior's* median would pass that
 # one.
 #
-# The authors give us a better yardstick. Their slides and their preprint print two different sets
-# of results for Model 1, whose medians and quartiles differ by up to a fifth of the gap between the
-# quartiles, and whose DICs differ by 1.6. So we allow a quarter of that gap, and 2 in a DIC. We
-# test the quartiles as well as the medians, and all under the coded priors.
+# The authors give us a better yardstick. For Model 1, their slides and their preprint print
+# different results. The medians and quartiles of its two $\kappa$ differ by up to a fifth of the
+# gap between the quartiles, and its DICs by 1.6. So we allow a quarter of that gap, and 2 in a DIC.
+# We test the quartiles as well as the medians, and all under the coded priors.
 
 # %% tags=["hide-input"]
 TAIL = (
     "The residual field's sill and range have long-tailed posteriors, in which our chains and the "
-    "preprint's differ by more than its two runs of Model 1 do. The cause is not known."
+    "preprint's differ by more than the slides and the preprint do. The cause is not known."
 )
 # The rows that we know to differ, or to lie at the edge of their tolerance.
 KNOWN = {

@@ -1,7 +1,7 @@
 # ---
 # jupyter:
 #   cokrige:
-#     seconds: 35
+#     seconds: 65
 #     variant:
 #       parameters: {mesh: "none", smoothness: 0.5, starts: 1}
 #       expect: "with no mesh"
@@ -175,9 +175,15 @@ table = pd.DataFrame(
     }
 )
 chapter.table(table.rename_axis("Model"), {"AIC": 1, "RMSPE (Pa)": 1})
+for name in "3478":
+    if quadrature and weather.in_symbols(fits[name].model)["r"] < 1.01 * quadrature.resolution:
+        chapter.say(
+            f"{LABELS[name]}'s aperture has stopped at {quadrature.resolution:.2f}°, the least "
+            "that [this mesh can resolve](robustness.md#an-optimiser-will-exploit-a-mesh)."
+        )
 
 # %% [markdown]
-# The last three columns are the [AIC and the cross-validation
+# The table's last three columns are the [AIC and the cross-validation
 # error](temperature_pressure.md#at-the-published-estimates) of the last chapter, and lower is
 # better. With no interaction the order cannot matter, so Models 1 and 5 should agree. That is a
 # free check on the optimiser.

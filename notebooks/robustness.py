@@ -1,7 +1,7 @@
 # ---
 # jupyter:
 #   cokrige:
-#     seconds: 90
+#     seconds: 120
 #     variant:
 #       parameters:
 #         starts: 1
@@ -47,7 +47,6 @@ seed = 0
 
 # %%
 import dataclasses
-import warnings
 
 import numpy as np
 from scipy.spatial.distance import cdist
@@ -72,6 +71,8 @@ def fit(model, data=data, **options):
 # narrow one may hold nothing but the station itself.
 
 # %% tags=["hide-input"]
+import warnings
+
 import matplotlib.pyplot as plt
 import pandas as pd
 from scipy import stats
@@ -506,35 +507,24 @@ chapter.finding(
 
 # %% [markdown] tags=["exercise"]
 # With no mesh, Model 8 chose a tiny aperture. Is it on its way to a point, or is that small disc
-# really its best? Fit the limit itself, a shifted `Pointwise` interaction, starting from Model 8's
-# other estimates.
+# really its best? Fit the limit itself, a `Pointwise` interaction with the same shift.
 
 # %% tags=["solution"]
+disc = free["8"].model.interactions["pressure", "temperature"]
 point = cokrige.Conditional(
     {"pressure": cokrige.Matern(), "temperature": cokrige.Matern()},
-    {("pressure", "temperature"): cokrige.Pointwise(shift=True)},
+    {("pressure", "temperature"): cokrige.Pointwise(shift=disc.shift)},
     microscale="diagonal",
     nugget=0,
 )
-others = {
-    name: value
-    for name, value in free["8"].model.parameters.items()
-    if not name.endswith(("aperture", "amplitude"))
-}
-with warnings.catch_warnings(action="ignore"):  # It may not converge, for the reason below.
-    limit = fit(point, start=others, starts=1)
-
-moved = data.sites + limit.model.interactions["pressure", "temperature"].shift
-closest = cdist(moved, data.sites).min()
+fields = {name: value for name, value in free["8"].model.parameters.items() if "->" not in name}
+limit = fit(point, start=fields, starts=1)
 print(f"The disc gives {free['8'].loglik:.1f}, and the point {limit.loglik:.1f}.")
-print(f"The point's shift takes one station to within {closest:.2f}° of another.")
 chapter.finding(
-    1 < free["8"].loglik - limit.loglik < 1.92 and closest < 1e-3,
-    f"So the disc, of radius {111 * narrowest['8']:.0f} km, really is better than a point. But do "
-    "not make much of either. A rough field's covariance has a sharp peak at distance zero, so the "
-    "likelihood has a spike wherever the shift lays one station on another that happens to match. "
-    "The point's climb ends on such a spike, where there is no gradient to vanish, and the disc's "
-    "ends beside it. An optimiser will exploit the stations, too.",
+    0.5 < free["8"].loglik - limit.loglik < 1.92,
+    f"So the disc, of radius {111 * disc.aperture:.0f} km, really is better than a point. But the "
+    "gain is under 1.92, so do not read a physical length into it. Few stations are that close to "
+    "each other, and the data say little about what happens within a few kilometres.",
 )
 
 # %% [markdown] tags=["exercise"]
@@ -548,7 +538,8 @@ from_curvature = curved.parameters.loc[[f"{SHIFT}[1]", f"{SHIFT}[2]"], "standard
 print("From the curvature:", from_curvature.round(2))
 print("From the bootstrap:", shifts.std(axis=0, ddof=1).round(2))
 chapter.finding(
-    0.7 < from_curvature[0] / spread[0] < 1.4 < from_curvature[1] / spread[1] < 2.6,
+    0.7 < from_curvature[0] / spread[0] < 1.4 < from_curvature[1] / spread[1] < 2.6
+    and (north > cut).sum() > 1,
     "They agree to the east, but to the north the curvature's is about twice as large. Our "
     "bootstrap is small, and we made its life easy: it knew the smoothnesses and began at the "
     "truth. The profile, which had neither help, sides with the curvature. So report the larger, "

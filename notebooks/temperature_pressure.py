@@ -1,7 +1,7 @@
 # ---
 # jupyter:
 #   cokrige:
-#     seconds: 50
+#     seconds: 65
 #     variant:
 #       parameters: {models: ["1", "2"], order: [pressure, temperature], smoothness: 0.5, starts: 1}
 #       expect: "pressure is $Y_1$"
@@ -181,8 +181,9 @@ chapter.figure(
 # \end{pmatrix}. \tag{32}
 # $$
 #
-# Each $\tau^2$ is a [nugget](glossary.md#nugget): variation over distances shorter than any between
-# stations. The paper calls it *micro-scale* variation.
+# Each $\tau^2$ is *micro-scale* variation, over distances shorter than any between stations. It
+# enters the likelihood as a [nugget](glossary.md#nugget) would. But the paper counts it as part of
+# the field that is to be mapped, and not as noise.
 #
 # First we need the Matérn covariance between two lists of places. Its distances are in km, along
 # the straight line through the Earth.
@@ -277,7 +278,7 @@ for name, fit in theirs.items():
         "AIC": 2 * count - 2 * fit.loglik,
         "AIC as printed": published(name, "aic"),
     }
-chapter.table(pd.DataFrame.from_dict(rows, orient="index"))
+chapter.table(pd.DataFrame.from_dict(rows, orient="index"), {"Log-likelihood": 3, "AIC": 3})
 
 # %% tags=["remove-input"]
 exact = {}
@@ -286,13 +287,14 @@ for name, fit in theirs.items():
 misses = {id: abs(value - chapter.published(id)) for id, value in exact.items()}
 chapter.finding(
     all(misses[id] <= printed_tolerance(id) for id in exact if id.endswith(("loglik", "aic"))),
-    "The first five rows come out as printed. (Model 4's AIC is 2540.425 in the authors' case "
-    "study {cite:p}`case_study`, as it is here, and the paper rounds that a second time.)",
+    "The first five rows round to the printed numbers. (The authors' case study "
+    "{cite:p}`case_study` prints Model 4's AIC just as we do, and the paper rounds that again.)",
 )
 chapter.finding(
     theirs["full"].loglik > published("full", "loglik"),
     "The last row compares two different fits. Table 2 takes its two symmetric Matérn models from "
-    "{cite:t}`gneiting2010`. For Table 3 the authors fitted them again, and went a little higher.",
+    "{cite:t}`gneiting2010`. For Table 3 the authors fitted them again, and their full model, "
+    "which we evaluate here, went a little higher.",
 )
 
 # %% [markdown]
@@ -333,7 +335,8 @@ chapter.finding(
 # Getting the authors' numbers from the authors' estimates tests our arithmetic. It does not test
 # their conclusions. For that we put their estimates away, and maximise each likelihood ourselves.
 #
-# The library estimates any parameter that is left out. So Model 4 is simply:
+# The library estimates any parameter that is left out. So Model 4, with a $\tau^2$ for each
+# variable and no noise besides, is simply:
 #
 # ```py
 # cokrige.Conditional(

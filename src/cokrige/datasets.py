@@ -7,6 +7,7 @@ import queue
 import shutil
 import tempfile
 import threading
+import warnings
 from contextlib import suppress
 from functools import cache
 from http.client import HTTPException
@@ -186,7 +187,9 @@ def colorado() -> Observations | None:
     if (path := colorado_file()) is None:
         return None
     frame = pd.read_csv(path, sep=r"\s+", header=0, names=["tmin", "tmax", "lon", "lat"])
-    return Observations(frame, ["lon", "lat"], ["tmin", "tmax"])
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", ".* seem to be degrees")
+        return Observations(frame, ["lon", "lat"], ["tmin", "tmax"])
 
 
 def waynick(field: str = "Oakley", *, log: bool = True) -> Observations | None:
