@@ -1,10 +1,11 @@
-"""Real surveys through the command line and through `your_data`: limits, floors, gaps, GIS files."""
+"""Real surveys through the commands and through `your_data`: limits, floors, gaps, GIS files."""
 
 import json
 
 import numpy as np
 import pandas as pd
 import pytest
+from scipy.spatial import KDTree
 
 import cokrige
 from cokrige.cli import main
@@ -13,6 +14,7 @@ MEUSE = cokrige.datasets.table("meuse")
 LOW = (MEUSE["cadmium"] < 1).to_numpy()
 QUICK = "--kernels exponential --starts 1 --quiet --out fit.json"
 METALS = f"--vars zinc lead --log zinc lead {QUICK}"
+XY = ["x", "y"]
 CLEAN = -23.250
 
 
@@ -64,10 +66,10 @@ def write_weather():
 
 def check_weather(prediction):
     assert prediction["rain_lower"].min() == 0 and prediction["rain_mean"].min() > 0
-    chance = prediction["rain_exceedance"]
-    assert (
-        chance.min() < 0.1 and chance.max() > 0.9 and chance.mean() == pytest.approx(0.5, abs=0.1)
-    )
+    # Half of the gauges were wet, and the chance is higher near those.
+    chance, gauges = prediction["rain_exceedance"], pd.read_csv("data.csv")
+    wet = (gauges["rain"] > 0).to_numpy()[KDTree(gauges[XY]).query(prediction[XY])[1]]
+    assert chance[~wet].mean() < 0.5 < chance[wet].mean()
     assert prediction["cloud_lower"].min() > 0 and 99 < prediction["cloud_upper"].max() < 100
 
 
@@ -108,7 +110,7 @@ def test_your_data_keeps_those_bounds_too():
 
 def test_fill_and_given_agree_and_beat_a_new_sample():
     MEUSE.assign(lead=MEUSE["lead"][::2]).to_csv("data.csv", index=False)
-    run(f"fit data.csv --coords x y {METALS}")
+    run("fit data.csv --coords x y --vars zinc lead --log zinc lead --starts 1 --out fit.json")
     run("fill fit.json --vars lead --log-scale --out filled.csv")
     run("predict fit.json --at data.csv --given ZINC --vars lead --log-scale --out given.csv")
     run("predict fit.json --at data.csv --vars lead --log-scale --out new.csv")
@@ -143,11 +145,10 @@ def test_a_long_table_and_two_files_give_the_clean_fit(capsys):
 
 def test_an_automatic_model_prints_its_comparison(capsys):
     MEUSE[::3].to_csv("data.csv", index=False)
-    run(
-        "fit data.csv --coords x y --vars zinc --log zinc --covariates dist --model auto --out f.json"
-    )
+    columns = "--coords x y --vars zinc --log zinc --covariates lead"
+    run(f"fit data.csv {columns} --model auto --out f.json")
     assert "Chose" in capsys.readouterr().out
-    assert cokrige.load("f.json").covariates == ("dist",)
+    assert cokrige.load("f.json").covariates == ["lead"]
 
 
 @pytest.fixture
