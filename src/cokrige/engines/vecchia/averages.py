@@ -17,6 +17,7 @@ from cokrige.covariance.terms import Covariance
 from cokrige.engines.averages import Sums, cross_covariances, krige_sums, prior_variances
 from cokrige.engines.base import SingularError
 from cokrige.engines.dense import Dense
+from cokrige.engines.vecchia.aggregates import Neighbourhood
 from cokrige.engines.vecchia.fields import is_smooth, joined, measurement_errors, source_fields
 from cokrige.engines.vecchia.likelihood import Vecchia
 from cokrige.engines.vecchia.ordering import aligned_positions
@@ -27,6 +28,9 @@ CROWDED = 200
 """A region with more values than this in and around it is too much for a tile."""
 
 _MOST_TILE_POINTS = 4096
+# On the simulated surveys, aggregates cost an average about five times what their detail suggests.
+_UNDERSTATED = 5
+_MOST_LOSS = 0.04
 _NEIGHBOURS = 30
 _MOST_EXACT = 4096
 _MARGIN = 2_000
@@ -61,22 +65,35 @@ class SumsFromNeighbours:
         variances = np.empty(count)
         large = (self.values_near(sums) > CROWDED) | (size > _MOST_TILE_POINTS)
         if len(small := np.flatnonzero(~large)):
-            weighted[small], variances[small] = self._from_tiles(sums.take(small), wanted)
+            weighted[small], variances[small], losses = self._from_tiles(sums.take(small), wanted)
+            large[small] = losses > _MOST_LOSS
         for row in np.flatnonzero(large):
             weighted[row], variances[row] = self._jointly(sums.take(slice(row, row + 1)), wanted)
         return weighted, variances
 
-    def _from_tiles(self, sums: Sums, wanted: Covariance) -> tuple[Array, Array]:
+    def _from_tiles(self, sums: Sums, wanted: Covariance) -> tuple[Array, Array, Array]:
+        """Also return about what share of each variance is due to the aggregates."""
         count, size = sums.weights.shape
         weighted = np.zeros((count, self._factor.stacked.columns.shape[1]))
-        variances = prior_variances(sums, wanted)
+        variances, losses = np.zeros((2, count))
+        priors, tiling = prior_variances(sums, wanted), self._factor.tiling
         for rows, shares, local in self._factor.tiles(sums.points, size):
-            with_points = partial(local.cross, covariance=wanted)
-            cross = cross_covariances(sums.take(rows), with_points, len(local.whitened))
-            whitened = local.whiten(cross)
-            weighted[rows] += shares[:, None] * (whitened.T @ local.whitened)
-            variances[rows] -= shares * (whitened**2).sum(axis=0)
-        return weighted, variances
+            # A tile is fine enough for points. An average has less variance, so it may need more.
+            while True:
+                with_points = partial(local.cross, covariance=wanted)
+                cross = cross_covariances(sums.take(rows), with_points, len(local.rows))
+                cross = local.whiten(cross)
+                variance = priors[rows] - (cross**2).sum(axis=0)
+                positive = np.maximum(variance, 1e-9 * priors[rows] + 1e-300)
+                influence = _UNDERSTATED * local.whiten(cross, transpose=True) ** 2 / positive
+                nodes = tiling.opened(local, influence.mean(axis=1))
+                if len(nodes) <= len(local.nodes):
+                    break
+                local = Neighbourhood(tiling.aggregates, nodes)
+            weighted[rows] += shares[:, None] * (cross.T @ local.whitened)
+            variances[rows] += shares * variance
+            losses[rows] += shares * (tiling.aggregates.detail[local.rows] @ influence)
+        return weighted, variances, losses
 
     def _bearing_on(self, one: Sums) -> Index:
         """Choose each variable's values in and around a region, and ever fewer of the rest."""

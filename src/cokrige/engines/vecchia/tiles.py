@@ -232,7 +232,11 @@ class Tiling:
         variance = np.maximum(prior - (cross**2).sum(axis=0), 1e-9 * prior + 1e-300)
         squares = local.whiten(cross, transpose=True) ** 2 / variance
         influence = squares.reshape(len(squares), tree.row.shape[1], -1).mean(axis=2).max(axis=1)
-        losses = influence * self.aggregates.detail[local.rows]
+        return self.opened(local, influence)
+
+    def opened(self, local: Neighbourhood, influence: Array) -> Index:
+        """Open the nodes that hide most, given each row's squared weight over the variance."""
+        tree, losses = self._tree, influence * self.aggregates.detail[local.rows]
         nodes, rows = local.nodes, len(local.rows)
         if losses.sum() < TOLERANCE or rows > 0.8 * MOST:
             return nodes
