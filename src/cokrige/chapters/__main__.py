@@ -53,7 +53,7 @@ def main() -> None:
     parser.add_argument(
         "--reuse", action="store_true", help="run a chapter only if its own code has changed"
     )
-    arguments = parser.parse_args()
+    arguments = parser.parse_intermixed_args()
     try:
         sources = [source_file(name) for name in arguments.chapters or chapter_names()]
         if len(sources) > 1 and not arguments.reuse:
