@@ -32,6 +32,24 @@ def test_a_pasted_row_is_used_once():
         assert len(metals(pd.concat([MEUSE, MEUSE], ignore_index=True))) == 310
 
 
+def test_so_is_a_pasted_line_of_a_table_of_results(tmp_path):
+    results = MEUSE.melt(XY, METALS, "analyte", "result")
+    pd.concat([results[40:41], results]).to_csv(tmp_path / "long.csv", index=False)
+    with pytest.warns(CokrigeWarning, match="pasted twice"):
+        table = ck.read_table(tmp_path / "long.csv", long=("analyte", "result"), coords=XY)
+    with pytest.warns(CokrigeWarning, match="Each is used once"):
+        assert fit_metals(table).loglik == pytest.approx(CLEAN, abs=1e-3)
+
+
+def test_a_heap_of_zeros_asks_for_a_floor():
+    table = MEUSE[::2].assign(rain=(10 - 40 * MEUSE["dist"]).clip(lower=0))
+    with pytest.warns(CokrigeWarning) as caught:
+        ck.fit(exponential("rain"), Observations(table, XY, "rain"), starts=1)
+    assert "a `floor` of 0" in str(caught[0].message)
+    floored = Observations(table, XY, "rain", floor={"rain": 0})
+    assert diagnosis.heaped_zeros(floored) == []
+
+
 def test_true_replicates_stay():
     table = pd.concat([MEUSE, MEUSE[40:41].assign(lead=99)], ignore_index=True)
     assert len(metals(table)) == 312

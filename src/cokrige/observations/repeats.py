@@ -28,10 +28,28 @@ def first_rows(groups: Index) -> Index:
     return first[inverse]
 
 
+def _originals(frame: pd.DataFrame, variables: Sequence[str], sites: Index) -> Index:
+    """Return, for each row, a row at its site that has all its values, and perhaps more.
+
+    A line that is pasted twice in a table of results repeats only a part of its sample.
+    """
+    first = first_rows(group_numbers(frame))
+    values = frame[list(variables)].to_numpy(float)
+    absent = np.isnan(values)
+    fullest_first = np.argsort(absent.sum(axis=1), kind="stable")
+    for column in values.T:
+        alike = group_numbers(np.column_stack([sites, column])[fullest_first])
+        fuller = np.empty_like(first)
+        fuller[fullest_first] = fullest_first[first_rows(alike)]
+        contained = (absent | (values == values[fuller])).all(axis=1)
+        first = np.where(contained & (absent & ~absent[fuller]).any(axis=1), fuller, first)
+    return first
+
+
 def pasted_copies(
     frame: pd.DataFrame, coords: Sequence[str], exact: pd.DataFrame, others: pd.DataFrame
 ) -> Index:
-    """Return, for each row, the first row of which it is a copy, or else its own position.
+    """Return, for each row, the row of which it is a copy, or else its own position.
 
     Equal rows are true replicates if chance explains them, as with whole numbers at stations that
     are visited often, or if they agree in just one value and another column tells them apart.
@@ -45,13 +63,13 @@ def pasted_copies(
     own = np.arange(len(frame))
     if not frame.duplicated(list(coords)).any():
         return own
-    first = first_rows(group_numbers(frame))
+    sites = group_numbers(frame[list(coords)])
+    first = _originals(frame, list(exact.columns), sites)
     agreeing = exact.notna().sum(axis=1).to_numpy()
     notes = others.astype(str).to_numpy()
     told_apart = (agreeing == 1) & (notes != notes[first]).any(axis=1)
     copy = (first != own) & (agreeing > 0) & ~told_apart
 
-    sites = group_numbers(frame[list(coords)])
     chance = np.ones(len(frame))
     replicated = False
     for _, values in exact.items():

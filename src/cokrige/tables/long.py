@@ -50,7 +50,7 @@ def widen(frame: pd.DataFrame, name: str, value: str, coords: Sequence[str]) -> 
         warn(
             f"A result recurs at one site on {name_rows(frame, unsure)}, and no column tells the "
             "samples apart, so they are paired in the order of the rows. Add a column that names "
-            "each sample."
+            "each sample, or delete a line that was pasted twice."
         )
     first = np.unique(samples, return_index=True)[1]
     shared = others.groupby(samples).nunique().max() <= 1
