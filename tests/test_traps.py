@@ -6,6 +6,7 @@ import pytest
 
 import cokrige as ck
 from cokrige import CokrigeWarning, InputError, Observations
+from cokrige.estimators import diagnosis
 
 XY, METALS = ["x", "y"], ["zinc", "lead"]
 MEUSE = ck.datasets.table("meuse")[[*XY, *METALS, "cadmium"]]
@@ -42,7 +43,7 @@ def test_so_is_a_pasted_line_of_a_table_of_results(tmp_path):
 
 
 def test_a_heap_of_zeros_asks_for_a_floor():
-    table = MEUSE[::2].assign(rain=(10 - 40 * MEUSE["dist"]).clip(lower=0))
+    table = MEUSE[::2].assign(rain=(MEUSE["zinc"] - 300).clip(lower=0))
     with pytest.warns(CokrigeWarning) as caught:
         ck.fit(exponential("rain"), Observations(table, XY, "rain"), starts=1)
     assert "a `floor` of 0" in str(caught[0].message)

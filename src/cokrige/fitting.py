@@ -132,7 +132,8 @@ def _diagnoses(model: Model, data: Observations) -> list[str]:
     if all(value is not None for value in model.parameters.values()):
         return []
     dependence = diagnosis.dependence(data)
-    return ([dependence] if dependence else []) + diagnosis.unlearnable(model, data)
+    remarks = [dependence] if dependence else []
+    return remarks + diagnosis.heaped_zeros(data) + diagnosis.unlearnable(model, data)
 
 
 def _assess(outcome: _Outcome, options: _Options, with_errors: bool) -> Estimation:

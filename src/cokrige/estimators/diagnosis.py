@@ -13,6 +13,7 @@ from cokrige.parameters.tree import slots
 
 _EXACT = 1e-6
 _ROUNDED = 0.1
+_HEAP = 0.2
 
 
 def dependence(data: Observations) -> str | None:
@@ -48,6 +49,22 @@ def _constant_sum(data: Observations, names: list[str], total: float, exact: boo
     if exact and not any(data.transforms[name].label for name in names):
         raise InputError(f"{message} Together they have no likelihood.")
     return message
+
+
+def heaped_zeros(data: Observations) -> list[str]:
+    """Remark on each amount that is often exactly zero, which no Gaussian variable is."""
+    remarks = []
+    for name, transform in data.transforms.items():
+        values = data.frame[name].dropna()
+        share = (values == 0).mean()
+        is_amount = values.min() == 0 and values.nunique() > 10
+        if is_amount and share >= _HEAP and transform.floor < 0:
+            remarks.append(
+                f"{share:.0%} of the values of {name!r} are 0 and none is less. A Gaussian model "
+                "takes those for ordinary values, so it understates the variance and ignores the "
+                "bound. Give it a `floor` of 0, and perhaps `sqrt`."
+            )
+    return remarks
 
 
 def _unshared(model: Model, data: Observations, part: str) -> list[str]:
