@@ -12,6 +12,7 @@ from autograd.extend import defvjp_argnums, primitive
 
 from cokrige.arrays import Array, Traced
 from cokrige.compiled import compiled, inlined
+from cokrige.covariance.elementary import exp, log
 from cokrige.parallel import in_threads
 
 TABLE, EXPONENTIAL, MATERN_3_2, MATERN_5_2, SPHERICAL, GAUSSIAN, WHITE = range(7)
@@ -59,74 +60,120 @@ def tabulate(
     return RadialFunction(TABLE, rate, table, 2 * (first + step), 0.5 / step)
 
 
+Form = tuple[int, float, float, float]
+"""A function's kind, rate, origin and density."""
+
+
 @inlined
-def _closed_form(kind: int, q: float) -> tuple[float, float]:
-    """Return f and its derivative with respect to log q."""
-    if kind == WHITE:
+def _compact(kind: int, q: float) -> tuple[float, float]:
+    """Return WHITE's or SPHERICAL's f, and its derivative with respect to log q."""
+    if kind == WHITE or q >= 1:
         return (1.0 if q == 0 else 0.0), 0.0
     x = math.sqrt(q)
-    if kind == SPHERICAL:
-        return (1 - x * (1.5 - 0.5 * q), -0.75 * x * (1 - q)) if q < 1 else (0.0, 0.0)
-    exponent = q if kind == GAUSSIAN else x
+    return 1 - x * (1.5 - 0.5 * q), -0.75 * x * (1 - q)
+
+
+@inlined
+def _decaying(kind: int, q: float) -> tuple[float, float]:
+    """Return f = (1 + ax + bx²) exp(-x), and its derivative with respect to log q."""
+    a = 1.0 if kind == MATERN_3_2 or kind == MATERN_5_2 else 0.0
+    b = 1 / 3 if kind == MATERN_5_2 else 0.0
+    x, power = (q, 1.0) if kind == GAUSSIAN else (math.sqrt(q), 0.5)
     # The cut keeps denormal numbers, which are very slow, out of the factorisations.
-    decay = math.exp(-exponent) if exponent < 60 else 0.0
-    if kind == EXPONENTIAL:
-        return decay, -0.5 * x * decay
-    if kind == MATERN_3_2:
-        return (1 + x) * decay, -0.5 * q * decay
-    if kind == MATERN_5_2:
-        return (1 + x + q / 3) * decay, -q * (1 + x) * decay / 6
-    return decay, -q * decay
+    decay = exp(-x) if x < 60 else 0.0
+    x = min(x, 60.0)
+    slope = power * x * (a - 1 + x * (2 * b - a - b * x))
+    return (1 + x * (a + b * x)) * decay, slope * decay
 
 
 @inlined
-def evaluate(
-    kind: int, q: float, table: Array, start: int, rows: int, origin: float, density: float
-) -> tuple[float, float, int, float]:
-    """Return f, its derivative with respect to log q, and the place read in the table.
+def _find_places(form: Form, rows: int, line: Array) -> None:
+    """Turn squared distances into places in a table: a row plus a fraction, or `rows` if none."""
+    _, rate, origin, density = form
+    for k in range(len(line)):
+        place = (log(line[k] * rate) - origin) * density
+        line[k] = 0.0 if place < 1 else min(place, rows)
 
-    The function's rows begin at `start`. The row returned is -1 if none was read.
+
+@inlined
+def _quintic(table: Array, row: int, u: float) -> tuple[float, float]:
+    """Return a piece's value and its derivative."""
+    c1, c2, c3, c4, c5 = table[row, 1], table[row, 2], table[row, 3], table[row, 4], table[row, 5]
+    value = table[row, 0] + u * (c1 + u * (c2 + u * (c3 + u * (c4 + u * c5))))
+    return value, c1 + u * (2 * c2 + u * (3 * c3 + u * (4 * c4 + u * 5 * c5)))
+
+
+@compiled
+def evaluate(form: Form, table: Array, line: Array) -> None:
+    """Replace each squared distance in `line` by f. Each kind has a loop free of other kinds."""
+    kind, rate = form[:2]
+    if kind == TABLE:
+        _find_places(form, len(table), line)
+        for k in range(len(line)):
+            row = np.uint32(line[k])
+            line[k] = _quintic(table, row, line[k] - row)[0] if row < len(table) else 0.0
+    elif kind == WHITE or kind == SPHERICAL:
+        for k in range(len(line)):
+            line[k] = _compact(kind, line[k] * rate)[0]
+    else:
+        for k in range(len(line)):
+            line[k] = _decaying(kind, line[k] * rate)[0]
+
+
+@compiled
+def differentiate(form: Form, table: Array, line: Array, weights: Array, table_bar: Array) -> float:
+    """Do as `evaluate` does, and differentiate Σ weights · f.
+
+    Each weight is replaced by the derivative with respect to its log q, and the derivative with
+    respect to the table is added to `table_bar`.
+
+    Returns:
+        The derivative with respect to the rate.
     """
-    if kind != TABLE:
-        value, slope = _closed_form(kind, q)
-        return value, slope, -1, 0.0
-    place = (math.log(q) - origin) * density if q > 0 else 0.0
-    if place < 1:
-        return table[start, 0], 0.0, start, 0.0
-    if not place < rows:
-        return 0.0, 0.0, -1, 0.0
-    row = start + int(place)
-    u = place - int(place)
-    i = np.uintp(row)
-    c1, c2, c3, c4, c5 = table[i, 1], table[i, 2], table[i, 3], table[i, 4], table[i, 5]
-    value = table[i, 0] + u * (c1 + u * (c2 + u * (c3 + u * (c4 + u * c5))))
-    slope = c1 + u * (2 * c2 + u * (3 * c3 + u * (4 * c4 + u * 5 * c5)))
-    return value, slope * density, row, u
+    kind, rate, _, density = form
+    if kind == TABLE:
+        _find_places(form, len(table), line)
+        for k in range(len(line)):
+            row, weight = np.uint32(line[k]), weights[k]
+            u, value, slope = line[k] - row, 0.0, 0.0
+            if row < len(table):
+                value, slope = _quintic(table, row, u)
+                share = weight
+                for power in range(6):
+                    table_bar[row, power] += share
+                    share *= u
+            line[k], weights[k] = value, weight * slope * density
+    elif kind == WHITE or kind == SPHERICAL:
+        for k in range(len(line)):
+            line[k], slope = _compact(kind, line[k] * rate)
+            weights[k] *= slope
+    else:
+        for k in range(len(line)):
+            line[k], slope = _decaying(kind, line[k] * rate)
+            weights[k] *= slope
+    total = 0.0
+    for k in range(len(weights)):
+        total += weights[k]
+    return total / rate
 
 
 @inlined
-def credit(table_bar: Array, row: int, u: float, weight: float) -> None:
-    """Add `weight` times the derivative of f with respect to the table."""
-    if row >= 0:
-        for power in range(6):
-            table_bar[np.uintp(row), power] += weight
-            weight *= u
-
-
-Shape = tuple[int, float, float, bool]
+def _squared_distances(a: Array, i: int, b: Array, line: Array) -> None:
+    x, y, z = a[0, i], a[1, i], a[2, i]
+    for j in range(len(line)):
+        line[j] = (x - b[0, j]) ** 2 + (y - b[1, j]) ** 2 + (z - b[2, j]) ** 2
 
 
 @compiled
 def _fill(
-    out: Array, a: Array, b: Array, rate: float, table: Array, shape: Shape, begin: int, end: int
+    out: Array, a: Array, b: Array, form: Form, table: Array, symmetric: bool, begin: int, end: int
 ) -> None:
-    kind, origin, density, symmetric = shape
     for i in range(begin, end):
-        for j in range(i + 1 if symmetric else len(b)):
-            squared = (a[i, 0] - b[j, 0]) ** 2 + (a[i, 1] - b[j, 1]) ** 2 + (a[i, 2] - b[j, 2]) ** 2
-            out[i, j] = evaluate(kind, squared * rate, table, 0, len(table), origin, density)[0]
-            if symmetric:
-                out[j, i] = out[i, j]
+        line = out[i, : i + 1 if symmetric else out.shape[1]]
+        _squared_distances(a, i, b, line)
+        evaluate(form, table, line)
+        for j in range(i if symmetric else 0):
+            out[j, i] = line[j]
 
 
 @compiled
@@ -134,28 +181,34 @@ def _pull(
     bar: Array,
     a: Array,
     b: Array,
-    rate: float,
+    form: Form,
     table: Array,
-    shape: Shape,
+    symmetric: bool,
     bars: tuple[Array, Array, Array],
+    scratch: Array,
     moving: bool,
 ) -> float:
-    kind, origin, density, symmetric = shape
     a_bar, b_bar, table_bar = bars
-    total = 0.0
-    for i in range(len(a)):
-        for j in range(i + 1 if symmetric else len(b)):
-            weight = bar[i, j] + bar[j, i] if symmetric and j < i else bar[i, j]
-            squared = (a[i, 0] - b[j, 0]) ** 2 + (a[i, 1] - b[j, 1]) ** 2 + (a[i, 2] - b[j, 2]) ** 2
-            _, slope, row, u = evaluate(kind, squared * rate, table, 0, len(table), origin, density)
-            credit(table_bar, row, u, weight)
-            total += weight * slope
-            if moving and squared > 0:
-                force = 2 * weight * slope / squared
-                for axis in range(3):
-                    a_bar[i, axis] += force * (a[i, axis] - b[j, axis])
-                    b_bar[j, axis] -= force * (a[i, axis] - b[j, axis])
-    return total / rate
+    rate_bar = 0.0
+    for i in range(len(bar)):
+        count = i + 1 if symmetric else bar.shape[1]
+        line, weights = scratch[0, :count], scratch[1, :count]
+        for j in range(count):
+            weights[j] = bar[i, j] + bar[j, i] if symmetric and j < i else bar[i, j]
+        _squared_distances(a, i, b, line)
+        rate_bar += differentiate(form, table, line, weights, table_bar)
+        if moving:
+            _squared_distances(a, i, b, line)
+            for j in range(count):
+                weights[j] = 2 * weights[j] / line[j] if line[j] > 0 else 0.0
+            for axis in range(3):
+                here, total = a[axis, i], 0.0
+                for j in range(count):
+                    force = weights[j] * (here - b[axis, j])
+                    total += force
+                    b_bar[axis, j] -= force
+                a_bar[axis, i] += total
+    return rate_bar
 
 
 def padded(positions: Array) -> Array:
@@ -165,26 +218,36 @@ def padded(positions: Array) -> Array:
     return out
 
 
+def _by_axis(positions: Array) -> Array:
+    return padded(positions).T.copy()
+
+
+Shape = tuple[int, float, float, bool]
+
+
 @primitive  # type: ignore[untyped-decorator]
 def _matrix(first: Array, second: Array, rate: float, table: Array, shape: Shape) -> Array:
-    out, a, b = np.empty((len(first), len(second))), padded(first), padded(second)
+    out, a, b = np.empty((len(first), len(second))), _by_axis(first), _by_axis(second)
+    kind, origin, density, symmetric = shape
+    form = (kind, float(rate), origin, density)
 
     def job(rows: slice) -> None:
-        _fill(out, a, b, float(rate), table, shape, rows.start, rows.stop)
+        _fill(out, a, b, form, table, symmetric, rows.start, rows.stop)
 
-    list(in_threads(job, len(a), max(1, _CELLS_PER_JOB // max(1, len(b)))))
+    list(in_threads(job, len(first), max(1, _CELLS_PER_JOB // max(1, len(second)))))
     return out
 
 
 def _matrix_pullback(argnums: tuple[int, ...], _: Array, args: Any, __: Any) -> Any:
-    first, second, rate, table, shape = args
+    first, second, rate, table, (kind, origin, density, symmetric) = args
+    form, moving = (kind, float(rate), origin, density), min(argnums) < 2
 
     def pull(bar: Array) -> tuple[Any, ...]:
-        a, b, width = padded(first), padded(second), first.shape[1]
+        a, b, width = _by_axis(first), _by_axis(second), first.shape[1]
         bars = (np.zeros_like(a), np.zeros_like(b), np.zeros_like(table))
-        moving = min(argnums) < 2
-        rate_bar = _pull(np.ascontiguousarray(bar), a, b, float(rate), table, shape, bars, moving)
-        results = (bars[0][:, :width], bars[1][:, :width], rate_bar, bars[2])
+        bar, scratch = np.ascontiguousarray(bar), np.empty((2, len(second)))
+        rate_bar = _pull(bar, a, b, form, table, symmetric, bars, scratch, moving)
+        results = (bars[0][:width].T, bars[1][:width].T, rate_bar, bars[2])
         return tuple(results[number] for number in argnums)
 
     return pull

@@ -8,7 +8,7 @@ import numpy as np
 from cokrige.arrays import Array, Index
 from cokrige.covariance.terms import Covariance
 from cokrige.engines.vecchia.likelihood import Vecchia
-from cokrige.engines.vecchia.local import locate, pack, regress_locally, spread
+from cokrige.engines.vecchia.local import innovations, locate, pack
 from cokrige.engines.vecchia.ordering import Search, aligned_positions
 from cokrige.observations.stacking import DataVector
 
@@ -37,12 +37,13 @@ def local_cavities(
     thinned = engine.thinned(_FOR_THE_MEAN)
 
     def cavities(pseudo: DataVector) -> tuple[Array, Array]:
-        trend = np.zeros(len(points))
+        residuals = pseudo.values
         if pseudo.design.shape[1]:
-            trend = pseudo.design @ dataclasses.replace(thinned, stacked=pseudo).mean(covariance)
+            part = dataclasses.replace(thinned, stacked=pseudo)
+            coefficients = part.regression(part.innovations(covariance)).coefficients
+            residuals = residuals - pseudo.design @ coefficients
         noisy = located._replace(noise=pseudo.noise)
-        weights, errors = regress_locally(packed, noisy, near, noisy, positions[:, None].copy())
-        residual = spread(weights, near, len(points)) @ (pseudo.values - trend)
-        return trend[positions] + residual, errors[:, 0, 0]
+        errors, variances = innovations(packed, noisy, near, positions, residuals[:, None]).T
+        return pseudo.values[positions] - errors, variances
 
     return cavities

@@ -68,10 +68,9 @@ class Autoregression:
 
         packed = pack(covariance)
         located = locate(points, covariance, packed, jitter)
-        own = np.arange(len(points))[:, None]
-        weights, variances = regress_locally(packed, located, near, located, own)
-        self._steps = (np.argsort(rank), near, weights[:, 0])
-        self._sd = np.sqrt(np.maximum(variances[:, 0], 0))
+        weights, variances = regress_locally(packed, located, near, np.arange(len(points)))
+        self._steps = (np.argsort(rank), near, weights)
+        self._sd = np.sqrt(np.maximum(variances[:, None], 0))
 
     def times(self, shocks: Array) -> Array:
         """Return the values that each column of shocks gives."""

@@ -7,17 +7,29 @@ neighbours it is the exact one.
 import dataclasses
 from contextlib import AbstractContextManager
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
 from autograd.extend import defvjp, primitive
+from autograd.tracer import getval
 
 from cokrige.arrays import Array, Index, Traced
 from cokrige.covariance.terms import Covariance
-from cokrige.engines.base import Engine, SingularError, regress
-from cokrige.engines.vecchia.local import check_neighbours, conditionals, locate, pack, spread
+from cokrige.engines.base import Engine, Regression, SingularError, regress
+from cokrige.engines.vecchia.local import (
+    Packed,
+    PackedPoints,
+    check_neighbours,
+    innovations,
+    locate,
+    pack,
+    regress_locally,
+    spread,
+)
 from cokrige.engines.vecchia.ordering import Search, aligned_positions, ranks
 from cokrige.engines.vecchia.prediction import VecchiaFactor
+from cokrige.observations.spaces import Points
 from cokrige.observations.stacking import DataVector
 from cokrige.process import serial_blas
 
@@ -28,29 +40,35 @@ class Vecchia(Engine):
 
     Attributes:
         neighbours: How many each value or target has.
-        rank: Each value's place in the ordering.
-        own: The values whose conditional densities enter the likelihood.
+        members: The values that take part, with those that lie together kept together, so that
+            the processor finds a value's neighbours in its cache. The rest number these.
+        own: The members whose conditional densities enter the likelihood.
+        rank: The place of each of those in the ordering.
         near: A row of neighbours for each of them, padded with -1.
         weights: The power to which each of those densities is raised.
     """
 
     neighbours: int
-    rank: Index
+    members: Index
     own: Index
+    rank: Index
     near: Index
     weights: Array
 
     @classmethod
     def arrange(cls, stacked: DataVector, covariance: Covariance, neighbours: int) -> Self:
         """Order the values and find their neighbours, by a covariance's shifts and anisotropy."""
-        points = stacked.points
-        count = min(neighbours, len(points))
-        check_neighbours(covariance, len(points), count)
-        positions = aligned_positions(points, covariance)
-        rank = ranks(positions, points.variable)
-        search = Search(positions, points.variable, rank)
-        near = search.find(positions, points.variable, rank, count)
-        return cls(stacked, neighbours, rank, np.arange(len(points)), near, np.ones(len(points)))
+        variable, total = stacked.points.variable, len(stacked.points)
+        count = min(neighbours, total)
+        check_neighbours(covariance, total, count)
+        positions = aligned_positions(stacked.points, covariance)
+        rank = ranks(positions, variable)
+        search = Search(positions, variable, rank)
+        members = search.together()
+        near = search.find(positions[members], variable[members], rank[members], count)
+        near = _renumbered(near, members, total)
+        own, weights = np.arange(total), np.ones(total)
+        return cls(stacked, neighbours, members, own, rank[members], near, weights)
 
     def thinned(self, count: int) -> Self:
         """Keep about `count` of the conditional densities: a cheap likelihood for a first search.
@@ -63,58 +81,86 @@ class Vecchia(Engine):
             return self
         early = count / 2 / np.log(total) / (self.rank + 1)
         chance = np.minimum(1, early + count / 2 / total)
-        kept = np.flatnonzero(np.random.default_rng(0).random(total) < chance)
-        weights = 1 / chance[kept] / np.mean(1 / chance[kept])
-        return dataclasses.replace(self, own=kept, near=self.near[kept], weights=weights)
+        kept = np.flatnonzero(np.random.default_rng(0).random(total)[self.members] < chance)
+        near = self.near[kept]
+        used = np.union1d(kept, near[near >= 0])
+        return dataclasses.replace(
+            self,
+            members=self.members[used],
+            own=np.searchsorted(used, kept),
+            rank=self.rank[kept],
+            near=_renumbered(near, used, total),
+            weights=1 / chance[kept] / np.mean(1 / chance[kept]),
+        )
 
     def blas_threads(self) -> AbstractContextManager[Any]:
         return serial_blas()
 
-    def _conditionals(self, covariance: Covariance) -> Traced:
-        packed = pack(covariance)
-        located = locate(self.stacked.points, covariance, packed, self.stacked.noise)
-        return conditionals(packed, located, self.near, self.own)
+    @cached_property
+    def _data(self) -> tuple[Points, Array, Array]:
+        """The members' points, known error variances and columns."""
+        stacked, members = self.stacked, self.members
+        points = stacked.points.take(members)
+        return points, stacked.noise[members], stacked.columns[members]
 
-    def _whitener(self, rows: Array) -> tuple[Any, float]:
-        """Return U, or its rows `own`, and log |C|."""
-        variances = rows[:, -1:]
+    def _packed(self, covariance: Covariance) -> tuple[Packed, PackedPoints]:
+        points, noise, _ = self._data
+        packed = pack(covariance)
+        return packed, locate(points, covariance, packed, noise)
+
+    def innovations(self, covariance: Covariance) -> Traced:
+        """Return a row for each of `own`: its error in each column, then that error's variance."""
+        return innovations(*self._packed(covariance), self.near, self.own, self._data[2])
+
+    def _scales(self, variances: Array) -> tuple[Array, float]:
+        """Return what whitens each row's errors, and log |C|."""
         if not (variances > 0).all():
             raise SingularError
-        entries = np.hstack([-rows[:, :-1], np.ones_like(variances)])
-        entries *= np.sqrt(self.weights[:, None] / variances)
-        places = np.column_stack([self.near, self.own.astype(np.int32)])
-        logdet = float((self.weights * np.log(variances[:, 0])).sum())
-        return spread(entries, places, len(self.stacked.values)), logdet
+        return np.sqrt(self.weights / variances)[:, None], float(self.weights @ np.log(variances))
+
+    def regression(self, rows: Array, restricted: bool = False) -> Regression:
+        """Return the log-likelihood and the mean that follow from the `innovations`."""
+        scales, logdet = self._scales(rows[:, -1])
+        return regress(scales * rows[:, :-1], logdet, self.stacked, restricted)
 
     def loglik(self, covariance: Covariance, restricted: bool = False) -> Traced:
-        return _loglik(self._conditionals(covariance), self, restricted)
-
-    def mean(self, covariance: Covariance) -> Array:
-        """Return the generalised least-squares estimate of β."""
-        whitener, logdet = self._whitener(self._conditionals(covariance))
-        return regress(whitener @ self.stacked.columns, logdet, self.stacked, False).coefficients
+        rows = self.innovations(covariance)
+        return _loglik(rows, self.weights, self.regression(getval(rows), restricted), restricted)
 
     def factorise(self, covariance: Covariance) -> VecchiaFactor:
-        whitener, logdet = self._whitener(self._conditionals(covariance))
+        weights, variances = regress_locally(*self._packed(covariance), self.near, self.own)
+        scales, logdet = self._scales(variances)
+        entries = np.hstack([weights, np.full_like(scales, -1.0)])
+        entries *= -scales
+        places = self.members.astype(np.int32)[np.column_stack([self.near, self.own])]
+        whitener = spread(entries, places, len(self.stacked.values))
         return VecchiaFactor(self.stacked, covariance, self.neighbours, whitener, logdet)
 
 
+def _renumbered(near: Index, kept: Index, total: int) -> Index:
+    """Return each neighbour's place among those `kept` of `total` values. Padding stays -1."""
+    place = np.full(total + 1, -1, dtype=np.int32)
+    place[kept] = np.arange(len(kept))
+    return place[near]
+
+
 @primitive  # type: ignore[untyped-decorator]
-def _loglik(rows: Array, engine: Vecchia, restricted: bool) -> float:
-    whitener, logdet = engine._whitener(rows)
-    return regress(whitener @ engine.stacked.columns, logdet, engine.stacked, restricted).loglik
+def _loglik(rows: Array, weights: Array, regression: Regression, restricted: bool) -> float:
+    return regression.loglik
 
 
-def _loglik_pullback(_: float, rows: Array, engine: Vecchia, restricted: bool) -> Any:
-    """Differentiate -½ Σ w (log d + e²), where e = (y - b'y_N) / √d for the residual y."""
-    (whitener, logdet), columns = engine._whitener(rows), engine.stacked.columns
-    mixing = regress(whitener @ columns, logdet, engine.stacked, restricted).mixing
-    out, variances = np.zeros_like(rows), rows[:, -1]
-    out[:, -1] = -0.5 * engine.weights / variances
-    for column in (columns @ (mixing if restricted else mixing[:, :1])).T:
-        scaled = whitener @ column / np.sqrt(variances)
-        out[:, :-1] += (scaled * np.sqrt(engine.weights))[:, None] * column[engine.near]
-        out[:, -1] += 0.5 * scaled**2
+def _loglik_pullback(
+    _: float, rows: Array, weights: Array, regression: Regression, restricted: bool
+) -> Any:
+    """Differentiate -½ Σ w (log d + e² / d), where e is the residual's error and d its variance.
+
+    The restricted likelihood has a like term e² / d for each further column of `mixing`.
+    """
+    mixing = regression.mixing if restricted else regression.mixing[:, :1]
+    variances = rows[:, -1:]
+    ratios = rows[:, :-1] @ mixing / variances
+    variances_bar = ((ratios**2).sum(axis=1, keepdims=True) - 1 / variances) / 2
+    out = weights[:, None] * np.hstack([-ratios @ mixing.T, variances_bar])
     return lambda bar: bar * out
 
 

@@ -1,6 +1,5 @@
-"""Regression of targets on their neighbours: the Vecchia engine's compiled inner loop."""
+"""Regression of values on their neighbours, with a covariance laid out for the compiled loops."""
 
-import math
 from typing import Any, NamedTuple
 
 import autograd.numpy as anp
@@ -9,80 +8,79 @@ from autograd.extend import defvjp_argnums, primitive
 from scipy import sparse
 
 from cokrige.arrays import Array, Index, Traced
-from cokrige.compiled import compiled, inlined
-from cokrige.covariance.radial import credit, evaluate
 from cokrige.covariance.terms import Covariance, RadialTerm
+from cokrige.engines.vecchia import batches
 from cokrige.errors import InputError
 from cokrige.limits import check_limit
 from cokrige.observations.spaces import Points
 from cokrige.parallel import in_threads
 
 _MOST_WEIGHTS = 200_000_000
-_ROWS_PER_JOB = 256
-_MOST_PULLBACK_JOBS = 8
-_LEAST_PIVOT = 1e-12
-
-# The columns of `Packed.entries`. An entry is one term's share in one ordered pair of variables.
-_TERM, _COEFFICIENT, _LEFT, _RIGHT, _KIND, _START, _ROWS, _TARGETED = range(8)
+_ROWS_PER_JOB = 512
+_MOST_JOBS = 8
+_ABSENT = -(2**40)
 
 
 class Packed(NamedTuple):
-    """A stationary covariance as flat arrays.
+    """A stationary covariance as flat arrays. A *piece* is a term, or a mirrored term's transpose.
 
     Attributes:
-        coefficients: Those of all terms, end to end.
+        coefficients: A zero, then those of all terms, end to end.
         rates: Each term's `RadialFunction.rate`.
         table: Their tables, end to end.
         nugget: The nugget matrix.
-        shifts: The distinct shifts, with None for no shift.
-        first: Where the entries of the variables (i, j) begin, at i · p + j.
-        entries: See the column names above.
         lattices: Each term's `RadialFunction.origin` and `RadialFunction.density`.
+        pieces: For each, its term, its kind, its first and last rows of the table, and the
+            numbers of its left and right shifts.
+        offsets: A piece's coefficient for the variables (i, j) has the number
+            `offsets[piece, 0, i] + offsets[piece, 1, j]`, which is negative if there is none.
+        shifts: The distinct shifts, with None for no shift.
     """
 
     coefficients: Traced
     rates: Traced
     table: Traced
     nugget: Traced
-    shifts: list[Traced]
-    first: Index
-    entries: Index
     lattices: Array
+    pieces: Index
+    offsets: Index
+    shifts: Any
 
 
-def pack(covariance: Covariance, targeted: Covariance | None = None) -> Packed:
-    """Flatten a covariance. Terms that `targeted` lacks are left out wherever a target enters."""
+def pack(covariance: Covariance) -> Packed:
+    """Flatten a covariance."""
     count = len(covariance.offsets)
     terms = [term for term in covariance.terms if isinstance(term, RadialTerm)]
     shifts = {id(each): each for term in terms for each in (term.left, term.right)}
-    slot = {key: number for number, key in enumerate(shifts or [id(None)])}
-    rows, coefficient, start = [], 0, 0
+    slot = {key: number for number, key in enumerate(shifts)}
+    pieces, offsets, coefficient, start = [], [], 1, 0
     for number, term in enumerate(terms):
-        kept = targeted is None or term in targeted.terms
-        left, right, length = slot[id(term.left)], slot[id(term.right)], len(term.function.table)
-        tail = (term.function.kind, start, length, kept)
-        for i in term.first:
-            for j in term.second:
-                rows.append((i * count + j, number, coefficient, left, right, *tail))
-                if term.mirrored:
-                    rows.append((j * count + i, number, coefficient, right, left, *tail))
-                coefficient += 1
-        start += length
-    entries = np.array(sorted(rows), dtype=np.intp).reshape(-1, 9)
+        function = (number, term.function.kind, start, start + len(term.function.table))
+        left, right = slot[id(term.left)], slot[id(term.right)]
+        rows, columns = np.full((2, count), _ABSENT)
+        rows[list(term.first)] = coefficient + len(term.second) * np.arange(len(term.first))
+        columns[list(term.second)] = np.arange(len(term.second))
+        pieces.append((*function, left, right))
+        offsets.append((rows, columns))
+        if term.mirrored:
+            pieces.append((*function, right, left))
+            offsets.append((columns, rows))
+        coefficient += len(term.first) * len(term.second)
+        start += len(term.function.table)
     return Packed(
-        anp.concatenate([np.zeros(0)] + [anp.ravel(term.coefficient) for term in terms]),
+        anp.concatenate([np.zeros(1)] + [anp.ravel(term.coefficient) for term in terms]),
         anp.array([term.function.rate for term in terms], dtype=float),
         anp.concatenate([np.zeros((0, 6))] + [term.function.table for term in terms]),
         covariance.nugget,
-        list(shifts.values()) or [None],
-        np.searchsorted(entries[:, 0], np.arange(count**2 + 1)),
-        entries[:, 1:].copy(),
         np.array([term.function[3:] for term in terms], dtype=float).reshape(-1, 2),
+        np.array(pieces, dtype=np.intp).reshape(-1, 6),
+        np.array(offsets, dtype=np.intp).reshape(-1, 2, count),
+        list(shifts.values()) or [None],
     )
 
 
 class PackedPoints(NamedTuple):
-    """Values that can be targets or neighbours.
+    """Values, to be regressed or to serve as neighbours.
 
     Attributes:
         positions: For each value, its site under each of `Packed.shifts`, in three coordinates.
@@ -109,252 +107,87 @@ def locate(
     return PackedPoints(positions, points.variable, points.sample, noise)
 
 
-@inlined
-def _gather(located: Any, source: int, local: Any, place: int) -> None:
-    for shift in range(located[0].shape[1]):
-        for axis in range(3):
-            local[0][shift, axis, place] = located[0][source, shift, axis]
-    local[1][place], local[2][place] = located[1][source], located[2][source]
+def _floats(array: Array) -> Array:
+    return np.require(array, float, ["C", "W"])
 
 
-@compiled
-def _sweep(
-    model: Any, local: Any, count: int, size: int, matrix: Array, bars: Any, backward: bool
-) -> None:
-    """Fill the lower triangle of a neighbourhood's covariance matrix, or pull `matrix` back.
-
-    The first `count` of the `size` values are neighbours. Runs of one variable share their
-    entries, so the innermost loop goes along such a run.
-    """
-    coefficients, rates, table, nugget, first, entries, lattices = model
-    where, variable, sample = local
-    coefficients_bar, rates_bar, table_bar, nugget_bar, where_bar = bars
-    begin = 0
-    while begin < size:
-        end = begin + 1
-        while end < size and variable[end] == variable[begin]:
-            end += 1
-        for i in range(begin, size):
-            stop, pair = min(end, i + 1), variable[i] * len(nugget) + variable[begin]
-            for j in range(begin, stop):
-                shared = sample[i] == sample[j] and sample[i] >= 0
-                if not backward:
-                    matrix[i, j] = nugget[variable[i], variable[j]] if shared else 0.0
-                elif shared:
-                    nugget_bar[variable[i], variable[j]] += matrix[i, j]
-            for e in range(first[pair], first[pair + 1]):
-                if i >= count and not entries[e, _TARGETED]:
-                    continue
-                term, left, right = entries[e, _TERM], entries[e, _LEFT], entries[e, _RIGHT]
-                kind, start, rows = entries[e, _KIND], entries[e, _START], entries[e, _ROWS]
-                origin, density, rate = lattices[term, 0], lattices[term, 1], rates[term]
-                factor = coefficients[entries[e, _COEFFICIENT]]
-                x, y, z = where[left, 0, i], where[left, 1, i], where[left, 2, i]
-                line, xs, ys, zs = matrix[i], where[right, 0], where[right, 1], where[right, 2]
-                if not backward:
-                    for k in range(np.uintp(begin), np.uintp(stop)):
-                        q = ((x - xs[k]) ** 2 + (y - ys[k]) ** 2 + (z - zs[k]) ** 2) * rate
-                        line[k] += (
-                            factor * evaluate(kind, q, table, start, rows, origin, density)[0]
-                        )
-                    continue
-                values, slopes = 0.0, 0.0
-                for k in range(np.uintp(begin), np.uintp(stop)):
-                    dx, dy, dz = x - xs[k], y - ys[k], z - zs[k]
-                    squared = dx * dx + dy * dy + dz * dz
-                    q, weight = squared * rate, line[k] * factor
-                    value, slope, row, u = evaluate(kind, q, table, start, rows, origin, density)
-                    credit(table_bar, row, u, weight)
-                    values += line[k] * value
-                    slopes += weight * slope
-                    if where_bar.size and squared > 0:
-                        force = 2 * weight * slope / squared
-                        where_bar[left, 0, i] += force * dx
-                        where_bar[left, 1, i] += force * dy
-                        where_bar[left, 2, i] += force * dz
-                        where_bar[right, 0, k] -= force * dx
-                        where_bar[right, 1, k] -= force * dy
-                        where_bar[right, 2, k] -= force * dz
-                coefficients_bar[entries[e, _COEFFICIENT]] += values
-                rates_bar[term] += slopes / rate
-        begin = end
+def _plain(packed: Packed, points: PackedPoints) -> tuple[Packed, PackedPoints]:
+    """Return both with the exact types that the loops are compiled for."""
+    variable, sample = (np.require(each, np.intp, ["C", "W"]) for each in points[1:3])
+    model = Packed._make((*map(_floats, packed[:4]), *packed[4:-1], len(packed.shifts)))
+    return model, PackedPoints(_floats(points.positions), variable, sample, _floats(points.noise))
 
 
-@compiled
-def _eliminate(matrix: Array, count: int, size: int) -> None:
-    """Run `count` steps of Cholesky in place, which leaves the targets' conditional covariance.
-
-    The diagonal receives reciprocals. A neighbour that the others determine gets no weight.
-    """
-    for j in range(size):
-        pivot, width = matrix[j], np.uintp(min(j, count))
-        variance = pivot[j]
-        for i in range(j, size):
-            line, total = matrix[i], 0.0
-            for k in range(width):
-                total += line[k] * pivot[k]
-            line[j] -= total
-        if j < count:
-            pivot[j] = 1 / math.sqrt(pivot[j]) if pivot[j] > _LEAST_PIVOT * variance else 0.0
-            for i in range(j + 1, size):
-                matrix[i, j] *= pivot[j]
+def _rows_per_job(rows: int) -> int:
+    return max(_ROWS_PER_JOB, -(-rows // _MOST_JOBS))
 
 
-@inlined
-def _back_substitute(matrix: Array, count: int, vector: Array) -> None:
-    for i in range(count - 1, -1, -1):
-        vector[i] *= matrix[i, i]
-        line, value = matrix[i], vector[i]
-        for k in range(np.uintp(i)):
-            vector[k] -= line[k] * value
+def _regress(
+    packed: Packed, points: PackedPoints, near: Index, own: Index, columns: Array, kept: int
+) -> tuple[Array, Array, Array]:
+    """Return the first `kept` weights of each row, its errors in `columns`, and its variance."""
+    (model, points), rows = _plain(packed, points), len(own)
+    out = np.empty((rows, kept)), np.empty((rows, columns.shape[1])), np.empty(rows)
 
+    def job(part: slice) -> None:
+        batch = batches.new_batch(model.shifts, near.shape[1] + 1)
+        share = tuple(each[part] for each in out)
+        batches.forward(model, points, near[part], own[part], columns, batch, share)
 
-@inlined
-def _factorise(
-    model: Any,
-    data: Any,
-    near: Index,
-    targets: Any,
-    own: Index,
-    local: Any,
-    matrix: Array,
-    bars: Any,
-) -> int:
-    count = 0
-    while count < len(near) and near[count] >= 0:
-        _gather(data, near[count], local, count)
-        count += 1
-    for t in range(len(own)):
-        _gather(targets, own[t], local, count + t)
-    _sweep(model, local, count, count + len(own), matrix, bars, False)
-    for i in range(count):
-        matrix[i, i] += data[3][near[i]]
-    for t in range(len(own)):
-        matrix[count + t, count + t] += targets[3][own[t]]
-    _eliminate(matrix, count, count + len(own))
-    return count
-
-
-@compiled
-def _forward(
-    model: Any, data: Any, near: Index, targets: Any, own: Index, scratch: Any, out: Any
-) -> None:
-    (local, matrix, bars), (weights, errors) = scratch, out
-    for row in range(len(near)):
-        count = _factorise(model, data, near[row], targets, own[row], local, matrix, bars)
-        for t in range(own.shape[1]):
-            for k in range(count):
-                weights[row, t, k] = matrix[count + t, k]
-            _back_substitute(matrix, count, weights[row, t])
-            for u in range(t + 1):
-                errors[row, t, u] = errors[row, u, t] = matrix[count + t, count + u]
-
-
-@compiled
-def _backward(
-    model: Any, data: Any, near: Index, own: Index, scratch: Any, flow: Any, positions_bar: Array
-) -> None:
-    """Pull back the derivatives with respect to one target's weights b and variance d.
-
-    With u = (-b, 1), d = u'Cu and δb = C_NN⁻¹ (δC u)_N. So the derivative with respect to C
-    is u v', where v = (C_NN⁻¹ b̄, 0) + d̄ u.
-    """
-    (local, matrix, bars), (result, result_bar, u, v) = scratch, flow
-    for row in range(len(near)):
-        count = _factorise(model, data, near[row], data, own[row], local, matrix, bars)
-        for i in range(count):
-            line, total = matrix[i], result_bar[row, i]
-            for k in range(np.uintp(i)):
-                total -= line[k] * v[k]
-            u[i], v[i] = -result[row, i], total * line[i]
-        _back_substitute(matrix, count, v)
-        u[count], v[count] = 1.0, 0.0
-        for i in range(count + 1):
-            v[i] += result_bar[row, -1] * u[i]
-        for i in range(count + 1):
-            line = matrix[i]
-            for k in range(np.uintp(i)):
-                line[k] = u[i] * v[k] + v[i] * u[k]
-            line[i] = u[i] * v[i]
-        _sweep(model, local, count, count + 1, matrix, bars, True)
-        for i in range(count + 1 if positions_bar.size else 0):
-            source = near[row, i] if i < count else own[row, 0]
-            for shift in range(positions_bar.shape[1]):
-                for axis in range(3):
-                    positions_bar[source, shift, axis] += bars[4][shift, axis, i]
-                    bars[4][shift, axis, i] = 0.0
-
-
-def _plain(packed: Packed, located: PackedPoints) -> tuple[Any, Any]:
-    """Return tuples of arrays with the exact types that the loops are compiled for."""
-    numbers = [np.require(each, float, ["C", "W"]) for each in (*packed[:4], located.positions)]
-    labels = [np.require(each, np.intp, ["C", "W"]) for each in located[1:3]]
-    noise = np.require(located.noise, float, ["C", "W"])
-    return (*numbers[:4], *packed[5:]), (numbers[4], *labels, noise)
-
-
-def _scratch(model: Any, shifts: int, size: int, moving: bool = False) -> Any:
-    local = (np.empty((shifts, 3, size)), np.empty(size, np.intp), np.empty(size, np.intp))
-    bars = (*(np.zeros_like(each) for each in model[:4]), np.zeros((shifts, 3, size * moving)))
-    return local, np.empty((size, size)), bars
+    list(in_threads(job, rows, _rows_per_job(rows)))
+    return out
 
 
 def regress_locally(
-    packed: Packed, data: PackedPoints, near: Index, targets: PackedPoints, own: Index
+    packed: Packed, points: PackedPoints, near: Index, own: Index
 ) -> tuple[Array, Array]:
-    """Regress each row `own` of targets on the same row `near` of data.
+    """Regress each of the points `own` on its row of `near`. Return the weights and variances."""
+    weights, _, variances = _regress(packed, points, near, own, np.empty((0, 0)), near.shape[1])
+    return weights, variances
+
+
+def innovations(
+    packed: Packed, points: PackedPoints, near: Index, own: Index, columns: Array
+) -> Traced:
+    """Predict `columns` at each of the points `own` from its row of `near`. Differentiable.
 
     Returns:
-        The weights, by row, target and neighbour, and each row's error covariance matrix.
+        A row for each: its error in each column, then the variance of that error.
     """
-    (model, known), (_, wanted) = _plain(packed, data), _plain(packed, targets)
-    size = own.shape[1]
-    weights, errors = np.zeros((len(own), size, near.shape[1])), np.empty((len(own), size, size))
-
-    def job(part: slice) -> None:
-        scratch = _scratch(model, len(packed.shifts), near.shape[1] + size)
-        _forward(
-            model, known, near[part], wanted, own[part], scratch, (weights[part], errors[part])
-        )
-
-    list(in_threads(job, len(own), _ROWS_PER_JOB))
-    return weights, errors
+    return _innovations(*packed[:4], points.positions, packed, points, near, own, _floats(columns))
 
 
-def conditionals(packed: Packed, data: PackedPoints, near: Index, own: Index) -> Traced:
-    """Return a row of weights, then the variance, for each of the data `own`. Differentiable."""
-    return _conditionals(*packed[:4], data.positions, packed, data, near, own[:, None].copy())
-
-
-def _untraced(args: Any) -> tuple[Packed, PackedPoints, Index, Index]:
-    packed, data, near, own = args[5:]
-    return Packed._make((*args[:4], *packed[4:])), data._replace(positions=args[4]), near, own
+def _untraced(args: Any) -> tuple[Packed, PackedPoints, Index, Index, Array]:
+    packed, points, near, own, columns = args[5:]
+    packed = Packed._make((*args[:4], *packed[4:]))
+    return packed, points._replace(positions=args[4]), near, own, columns
 
 
 @primitive  # type: ignore[untyped-decorator]
-def _conditionals(*args: Any) -> Array:
-    packed, data, near, own = _untraced(args)
-    weights, errors = regress_locally(packed, data, near, data, own)
-    return np.concatenate([weights[:, 0], errors[:, 0]], axis=1)
+def _innovations(*args: Any) -> Array:
+    return np.column_stack(_regress(*_untraced(args), kept=0)[1:])
 
 
-def _conditionals_pullback(argnums: tuple[int, ...], result: Array, args: Any, _: Any) -> Any:
-    packed, data, near, own = _untraced(args)
-    (model, known), size, moving = _plain(packed, data), near.shape[1] + 1, 4 in argnums
+def _innovations_pullback(argnums: tuple[int, ...], _: Array, args: Any, __: Any) -> Any:
+    packed, points, near, own, columns = _untraced(args)
+    (model, points), moving = _plain(packed, points), 4 in argnums
 
     def pull(bar: Array) -> tuple[Array, ...]:
-        bar = np.ascontiguousarray(bar)
+        errors_bar, variances_bar = bar[:, :-1].copy(), bar[:, -1].copy()
 
         def job(part: slice) -> tuple[Array, ...]:
-            scratch = _scratch(model, len(packed.shifts), size, moving)
-            positions_bar = np.zeros(known[0].shape if moving else (0, 0, 0))
-            flow = (result[part], bar[part], np.empty(size), np.empty(size))
-            _backward(model, known, near[part], own[part], scratch, flow, positions_bar)
-            return (*scratch[2][:4], positions_bar)
+            batch = batches.new_batch(model.shifts, near.shape[1] + 1)
+            by_lane = np.zeros((len(model.coefficients), len(batch.total)))
+            others = tuple(np.zeros_like(each) for each in model[1:4])
+            where_bar = np.zeros(batch.where.shape if moving else (0, 0, 0, 0))
+            positions_bar = np.zeros(points.positions.shape if moving else (0, 0, 0))
+            flow = (errors_bar[part], variances_bar[part])
+            bars = ((by_lane, *others), where_bar, positions_bar)
+            batches.backward(model, points, near[part], own[part], columns, batch, flow, bars)
+            return (by_lane.sum(axis=1), *others, positions_bar)
 
-        rows = max(_ROWS_PER_JOB, -(-len(own) // _MOST_PULLBACK_JOBS))
         totals = [np.zeros(np.shape(args[number])) for number in argnums]
-        for parts in in_threads(job, len(own), rows):
+        for parts in in_threads(job, len(own), _rows_per_job(len(own))):
             for total, number in zip(totals, argnums, strict=True):
                 total += parts[number]
         return tuple(totals)
@@ -362,7 +195,7 @@ def _conditionals_pullback(argnums: tuple[int, ...], result: Array, args: Any, _
     return pull
 
 
-defvjp_argnums(_conditionals, _conditionals_pullback)
+defvjp_argnums(_innovations, _innovations_pullback)
 
 
 def spread(weights: Array, near: Index, columns: int) -> Any:

@@ -174,6 +174,9 @@ class _Pool:
         rank = self._rank[names]
         return tree.positions, tree.boxes, tree.starts, rank, tree.least(rank), names
 
+    def together(self) -> Index:
+        return self._arrays[-1]
+
     def available(self, before: Index) -> Index:
         return np.searchsorted(self._sorted, before)
 
@@ -212,6 +215,11 @@ class Search:
         if key not in self._pools:
             self._pools[key] = _Pool(self._positions, self._rank, np.flatnonzero(members))
         return self._pools[key]
+
+    def together(self) -> Index:
+        """Return the candidates by variable, and within it so that neighbours lie close."""
+        pools = (self._pool(self._variable == number) for number in np.unique(self._variable))
+        return np.concatenate([pool.together() for pool in pools])
 
     def find(self, queries: Array, variable: Index, before: Index, count: int) -> Index:
         """Return `count` neighbours of rank below `before` for each query, padded with -1."""
