@@ -76,7 +76,7 @@ def _compact(kind: int, q: float) -> tuple[float, float]:
 @inlined
 def _decaying(kind: int, q: float) -> tuple[float, float]:
     """Return f = (1 + ax + bx²) exp(-x), and its derivative with respect to log q."""
-    a = 1.0 if kind == MATERN_3_2 or kind == MATERN_5_2 else 0.0
+    a = 1.0 if MATERN_3_2 <= kind <= MATERN_5_2 else 0.0
     b = 1 / 3 if kind == MATERN_5_2 else 0.0
     x, power = (q, 1.0) if kind == GAUSSIAN else (math.sqrt(q), 0.5)
     # The cut keeps denormal numbers, which are very slow, out of the factorisations.
@@ -112,7 +112,7 @@ def evaluate(form: Form, table: Array, line: Array) -> None:
         for k in range(len(line)):
             row = np.uint32(line[k])
             line[k] = _quintic(table, row, line[k] - row)[0] if row < len(table) else 0.0
-    elif kind == WHITE or kind == SPHERICAL:
+    elif kind in (WHITE, SPHERICAL):
         for k in range(len(line)):
             line[k] = _compact(kind, line[k] * rate)[0]
     else:
@@ -143,7 +143,7 @@ def differentiate(form: Form, table: Array, line: Array, weights: Array, table_b
                     table_bar[row, power] += share
                     share *= u
             line[k], weights[k] = value, weight * slope * density
-    elif kind == WHITE or kind == SPHERICAL:
+    elif kind in (WHITE, SPHERICAL):
         for k in range(len(line)):
             line[k], slope = _compact(kind, line[k] * rate)
             weights[k] *= slope

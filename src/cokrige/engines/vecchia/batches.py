@@ -2,7 +2,7 @@
 
 One neighbourhood is too small to fill the processor's vector registers. So each array here ends in
 an axis of *lanes*, one for each neighbourhood of the batch, and every innermost loop runs along it.
-A lane holds the neighbours in reverse and then the value itself, which so adjoins its own variable.
+In a lane the neighbours come first, and the value itself last.
 """
 
 import math
@@ -28,6 +28,7 @@ class Batch(NamedTuple):
         where: Its position, by shift and axis.
         least: The conditional variance below which it gets no weight.
         offsets: What it adds to the number of a piece's coefficient, as a row and as a column.
+        spans: Where that piece begins and ends in each row of the matrix.
         matrix: The lower triangle of the covariance matrix, and then of its Cholesky factor.
         u: Minus the weights, and then 1.
         v: Another vector.
@@ -43,6 +44,7 @@ class Batch(NamedTuple):
     where: Array
     least: Array
     offsets: Index
+    spans: Index
     matrix: Array
     u: Array
     v: Array
@@ -60,9 +62,23 @@ def new_batch(shifts: int, size: int) -> Batch:
     flat = np.zeros((2, size * lanes))
     line, weights = flat.reshape(2, size, lanes)
     where, offsets = np.zeros((shifts, 3, size, lanes)), np.zeros((2, size, lanes), dtype=np.intp)
+    spans = np.zeros((size, 2), dtype=np.intp)
     matrix, total = np.zeros((size, size, lanes)), np.zeros(lanes)
     return Batch(
-        source, variable, sample, where, least, offsets, matrix, u, v, line, weights, flat, total
+        source,
+        variable,
+        sample,
+        where,
+        least,
+        offsets,
+        spans,
+        matrix,
+        u,
+        v,
+        line,
+        weights,
+        flat,
+        total,
     )
 
 
@@ -73,8 +89,8 @@ def _gather(points: Any, near: Index, own: Index, first: int, batch: Batch) -> N
     for lane in range(lanes):
         row = min(first + lane, len(own) - 1)
         for i in range(size):
-            present = i < size - 1 and near[row, size - 2 - i] >= 0
-            source = np.uintp(near[row, size - 2 - i] if present else own[row])
+            present = i < size - 1 and near[row, i] >= 0
+            source = np.uintp(near[row, i] if present else own[row])
             batch.source[i, lane], batch.least[i, lane] = source, 0.0 if present else _NEVER
             batch.variable[i, lane] = points.variable[source]
             batch.sample[i, lane] = points.sample[source]
@@ -84,17 +100,18 @@ def _gather(points: Any, near: Index, own: Index, first: int, batch: Batch) -> N
 
 
 @compiled
-def _reach(offsets: Index, variable: Index, out: Index) -> tuple[int, int]:
-    """Look up a piece's offsets, and return the range of places at which it applies in any lane."""
-    begin, end = len(variable), 0
+def _reach(offsets: Index, variable: Index, found: Index, spans: Index) -> None:
+    """Look up a piece's offsets, and each row's span of columns in which any lane needs it."""
+    begin, end = 0, 0
     for i in range(len(variable)):
-        most = -1
+        as_row, as_column = -1, -1
         for lane in range(variable.shape[1]):
-            out[i, lane] = offsets[np.uintp(variable[i, lane])]
-            most = max(most, out[i, lane])
-        if most >= 0:
-            begin, end = min(begin, i), i + 1
-    return begin, end
+            own = np.uintp(variable[i, lane])
+            found[0, i, lane], found[1, i, lane] = offsets[0, own], offsets[1, own]
+            as_row, as_column = max(as_row, offsets[0, own]), max(as_column, offsets[1, own])
+        if as_column >= 0:
+            begin, end = (begin if end else i), i + 1
+        spans[i, 0], spans[i, 1] = begin, (end if as_row >= 0 else begin)
 
 
 @inlined
@@ -113,13 +130,11 @@ def _distances(left: Array, i: int, right: Array, begin: int, end: int, line: Ar
 
 
 @inlined
-def _piece(model: Any, piece: int, batch: Batch) -> tuple[Any, Any, Any]:
-    """Return a piece's form, its rows of the table, and the places where it applies."""
+def _function(model: Any, piece: int) -> tuple[Any, slice]:
+    """Return a piece's form, and its rows of the table."""
     term, kind, start, stop = model.pieces[piece, :4]
     form = (kind, model.rates[term], model.lattices[term, 0], model.lattices[term, 1])
-    rows = _reach(model.offsets[piece, 0], batch.variable, batch.offsets[0])
-    columns = _reach(model.offsets[piece, 1], batch.variable, batch.offsets[1])
-    return form, slice(start, stop), (*rows, *columns)
+    return form, slice(start, stop)
 
 
 @inlined
@@ -151,10 +166,13 @@ def _assemble(model: Any, noise: Array, batch: Batch) -> None:
             matrix[i, i, lane] += noise[batch.source[i, lane]]
 
     for piece in range(len(model.pieces)):
-        form, rows, (top, bottom, begin, last) = _piece(model, piece, batch)
+        form, rows = _function(model, piece)
+        _reach(model.offsets[piece], variable, batch.offsets, batch.spans)
         left, right = batch.where[model.pieces[piece, 4]], batch.where[model.pieces[piece, 5]]
-        for i in range(max(top, begin), bottom):
-            end = min(last, i + 1)
+        for i in range(size):
+            begin, end = batch.spans[i, 0], batch.spans[i, 1]
+            if begin == end:
+                continue
             _distances(left, i, right, begin, end, line)
             evaluate(form, model.table[rows], batch.flat[0][begin * lanes : end * lanes])
             for j in range(begin, end):
@@ -199,11 +217,14 @@ def _pull_assembly(model: Any, batch: Batch, bars: Any, where_bar: Array) -> Non
                     )
 
     for piece in range(len(model.pieces)):
-        form, rows, (top, bottom, begin, last) = _piece(model, piece, batch)
+        form, rows = _function(model, piece)
+        _reach(model.offsets[piece], variable, batch.offsets, batch.spans)
         term, one, other = model.pieces[piece, 0], model.pieces[piece, 4], model.pieces[piece, 5]
         left, right = batch.where[one], batch.where[other]
-        for i in range(max(top, begin), bottom):
-            end = min(last, i + 1)
+        for i in range(size):
+            begin, end = batch.spans[i, 0], batch.spans[i, 1]
+            if begin == end:
+                continue
             _distances(left, i, right, begin, end, line)
             for j in range(begin, end):
                 for lane in range(lanes):
@@ -297,7 +318,7 @@ def forward(
             row = first + lane
             variances[row] = batch.matrix[size - 1, size - 1, lane]
             for i in range(weights.shape[1]):
-                weights[row, i] = -batch.u[size - 2 - i, lane]
+                weights[row, i] = -batch.u[i, lane]
             for column in range(columns.shape[1]):
                 error = 0.0
                 for i in range(size):
