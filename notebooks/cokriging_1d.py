@@ -144,6 +144,14 @@ def joined_by(b, mesh=mesh):
 
 model = joined_by(Bisquare(amplitude, aperture, shift))
 
+# %%
+chapter.say(
+    f"The parent has the variance {sill_1:g} and $\\kappa = {kappa_1:g}$, and the child's own "
+    f"field has {sill_2:g} and {kappa_2:g}. The interaction has $A = {amplitude:g}$, "
+    f"$r = {aperture:g}$ and $\\Delta = {shift:g}$. The line is cut into {cells} cells. All these "
+    "are parameters, folded away at the top of the page."
+)
+
 # %% [markdown]
 # The data are the fields plus independent errors, at the sites where each is measured:
 #

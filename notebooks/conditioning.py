@@ -122,6 +122,12 @@ edge = ("emissions", "soot")
 valley = Mesh.regular(-1, 1, spacing=0.01)  # 2 km, in cells of 10 m
 model = Conditional(kernels, {edge: b}, mesh=valley, nugget=0)
 
+# %%
+chapter.say(
+    "The three numbers of $b$ are among the parameters at the top of the page: "
+    f"$A = {amplitude:g}$, $r = {aperture:g}$ km and $\\Delta = {shift:g}$ km."
+)
+
 # %% [markdown]
 # That is a complete model. To see that there is no magic in it, let us follow the recipe by hand.
 #
@@ -263,7 +269,9 @@ chapter.finding(gap < 1.3 * sampling, "The formulas hold for a skewed parent too
 # $C_{12}(s, u) \ne C_{12}(u, s)$. The cross-covariance is *asymmetric*.
 #
 # The model of [First steps](first_steps.md#cokriging) cannot express that, since it knows the
-# distance between two sites but not the direction. Here it costs one parameter, the shift.
+# distance between two sites but not the direction. Here it costs one parameter, the shift. To see
+# it, we follow the cross-covariance along the *lag* $h = u - s$, the step from one site to the
+# other, which has a sign.
 
 # %%
 h = np.linspace(-0.8, 0.8, 161)

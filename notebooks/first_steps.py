@@ -42,7 +42,7 @@ import cokrige
 from cokrige import LCM, Matern, Observations
 from cokrige.chapters import Chapter
 
-chapter = Chapter("first_steps", globals())
+chapter = Chapter("first_steps", globals())  # puts figures and findings on the page
 
 corner = [178_400, 329_600]  # of the map, in metres on the Dutch grid
 soil = cokrige.datasets.table("meuse")
@@ -242,8 +242,8 @@ chapter.figure(
 # The **range** $\ell$ says how quickly it climbs. Doubling the range stretches the curve, and
 # every patch of high or low zinc, to twice the width.
 #
-# Expand the square in the variogram, and you find the covariance function again, turned over and
-# lifted by the nugget:
+# Expand the square in the variogram of two different samples, and you find the covariance function
+# again, turned over and lifted by the nugget:
 #
 # $$
 # \gamma(h) = \sigma_\varepsilon^2 + C(0) - C(h) .
@@ -369,7 +369,7 @@ chapter.figure(
 #   and in the library. {cite:t}`cressie2016` use its inverse, the *scale* $\kappa = 1 / \ell$.
 # - **$\phi = 2 \sqrt\nu\, \ell$** is the range of {cite:t}`zhang2007`. The factor keeps the curve's
 #   width about the same when the smoothness changes.
-# - **$\sqrt{8 \nu} / \kappa$** is roughly where the correlation has fallen to 0.1, and so where
+# - **$\sqrt{8 \nu} / \kappa$** is where the correlation is down to about 0.14, and so where
 #   the eye sees a variogram level off. The 2016 paper's preprint {cite:p}`cressie2015` reports it.
 #
 # Before you copy a range from a paper or a program, find out which one it is.
