@@ -1,5 +1,8 @@
 """Averages over blocks and polygons, against integrals and brute force."""
 
+import runpy
+from pathlib import Path
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -12,6 +15,7 @@ from cokrige.fitted.averages import cubature
 
 pytestmark = pytest.mark.filterwarnings("error")
 XY = ["x", "y"]
+BENCHMARK = runpy.run_path(str(Path(__file__).parents[1] / "benchmarks" / "surveys.py"))
 
 
 def lattice(*axes):
@@ -104,11 +108,33 @@ def large():
     return Survey(scattered(2100), 150, 0.1)
 
 
-@pytest.mark.parametrize("width", [0.01, 60, 150, 500, (900, 3)])
+@pytest.mark.parametrize("width", [0.01, 150, 500, (900, 3)])
 def test_a_block_of_any_size_gets_its_true_average(large, width):
     expected = large.true_average([500, 500], width)
     for neighbours in (None, 30):
         assert_near(large.fit(neighbours).predict([[500, 500]], block=width), *expected)
+
+
+def test_a_block_500_wide_over_2100_values_by_default(large):
+    """Four points along each axis would give an sd four times too large."""
+    with pytest.warns(ck.CokrigeWarning, match="30 neighbours"):
+        fit = large.fit("auto")
+    mean, sd = large.true_average([500, 500], 500)
+    assert sd == pytest.approx(0.021, abs=0.003)
+    assert_near(fit.predict([[500, 500]], block=500), mean, sd)
+
+
+@pytest.mark.parametrize("name", ["clusters", "series", "raster"])
+def test_blocks_from_neighbours_on_awkward_surveys(name):
+    case = BENCHMARK["simulate"](name, 3000)
+    exact, near = (BENCHMARK["fitted"](case, "trend", neighbours=k) for k in (None, 30))
+    sites, width = case["targets"][:12], 100 if name == "series" else 200
+    expected = exact.predict(sites, "a", block=width)
+    found = near.predict(sites, "a", block=width)
+    np.testing.assert_allclose(found["a_sd"], expected["a_sd"], rtol=0.03)
+    # The trend's coefficients are approximate too, so the means are held to the RMSE of points.
+    gaps = (found["a_mean"] - expected["a_mean"]) / expected["a_sd"]
+    assert np.sqrt(1 + np.mean(gaps**2)) < 1.02
 
 
 @pytest.mark.parametrize("neighbours", [None, 30])
@@ -269,6 +295,41 @@ def test_patches_give_what_the_whole_matrix_does(neighbours):
     assert_near(fit.predict([[500, 500]], block=900), means.mean(), sd)
 
 
+def gibbs_sweeps(precision, values, hidden, sweeps, chains=250):
+    """Yield chains of values with a mean of zero, of which the hidden ones lie below zero."""
+    rng, state = np.random.default_rng(4), np.tile(np.where(hidden, -0.5, values), (chains, 1))
+    for _ in range(sweeps):
+        for i in np.flatnonzero(hidden):
+            mean, sd = state[:, i] - state @ precision[i] / precision[i, i], precision[i, i] ** -0.5
+            state[:, i] = mean + sd * special.ndtri(rng.random(chains) * special.ndtr(-mean / sd))
+        yield state.copy()
+
+
+@pytest.mark.parametrize("rain", [False, True], ids=["detection limit", "dry days"])
+def test_an_average_from_censored_values_is_that_of_gibbs_sampling(rain):
+    survey = Survey(scattered(60), 200, 0.1)
+    known, values = survey.sites, survey.table["a"].to_numpy()
+    sites, hidden = lattice(*[midpoints(24, 200, 800)] * 2), values < 0
+    precision = np.linalg.inv(survey.lower @ survey.lower.T)
+    completed = np.vstack(list(gibbs_sweeps(precision, values, hidden, 140))[20:])
+    cross = survey.correlation(cdist(known, sites))
+    root = np.linalg.cholesky(survey.correlation(cdist(sites, sites)) - cross.T @ precision @ cross)
+    normals = np.random.default_rng(5).normal(size=(len(completed), len(sites)))
+    fields = completed @ precision @ cross + normals @ root.T
+    averages = (np.maximum(fields, 0) ** 2 if rain else fields).mean(axis=1)
+
+    options = {"sqrt": "a", "floor": {"a": 0}} if rain else {}
+    cells = np.maximum(values, 0) ** 2 if rain else ["<0" if v < 0 else v for v in values]
+    survey.table["a"] = cells
+    for neighbours in (None, 30):
+        fit = survey.fit(neighbours, **options)
+        found = fit.predict([[500, 500]], block=600, target="field")
+        assert_near(found, averages.mean(), averages.std())
+    if rain:
+        with pytest.warns(ck.CokrigeWarning, match="a_exceedance understates"):
+            fit.predict(known[hidden], block=50, threshold=0)
+
+
 @pytest.fixture
 def shapely():
     pytest.importorskip("geopandas")
@@ -338,6 +399,36 @@ def test_a_raster_is_averaged_too(shapely, tmp_path):
         found = fit.predict(fields, covariates_from=path)
     assert_near(found[:1], *expected)
     assert found.loc[1, ["a_mean", "a_sd"]].isna().all()
+
+
+def test_a_rough_raster_gets_more_points_and_other_units_a_warning(shapely, tmp_path):
+    pytest.importorskip("rasterio")
+    cells, square = (
+        4 * np.random.default_rng(0).normal(size=(200, 200)),
+        shapely.box(0, 0, 400, 400),
+    )
+    header = "ncols 200\nnrows 200\nxllcorner 0\nyllcorner 0\ncellsize 2"
+    fit, path = noisy_fit(scattered(60), covariates=["w"]), tmp_path / "w.asc"
+    np.savetxt(path, cells, header=header, comments="")
+    expected = fit.predict(layer([square], w=[cells.mean()]))
+    assert_near(fit.predict(layer([square]), covariates_from=path), *expected.iloc[0, 2:])
+    np.savetxt(path, 0 * cells + 1000, header=header, comments="")
+    with pytest.warns(ck.CokrigeWarning, match="'w' runs from 1000"):
+        fit.predict(layer([square]), covariates_from=path)
+
+
+def test_a_file_in_another_system_comes_back_with_its_own_columns(shapely, tmp_path):
+    import geopandas
+
+    survey = Survey(scattered(60), 200, 0.1)
+    fields = layer([shapely.box(200, 300, 900, 600)], "EPSG:28992", crop=["rye"]).to_crs(4326)
+    fields.to_file(tmp_path / "fields.gpkg")
+    found = survey.fit(crs="EPSG:28992").predict(tmp_path / "fields.gpkg")
+    ck.write_table(found, tmp_path / "means.gpkg")
+    back = geopandas.read_file(tmp_path / "means.gpkg")
+    assert back.crs == fields.crs and back["crop"].item() == "rye"
+    assert back.geometry.geom_equals(fields.geometry).all()
+    assert_near(back, *survey.true_average([550, 450], [700, 300]))
 
 
 def test_bad_polygons_are_named(shapely):

@@ -1,4 +1,8 @@
-"""The mean and variance of a variable's average over regions, from as many points as it takes."""
+"""The mean and variance of a variable's average over regions, from as many points as it takes.
+
+A region is cut into cells, and a point stands for each. The error that this makes has a variance
+that the model gives. It is taken off the result, and the cells are quartered until it is small.
+"""
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
@@ -54,11 +58,16 @@ class Batch(NamedTuple):
 
 @dataclass(eq=False)
 class Cubature:
-    """Averages over regions, given a model and its data."""
+    """Averages over regions, given a model and its data.
+
+    Attributes:
+        rough_means: Whether the means, as well as the fields, may vary within a cell.
+    """
 
     predictor: Predictor
     predictand: Predictand
     transforms: dict[str, Transform]
+    rough_means: bool
     _extensions: dict[tuple[int, bytes], float] = field(default_factory=dict)
 
     @cached_property
@@ -74,12 +83,11 @@ class Cubature:
             return None
         return SumsFromNeighbours(factor, self.predictor.covariance)
 
-    def _white(self, name: str) -> float:
+    def _white(self, sums: Sums) -> float:
         """Return the variance that averages away, though it still acts through a transform."""
-        model = self.predictor.model
-        nugget = model.nugget if self.predictand.target == "measurement" else None
-        own = model.observed.index(name)
-        return float(sum(part.matrix[own, own] for part in (model.microscale, nugget) if part))
+        point = sums.take(slice(1), slice(1)).points
+        whole = self.predictor.covariance_of(self.predictand).within_groups(point, 1)
+        return max((whole - self._wanted.within_groups(point, 1)).item(), 0)
 
     def _extension(self, variable: int, typical: Array) -> float:
         key = (variable, typical.tobytes())
@@ -94,7 +102,7 @@ class Cubature:
         return self._neighbours.values_near(sums)
 
     def _weighted_sum(self, batch: Batch, weights: Array) -> tuple[Array, Array, Array]:
-        """Return a sum's mean, its variance without the points' error, and that error's."""
+        """Do as `_moments` does, for the Gaussian values with these weights."""
         kriging, sums = self.predictor.kriging, batch.sums._replace(weights=weights)
         if self._neighbours is None:
             weighted, variances = krige_sums(kriging.factor, sums, self._wanted)
@@ -104,8 +112,8 @@ class Cubature:
         means, loadings = kriging.with_mean(weighted, design)
         means += (weights * batch.offset).sum(axis=1)
         variances += (loadings**2).sum(axis=1)
-        excess = batch.extension * (weights**2).sum(axis=1)
-        return means, variances - excess, excess
+        squares = (weights**2).sum(axis=1)
+        return means, variances - batch.extension * squares, squares
 
     def _joint(self, batch: Batch, size: int) -> tuple[Array, Array]:
         """Return the points' means, and the covariance matrix of each run of `size` of them."""
@@ -118,12 +126,12 @@ class Cubature:
         """Average the back-transformed values, from the whole covariance matrix of each region."""
         weights, size = batch.sums.weights, batch.offset.shape[1]
         means, covariances = self._joint(batch, size)
-        variances = np.einsum("rii->ri", covariances) + self._white(name)
+        variances = np.einsum("rii->ri", covariances) + self._white(batch.sums)
         values = Expansion(self.transforms[name], means, variances)
         covariances -= batch.extension[:, None, None] * np.eye(size)
-        excess = batch.extension * ((weights * values.slopes) ** 2).sum(axis=1)
+        squares = ((weights * values.slopes) ** 2).sum(axis=1)
         mean = (weights * values.means).sum(axis=1)
-        return mean, values.variance_of_sum(weights, covariances), excess
+        return mean, values.variance_of_sum(weights, covariances), squares
 
     def _large_transformed(self, one: Batch, name: str) -> tuple[Array, Array, Array]:
         """Average the back-transformed values over one region with too many points for a matrix.
@@ -131,7 +139,7 @@ class Cubature:
         The part that is linear in the Gaussian values is a weighted sum. The rest goes with the
         higher powers of their correlations, which die out fast, so it is added up patch by patch.
         """
-        transform, weights, white = self.transforms[name], one.sums.weights, self._white(name)
+        transform, weights, white = self.transforms[name], one.sums.weights, self._white(one.sums)
         size, step = weights.shape[1], self.predictor.kriging.factor.chunk
         parts = [self._joint(one.take(slice(1), part), 1) for part in _slices(size, step)]
         means = np.hstack([part[0] for part in parts])
@@ -139,7 +147,7 @@ class Cubature:
         values = Expansion(transform, means, variances + white)
 
         slopes = weights * values.slopes
-        linear, variance, excess = self._weighted_sum(one, slopes)
+        linear, variance, squares = self._weighted_sum(one, slopes)
         # With neighbours, the sum's own prediction is better than the sum of its points'.
         mean = (weights * values.means).sum() + (linear - (slopes * means).sum())
         for part in _slices(size, _PATCH):
@@ -150,10 +158,13 @@ class Cubature:
             patch = Expansion(transform, means[:, part], own + white)
             variance += patch.variance_of_sum(weights[:, part], covariances)
             variance -= quadratic_form(slopes[:, part], covariances)
-        return mean, variance, excess
+        return mean, variance, squares
 
     def _moments(self, batch: Batch, name: str) -> Array:
-        """Return rows of means, of variances, and of the excess that was taken off the latter."""
+        """Return rows of means, of variances without the points' error, and of sums of squares.
+
+        The squares are those of the average's slopes on the Gaussian values at its points.
+        """
         if self.transforms[name].plain:
             return np.array(self._weighted_sum(batch, batch.sums.weights))
         count, size = batch.offset.shape
@@ -171,9 +182,10 @@ class Cubature:
     def _attempt(
         self, cells: Cells, rows: Index, name: str, mean_terms: MeanTerms, may_pass: bool
     ) -> Array:
-        """Return `_moments` for these cells. They are NaN where a covariate is missing.
+        """Return rows of means, of variances, and of the variance of the points' error.
 
-        If `may_pass`, a region with far more values than points gets an infinite excess at once.
+        They are NaN where a covariate is missing. If `may_pass`, a region with more values than
+        points gets an infinite error at once.
         """
         (variable,) = self.predictor.model.indices([name])
         sums = Sums(variable, cells.sites, cells.weights)
@@ -187,16 +199,17 @@ class Cubature:
         passed = may_pass & complete & (self._values_near(sums) > max(CROWDED, size))
         out[2, passed] = np.inf
         if len(kept := np.flatnonzero(complete & ~passed)):
-            out[:, kept] = self._moments(batch.take(kept), name)
+            means, variances, squares = self._moments(batch.take(kept), name)
+            error = extension[kept] + (_roughness(batch.offset[kept]) if self.rough_means else 0)
+            out[:, kept] = means, variances, error * squares
         return out
 
     def job_size(self, regions: Regions, count: int) -> int:
         """Return how many regions to average at a time. Small ones gain by sharing their tiles."""
-        self.predictor.covariance_of(self.predictand)
-        some = regions.take(np.arange(0, count, 1 + count // 8)).cut(regions.fewest)
-        crowded = np.median(self._values_near(Sums(0, some.sites, some.weights))) > CROWDED
         if self._neighbours is None:
             return max(1, 2**14 // regions.fewest)
+        some = regions.take(np.arange(0, count, 1 + count // 8)).cut(regions.fewest)
+        crowded = np.median(self._values_near(Sums(0, some.sites, some.weights))) > CROWDED
         return 16 if crowded else max(1, _POINTS_AT_ONCE // regions.fewest)
 
     def averages(self, regions: Regions, count: int, mean_terms: MeanTerms) -> Array:
@@ -217,14 +230,19 @@ class Cubature:
                         rows, chosen = pending[part][own], Cells(*(each[own] for each in cells))
                         moments = self._attempt(chosen, rows, name, mean_terms, may_pass)
                         found[:, number, rows] = moments
-            means, variances, excess = found
-            waiting = excess > TOLERANCE * np.fmax(variances, 0)
+            means, variances, errors = found
+            waiting = errors > TOLERANCE * np.fmax(variances, 0)
             size *= 4
             if size > most or not waiting.any():
                 break
         doubtful = waiting & ~_agree(found, before)
-        variances = np.where(variances > 0, variances, np.maximum(variances + excess, 0))
+        variances = np.where(variances > 0, variances, np.maximum(variances + errors, 0))
         return np.array([means, variances, doubtful])
+
+
+def _roughness(means: Array) -> Array:
+    """Estimate each region's variance of the means within a cell, from adjacent cells."""
+    return np.asarray((np.diff(means.reshape(len(means), -1, 2)) ** 2).mean(axis=(1, 2)) / 2)
 
 
 def _agree(fine: Array, coarse: Array) -> Array:

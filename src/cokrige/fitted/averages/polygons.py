@@ -134,7 +134,7 @@ def _on_earth(shapes: Any, table: pd.DataFrame, data: Observations) -> Any:
 
 
 def cleaned(shapes: Any, table: pd.DataFrame, data: Observations) -> tuple[Any, Array]:
-    """Return valid polygons and their centroids, which are NaN for a row that covers no area."""
+    """Return valid polygons and a site inside each, which is NaN for a row that covers no area."""
     if len(data.coords) != 2:
         raise InputError(
             f"Polygons have two coordinates, but the data have {len(data.coords)}. Use blocks."
@@ -144,9 +144,9 @@ def cleaned(shapes: Any, table: pd.DataFrame, data: Observations) -> tuple[Any, 
     if data.lonlat:
         shapes = _on_earth(shapes, table, data)
     valid = np.full(len(shapes), None)
-    centroids = np.full((len(shapes), 2), np.nan)
+    inside = np.full((len(shapes), 2), np.nan)
     for row in np.flatnonzero(~shapely.is_missing(shapes)):
         valid[row] = _repaired(shapely.force_2d(shapes[row]))
         if valid[row].area > 1e-14 * valid[row].length ** 2:
-            centroids[row] = shapely.get_coordinates(valid[row].centroid)
-    return valid, centroids
+            inside[row] = shapely.get_coordinates(shapely.point_on_surface(valid[row]))
+    return valid, inside

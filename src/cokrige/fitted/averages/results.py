@@ -113,8 +113,11 @@ def _averages(
 ) -> pd.DataFrame:
     """Return the table of a prediction, given a region for each usable target."""
     predictand, transforms, interval, thresholds, _ = request
-    names, cubature = predictand.variables, Cubature(predictor, predictand, transforms)
-    count = len(targets.sites)
+    predictor.covariance_of(predictand)
+    cubature = Cubature(
+        predictor, predictand, transforms, regions.refinable and bool(rasters.bands)
+    )
+    names, count = predictand.variables, len(targets.sites)
     parts = np.array_split(np.arange(count), -(-count // cubature.job_size(regions, count)))
     jobs = [(regions.take(rows), targets.covariates.iloc[rows]) for rows in parts]
     job = partial(_job, cubature, rasters)
@@ -131,8 +134,8 @@ def _averages(
         )
     if (rough := (doubtful == 1).any(axis=0)).any():
         warn(
-            f"The data fix the average in {name_rows(rough)} more closely than the most points "
-            "allowed can resolve, so its sd may be off by more than 3%. Use smaller regions"
+            f"The average in {name_rows(rough)} is known more closely than the most points allowed "
+            "can resolve, so its sd may be off by more than 3%. Use smaller regions"
             + (", or a fit with neighbours." if predictor.neighbours is None else ".")
         )
     described = {
@@ -141,6 +144,11 @@ def _averages(
     }
     for name, own in described.items():
         columns.warn_if_exploded(predictor.data, name, own)
+        if thresholds.get(name) == transforms[name].lower and (own["exceedance"] < 0.99).any():
+            warn(
+                f"The average of {name!r} is above {thresholds[name]:g} if any part of the region "
+                f"is, and {name}_exceedance understates that chance. Use a higher threshold."
+            )
     return columns.prediction_table(targets.coordinates, described)
 
 
@@ -171,13 +179,13 @@ def over_polygons(
     # Reading has checked that shapely is installed.
     from cokrige.fitted.averages.polygons import Polygons, cleaned
 
-    shapes, centroids = cleaned(shapes, table, data)
-    own = pd.DataFrame(table).assign(**dict(zip(data.coords, centroids.T, strict=True)))
+    shapes, sites = cleaned(shapes, table, data)
     rasters = _Rasters.open(predictor, request)
-    covariates = predictor.trend.read(own.assign(**dict.fromkeys(rasters.bands, np.nan)), names)
+    own = pd.DataFrame(table).assign(**dict(zip(data.coords, sites.T, strict=True)))
+    covariates = predictor.trend.read(own.assign(**rasters.at(sites)), names)
 
     in_columns = covariates.drop(columns=list(rasters.bands))
-    usable = np.isfinite(centroids[:, 0]) & in_columns.notna().all(axis=1).to_numpy()
+    usable = np.isfinite(sites[:, 0]) & in_columns.notna().all(axis=1).to_numpy()
     if not usable.any():
         raise InputError("Every polygon lacks an area or a covariate.")
     if not usable.all():
@@ -186,9 +194,10 @@ def over_polygons(
             "so the results there are empty."
         )
     means = {name: mean for name, mean in predictor.trend.mean.items() if name in names}
-    check_covariates(in_columns[usable], centroids[usable], data, means)
+    if (known := usable & covariates.notna().all(axis=1).to_numpy()).any():
+        check_covariates(covariates[known], sites[known], data, means)
 
-    targets = Targets(own[[]], usable, centroids[usable], covariates[usable], own)
+    targets = Targets(own[[]], usable, sites[usable], covariates[usable], own)
     fewest = _FEWEST_IN_POLYGON * (_MORE_ON_RASTER if rasters.bands else 1)
     regions = Polygons(shapes[usable], predictor.covariance.geometry, fewest)
     found = _averages(predictor, regions, targets, rasters, request, executor, progress)
