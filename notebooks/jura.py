@@ -10,51 +10,47 @@
 # %% [markdown]
 # # Cadmium in the Jura
 #
-# Suppose that one metal was measured at only some sites, and two others everywhere. How well can we
-# fill the gaps?
+# A soil survey has measured nickel and zinc in every sample, but cadmium in only some. Cadmium is
+# the poisonous one. Can the other two metals tell us what the missing analyses would have found?
 #
-# The Swiss Jura survey {cite:p}`webster1994` is the classic test of this, set by
-# {cite:t}`goovaerts1997`. Cadmium is known at 259 sites and hidden at 100 more. Nickel and zinc are
-# known at all 359.
+# The survey of the Swiss Jura {cite:p}`webster1994` is the classic test of this, set by
+# {cite:t}`goovaerts1997`. All three metals were in fact measured at 359 sites. We hide the cadmium
+# at 100 of them, predict it, and only at the end look at the answers.
 #
-# This chapter goes beyond the two papers, and lets their models compete. We choose a model first,
-# and only then look at the hidden cadmium.
-#
-# ## Parameters
+# On the way we write out the cokriging equations and solve them by hand. Then we meet the question
+# that every real study has to settle: which model?
 
 # %% tags=["parameters"]
 # The metals known at every site, from Co, Cr, Cu, Ni, Pb and Zn. Put the most useful last.
 secondary = ["Ni", "Zn"]
 # The classes that the means may depend on, from "Landuse" and "Rock".
 covariates = ["Landuse", "Rock"]
-# The families to compare with the one-structure LCM.
-families = ["independent", "nested", "parsimonious", "bivariate", "conditional", "bisquare"]
+# The families to compare with the one-structure LCM: also "parsimonious", "bivariate", "bisquare".
+families = ["independent", "nested", "conditional"]
 # The concentration of cadmium, in mg/kg, whose exceedance is mapped.
 threshold = 0.8
 
 # %%
-import warnings
 from itertools import combinations
 
 import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
-from scipy.spatial import KDTree
+from scipy.spatial.distance import cdist
 
 import cokrige
 from cokrige import LCM, Bisquare, Conditional, Exponential, InputError, Observations, Pointwise
 from cokrige.chapters import Chapter, plain
-from cokrige.errors import choose
+from cokrige.errors import choose, silenced
+from cokrige.fitting import fit_quietly
 
 chapter = Chapter("jura", globals())
 if not secondary or "Cd" in secondary:
     raise InputError("Name at least one secondary metal, and not Cd itself.")
 
 # %% [markdown]
-# ## Hiding the answers
-#
-# An empty cell means "not measured", so we blank the cadmium at the validation sites. The
-# concentrations are skewed, and we model their logarithms.
+# An empty cell means "not measured", so hiding a value is a matter of blanking it. Concentrations
+# are skewed, with a few very high values, and we model their logarithms.
 
 # %%
 survey = cokrige.datasets.table("jura")
@@ -63,291 +59,335 @@ hidden = survey["set"] == "validation"
 metals = [*secondary, "Cd"]
 known = survey.assign(Cd=survey["Cd"].mask(hidden))
 data = Observations(known, ["x", "y"], metals, log=metals, covariates=covariates)
-data
 
 # %% tags=["hide-input"]
-figure = cokrige.plots.data(data)
+helper = secondary[-1]
+figure, (left, right) = plt.subplots(1, 2, figsize=(7.5, 3.7))
+dots = left.scatter(known["x"], known["y"], c=known["Cd"], s=14, norm="log")
+left.scatter("x", "y", data=known[hidden], s=14, c="0.2", marker="x", lw=0.7, label="Hidden")
+left.set(xlabel="x (km)", ylabel="y (km)", aspect="equal")
+left.legend(loc="upper left", handletextpad=0, borderaxespad=0)
+figure.colorbar(dots, label="Cd (mg/kg)", format="{x:g}", ticks=[0.2, 0.5, 1, 2, 5])
+right.scatter(known[helper], known["Cd"], s=10)
+right.set(xscale="log", yscale="log", xlabel=f"{helper} (mg/kg)", ylabel="Cd (mg/kg)")
+for axis in (right.xaxis, right.yaxis):
+    axis.set_major_locator(plt.LogLocator(subs=(1, 2, 5)))
+    axis.set_major_formatter("{x:g}")
+    axis.set_minor_formatter("")
 chapter.figure(
     figure,
-    "What the models may see. Concentrations are in mg/kg and coordinates in km.",
-    alt="A map of the measured values of each metal. Cadmium has fewer sites than the others.",
+    f"Two clues to a hidden value: the cadmium around it, and the {plain(helper)} in its own "
+    "sample. The logarithms of the two metals have a correlation of "
+    f"{np.log(known[helper]).corr(np.log(known['Cd'])):.2f}.",
+    alt="A map of the known and hidden cadmium, and a scatter plot of it against another metal.",
 )
 
 # %% [markdown]
-# ## First, the mean
+# ## Weighing the clues
 #
-# Each log concentration is a spatially correlated field, with a linear mean, plus a nugget:
+# Kriging would use only the map, and regression only the scatter plot. Cokriging uses both. It
+# predicts a hidden value as a weighted sum of *all* the measurements, of every metal, and lets a
+# covariance model set the weights.
+#
+# We begin with the simplest joint model, the one that [the first chapter](first_steps.md#cokriging)
+# ends on. Each metal has a constant mean. Metals $q$ and $r$, in samples a distance $h$ apart, have
+# the covariance
 #
 # $$
-# Z_q(s) = Y_q(s) + \varepsilon_q(s), \qquad E\,Y_q(s) = x(s)'\beta_q .
+# C_{qr}(h) = V_{qr}\, e^{-h/\ell} + N_{qr}\, 1_{\text{same sample}} .
 # $$
 #
-# With $x(s) = 1$, prediction is *ordinary* cokriging. With indicators of land use or rock type it
-# is
-# *universal* cokriging. Either way the variance of a prediction includes the error in $\beta$.
-#
-# Our rule throughout is to take the lowest AIC. We choose the mean under a cheap covariance: a
-# [coregionalization model](coregionalization.md) with one exponential structure.
-#
-# To save time each fit has a single start. We silence its warnings, and report boundaries and
-# convergence in the tables.
-
+# The matrix $V$ holds the [sills](glossary.md#sill), and $N$ the [nuggets](glossary.md#nugget).
+# This is a linear [coregionalization](glossary.md#coregionalization) model, or LCM, with one
+# structure. We estimate $V$, $N$ and the range $\ell$ by maximum likelihood.
 
 # %%
-def fit(model, mean, **options):
-    options |= {"starts": 1, "standard_errors": False, "progress": False}
-    with warnings.catch_warnings(action="ignore", category=cokrige.CokrigeWarning):
-        return cokrige.fit(model, data, mean=mean, **options)
+simple = cokrige.fit(LCM(metals, [Exponential()]), data, mean=[], starts=1, progress=False)
 
-
-means = [list(each) for k in range(len(covariates) + 1) for each in combinations(covariates, k)]
-by_mean = {
-    " + ".join(mean) or "Constant": fit(LCM(metals, [Exponential()]), mean) for mean in means
-}
-best_mean = min(by_mean, key=lambda name: by_mean[name].aic)
-mean = means[list(by_mean).index(best_mean)]
+V = simple.model.parameters["structure1.sill"]
+N = simple.model.parameters["nugget"]
+length = simple.model.parameters["structure1.range"]
 
 # %% [markdown]
-# Beside the AIC we show cross-validation among the known cadmium values. It leaves out one *value*
-# at a time and keeps the other metals at that site, just as in the real task. The scores are on the
-# log scale, and lower is better.
+# Stack the $n$ known logarithms in a vector $z$, with covariance matrix $\Sigma$. Call the hidden
+# one $Z_0$, its variance $\sigma_0^2$, and its covariances with the others $c$. A prediction
+# $\lambda'z$ with the right mean has the mean squared error
+#
+# $$
+# \sigma_0^2 - 2\lambda'c + \lambda'\Sigma\lambda .
+# $$
+#
+# We do not know the metals' means, so the prediction must be unbiased whatever they are. That
+# requires the weights on cadmium to sum to one, and those on each other metal to sum to zero. In
+# symbols, $X'\lambda = x_0$. Here $X$ has a column of ones and zeros for each metal, which marks
+# its values in $z$, and $x_0$ is the row that $Z_0$ would have.
+#
+# Minimising the error under that constraint, with Lagrange multipliers $m$, gives the **cokriging
+# equations** and the variance of the prediction:
+#
+# $$
+# \begin{pmatrix} \Sigma & X \\ X' & 0 \end{pmatrix}
+# \begin{pmatrix} \lambda \\ m \end{pmatrix}
+# = \begin{pmatrix} c \\ x_0 \end{pmatrix},
+# \qquad v = \sigma_0^2 - \lambda'c - m'x_0 .
+# $$
+#
+# This is *ordinary* cokriging. Give $X$ more columns, for land use say, and the same equations are
+# *universal* cokriging.
+#
+# In code, we build the covariance matrix of every metal at every site, hidden or not. Then
+# $\Sigma$ and $c$ are two of its blocks.
 
+# %%
+sites = survey[["x", "y"]].to_numpy()
+logs = np.log(known[metals]).to_numpy().ravel(order="F")  # one metal after another
+seen, asked = np.isfinite(logs), np.isnan(logs)
+
+C = np.kron(V, np.exp(-cdist(sites, sites) / length)) + np.kron(N, np.eye(len(sites)))
+X = np.kron(np.eye(len(metals)), np.ones((len(sites), 1)))
+
+
+def cokriging(use, want):
+    """Return the weights, means and variances for the values `want`, from the values `use`."""
+    zeros = np.zeros((len(metals), len(metals)))
+    left = np.block([[C[np.ix_(use, use)], X[use]], [X[use].T, zeros]])
+    right = np.vstack([C[np.ix_(use, want)], X[want].T])
+    solution = np.linalg.solve(left, right)
+    weights = solution[: use.sum()]
+    return weights, weights.T @ logs[use], np.diag(C)[want] - (solution * right).sum(axis=0)
+
+
+weights, means, variances = cokriging(seen, asked)
+
+# %% [markdown]
+# The library's `fill` completes a table in just this way, and gets the same numbers.
+
+# %%
+filled = simple.fill(back_transform=False, progress=False)[hidden]
+assert np.allclose(means, filled["Cd_mean"])
+assert np.allclose(variances, filled["Cd_sd"] ** 2)
+
+# %% [markdown]
+# It is worth looking at the weights for one hidden site.
 
 # %% tags=["hide-input"]
-def overview(fits):
-    rows = {}
-    for name, each in fits.items():
-        scores = each.cross_validate("value").scores.loc["Cd"]
-        edge = (each.parameters["status"] == "boundary").any()
-        rows[name] = {
-            "AIC": each.aic if each.data.variables == data.variables else np.nan,
-            "MAE": scores["MAE"],
-            "CRPS": scores["CRPS"],
-            "Remark": "not converged" if not each.converged else "on a boundary" if edge else "",
-        }
-    return pd.DataFrame.from_dict(rows, orient="index")
+centre = np.linalg.norm(sites[hidden] - sites.mean(axis=0), axis=1).argmin()
+every = np.full(len(logs), np.nan)
+every[seen] = weights[:, centre]
+by_metal = pd.DataFrame(every.reshape(len(metals), -1).T, columns=metals)
+east, north = 1000 * (sites - sites[hidden][centre]).T
+near, top = np.maximum(abs(east), abs(north)) < 420, np.nanmax(abs(every))
+figure, panels = plt.subplots(1, len(metals), figsize=(7.5, 2.9), sharex=True, sharey=True)
+for axes, metal in zip(panels, metals, strict=True):
+    own = by_metal[metal][near]
+    style = {"cmap": "RdBu_r", "vmin": -top, "vmax": top, "edgecolors": "0.4", "linewidths": 0.5}
+    dots = axes.scatter(east[near], north[near], c=own, s=15 + 500 * own.abs(), **style)
+    axes.plot(0, 0, "+", color="black")
+    axes.set(title=metal, xlabel="East (m)", aspect="equal")
+panels[0].set(ylabel="North (m)")
+figure.colorbar(dots, ax=panels, label="Weight", shrink=0.8)
+chapter.figure(
+    figure,
+    "The weights with which the cadmium at the cross is predicted. Larger dots weigh more.",
+    alt="A map for each metal of the weights at the sites near one hidden value.",
+)
 
-
-DIGITS = {"AIC": 1, "MAE": 3, "CRPS": 3}
-chapter.table(overview(by_mean).rename_axis("Mean"), DIGITS)
-chapter.say(f"The lowest AIC is for the mean **{plain(best_mean)}**, which we use from here on.")
+# %% tags=["remove-input"]
+here = survey.index[hidden][centre]
+around = by_metal.drop(here)[near[np.arange(len(near)) != here]].sum()
+chapter.finding(
+    by_metal.loc[here, helper] == top and around[helper] < -0.3 * top and around["Cd"] > 0.3,
+    f"The largest weight, {top:.2f}, goes to the zinc in the same sample. The zinc round about "
+    "gets *negative* weights. So cokriging starts from the neighbours' cadmium, and then asks "
+    "whether this sample has more zinc than they do. If so, it probably has more cadmium too.",
+)
 
 # %% [markdown]
-# ## Then, the covariance
+# ## Which model?
 #
-# | Family | Covariance |
-# |---|---|
-# | LCM | One exponential structure and a full nugget matrix, as above |
-# | `independent` | No link between the metals: this is kriging of cadmium alone |
-# | `nested` | An LCM with two exponential structures |
-# | `parsimonious` | A multivariate Matérn with one range, and a smoothness for each metal |
-# | `bivariate` | The full bivariate Matérn, for cadmium and the last secondary metal only |
-# | `conditional` | A [network](networks.md): each metal depends on those before it, pointwise |
-# | `bisquare` | The same, but cadmium depends on a local average of the last secondary metal |
+# The equations give the best weights for one mean and one covariance. But we chose those for their
+# simplicity. Should the means depend on land use, or on the rock beneath? Is one range enough?
 #
-# The two Matérn models are those of {cite:t}`gneiting2010`, and the last two are those of
-# {cite:t}`cressie2016`. The bisquare starts from a narrow aperture, close to the pointwise model
-# that it extends.
+# There are two usual guides. The [AIC](glossary.md#aic) rewards a high likelihood and charges for
+# each parameter. [Cross-validation](first_steps.md#cross-validation) predicts each known cadmium
+# value from all the other values, and we score that by the [CRPS](glossary.md#crps), an error that
+# also judges the standard errors. For both, lower is better.
+#
+# Here they are for other means, and for other families of covariance.
+#
+# - `independent` has no link between the metals, so it is kriging of cadmium alone.
+# - `nested` is an LCM with two exponential structures, a short one and a long one.
+# - `conditional` is a [network](networks.md), after {cite:t}`cressie2016`. Each metal is a
+#   regression on those before it, plus a field of its own.
 
-# %%
-own = {metal: Exponential() for metal in metals}
+# %% tags=["hide-input"]
+own_fields = {metal: Exponential() for metal in metals}
 edges = {edge: Pointwise() for edge in combinations(metals, 2)}
 last = (secondary[-1], "Cd")
-
 models = {
-    "independent": Conditional(own),
+    "independent": Conditional(own_fields),
     "nested": LCM(metals, [Exponential(), Exponential()]),
+    "conditional": Conditional(own_fields, edges, nugget="full"),
+    # The Matérn models of Gneiting, Kleiber and Schlather (2010). The second takes two metals.
     "parsimonious": cokrige.ParsimoniousMatern(metals),
     "bivariate": cokrige.BivariateMatern(last),
-    "conditional": Conditional(own, edges),
-    "bisquare": Conditional(own, edges | {last: Bisquare()}),
+    # Cadmium depends on a local average of the last secondary metal.
+    "bisquare": Conditional(own_fields, edges | {last: Bisquare()}, nugget="full"),
 }
-options = {"nested": {"method": "em"}, "bisquare": {"start": {f"{last[0]}->Cd.aperture": 0.03}}}
+starts = {"bisquare": {f"{last[0]}->Cd.aperture": 0.03}}
+quick = {"starts": 1, "standard_errors": False, "progress": False}
 
-fits = {"LCM": by_mean[best_mean]}
+fits = {"LCM": simple}
+if covariates:
+    fits[f"LCM with {' and '.join(covariates)}"] = fit_quietly(
+        LCM(metals, [Exponential()]), data, **quick
+    )
 for name in families:
-    fits[name] = fit(models[choose("family", name, list(models))], mean, **options.get(name, {}))
+    model = models[choose("family", name, list(models))]
+    fits[name] = fit_quietly(model, data, mean=[], start=starts.get(name), **quick)
 
-ranking = overview(fits)
-choice = ranking["AIC"].idxmin()
-chosen = fits[choice]
-
-# %% tags=["hide-input"]
-chapter.table(ranking.rename_axis("Family"), DIGITS)
-if ranking["AIC"].isna().any():
-    chapter.say("The bivariate model describes fewer values, so its AIC cannot be compared.")
-chapter.say(f"**Our choice is the `{choice}` model.** No hidden value has been used.")
+guides = pd.DataFrame(
+    {
+        "AIC": {
+            n: f.aic if f.data.variables == data.variables else np.nan for n, f in fits.items()
+        },
+        "CRPS": {n: f.cross_validate("value").scores.loc["Cd", "CRPS"] for n, f in fits.items()},
+    }
+)
+chapter.table(guides.rename_axis("Model"), {"AIC": 1, "CRPS": 3})
 
 # %% tags=["remove-input"]
 if chapter.at_defaults:
-    linked = ranking.drop("independent")["CRPS"]
+    linked = guides.drop("independent")
+    best, second = linked["AIC"].nsmallest(2)
     chapter.finding(
-        linked.max() < 1.03 * linked.min()
-        and ranking.loc["independent", "CRPS"] > 1.2 * linked.max(),
-        "Linking the metals matters far more than how they are linked: the CRPSs of the linked "
-        "models are within 3% of each other.",
-    )
-    aperture = fits["bisquare"].model.parameters["Zn->Cd.aperture"]
-    chapter.finding(
-        aperture < 0.05 and ranking.loc["bisquare", "AIC"] > ranking.loc["conditional", "AIC"],
-        "The bisquare stays narrower than 50 m, and gains nothing on the pointwise model. Cadmium "
-        "follows the zinc in its own sample, not the zinc around it.",
+        guides.loc["independent", "CRPS"] > 1.2 * linked["CRPS"].max()
+        and linked["CRPS"].max() < 1.06 * linked["CRPS"].min()
+        and linked["AIC"].idxmin() == "LCM with Landuse and Rock",
+        "Linking the metals matters far more than how they are linked. Among the linked models the "
+        f"AIC has a clear favourite, the one with covariates, by {second - best:.0f} "
+        f"points. Yet their CRPSs are within {linked['CRPS'].max() / linked['CRPS'].min() - 1:.0%} "
+        "of each other.",
     )
 
-# %% tags=["hide-input"]
-figure = cokrige.plots.variograms(chosen)
-figure.supxlabel("Distance (km)", fontsize="medium")
-chapter.figure(
-    figure,
-    "Variograms of the residuals from the mean (dots), and those of the chosen model (lines).",
-    alt="A triangle of direct and cross-variograms, each with the chosen model's curve.",
+# %% [markdown]
+# Both guides can mislead. The AIC asks how well a model describes the sites that were sampled. And
+# cross-validation is a fair rehearsal only if a value left out is as far from the data as the
+# values that we really want. Let us check that.
+
+# %%
+to_known = cdist(sites, sites[~hidden])
+nearest = 1000 * np.where(to_known > 0, to_known, np.inf).min(axis=1)
+
+chapter.say(
+    f"A known site is typically {np.median(nearest[~hidden]):.0f} m from the nearest other one, "
+    f"because many were sampled in clusters. A hidden site is {np.median(nearest[hidden]):.0f} m "
+    "from the nearest known one. The rehearsal is easier than the performance."
 )
 
 # %% [markdown]
-# ## The test
+# ## Letting the library choose
 #
-# Now we predict the hidden cadmium. If its logarithm is predicted with mean $m$ and variance $v$,
-# the concentration has
+# `cokrige.select` allows for this. It leaves out single values, sites and whole blocks, and weights
+# the errors to match the places that will be predicted: here the gaps in the table and the area of
+# the survey. It starts from our simple model, and accepts a change only if the gain exceeds its own
+# standard error. [The manual](manual/selection.md) has the details.
 #
-# $$
-# \text{median} = e^{m}, \qquad \text{mean} = e^{m + v/2}.
-# $$
-#
-# The median minimises the expected absolute error, which is the customary score for these data.
-#
-# Only the chosen model's score is a fair test of our procedure. We show the others for interest,
-# with the LCMs refitted with constant means, since the usual analysis has no covariates.
+# Left to itself it prints its comparison. We ask for it as an object, to lay it out as a table.
 
 # %%
-entrants = fits | {"LCM, constant mean": by_mean["Constant"]}
-if "nested" in fits:
-    entrants["nested, constant mean"] = fit(models["nested"], [], method="em")
+reports = []
+with silenced():  # The choice is reported below, with any remarks on its fit.
+    chosen = cokrige.select(data, report=reports.append, standard_errors=False, progress=False)
 
-validation = survey[hidden].reset_index(drop=True)
-truth = validation["Cd"]
-predictions = {
-    name: each.predict(validation, "Cd", interval=0.95, progress=False)
-    for name, each in entrants.items()
-}
-errors = pd.DataFrame({name: (truth - p["Cd_median"]).abs() for name, p in predictions.items()})
+# %% tags=["hide-input"]
+tried = reports[0].table.drop(columns="coverage").rename(columns=lambda n: n[0].upper() + n[1:])
+chapter.table(tried.set_index("Mean"), {"Parameters": 0, "CRPS": 2})
+chapter.say("The CRPS is now that of all the metals, relative to the first row.")
+chapter.say(" ".join(plain(each) for each in (reports[0].reason, *chosen.remarks)))
+
+# %% [markdown]
+# ## Opening the envelope
+#
+# Our choice is made, and no hidden value had a part in it. Now we may look.
+#
+# If a logarithm is predicted with mean $\mu$ and variance $v$, the concentration has
+#
+# $$
+# \text{median} = e^{\mu}, \qquad \text{mean} = e^{\mu + v/2}.
+# $$
+#
+# The customary score for these data is the mean absolute error, or MAE, and the median is the
+# prediction that minimises it.
+
+# %%
+truth = survey.loc[hidden, "Cd"]
+answer = chosen.fill("Cd", interval=0.95, progress=False)[hidden]
+score = (truth - answer["Cd_median"]).abs().mean()
 
 # %% [markdown]
 # The yardstick is R's gstat {cite:p}`pebesma2004`, whose ordinary cokriging from nickel and zinc
-# scores 0.396 mg/kg. The last digit depends on the settings. The script `tests/gstat/jura.R` fits
-# two spherical structures by least squares and gets 0.395, or 0.521 from cadmium alone.
+# scores 0.396 mg/kg. Its last digit depends on the settings: the script `tests/gstat/jura.R` fits
+# two spherical structures and gets 0.395. We show our other models too, for interest.
 
 # %% tags=["hide-input"]
-GSTAT = 0.396
-results = pd.DataFrame(
-    {
-        "MAE (mg/kg)": errors.mean(),
-        "MAE of the log": {
-            n: np.log(truth / p["Cd_median"]).abs().mean() for n, p in predictions.items()
-        },
-        "Coverage of 95% intervals": {
-            n: truth.between(p["Cd_lower"], p["Cd_upper"]).mean() for n, p in predictions.items()
-        },
-    }
+GSTAT, OURS = 0.396, "The automatic choice"
+answers = {OURS: answer}
+answers |= {n: f.fill("Cd", interval=0.95, progress=False)[hidden] for n, f in fits.items()}
+errors = pd.DataFrame({n: (truth - each["Cd_median"]).abs() for n, each in answers.items()})
+covered = {
+    n: truth.between(each["Cd_lower"], each["Cd_upper"]).mean() for n, each in answers.items()
+}
+results = pd.DataFrame({"MAE (mg/kg)": errors.mean(), "Coverage of 95% intervals": covered})
+results.loc["gstat, from Ni and Zn", "MAE (mg/kg)"] = GSTAT
+chapter.table(results.rename_axis("Model"), {"MAE (mg/kg)": 3})
+chapter.say(
+    f"**The automatic choice has an error of {score:.3f} mg/kg, which "
+    f"{'is below' if score < GSTAT else 'does not beat'} gstat's {GSTAT}.**"
 )
-shown = results.rename({choice: f"{choice} (our choice)"}).rename_axis("Model")
-shown.loc["gstat, from Ni and Zn", "MAE (mg/kg)"] = GSTAT
-chapter.table(shown, {"MAE (mg/kg)": 3, "MAE of the log": 3})
 
 # %% tags=["remove-input"]
-score = errors[choice].mean()
-chapter.say(
-    f"**The chosen model's error is {score:.3f} mg/kg, which "
-    f"{'beats' if score < GSTAT else 'does not beat'} gstat's {GSTAT}.**"
-)
 if chapter.at_defaults:
-    simple = "nested, constant mean"
-    gap = errors[choice] - errors[simple]
-    chapter.finding(
-        errors[simple].mean() < GSTAT and 0 < gap.mean() < 2 * gap.sem(),
-        "The nested LCM with constant means edges past gstat, but our rule did not pick it. Its "
-        f"lead over our choice is {gap.mean():.3f} with a standard error of {gap.sem():.3f}, so "
-        "100 sites cannot tell the two apart.",
+    gap = errors[OURS] - errors["nested"]
+    chapter.say(
+        "Do not read much into small differences. That between the automatic choice and the "
+        f"nested LCM is {abs(gap.mean()):.3f}, with a standard error of {gap.sem():.3f}. "
+        "And if we now picked the best row of this table, its score would no longer be an honest one."
     )
     chapter.finding(
-        score < 0.8 * errors["independent"].mean(),
-        f"Cokriging itself clearly pays. It cuts the error of kriging by "
+        score < 0.85 * errors["independent"].mean(),
+        "One difference is beyond doubt. Cokriging cuts the error of kriging by "
         f"{1 - score / errors['independent'].mean():.0%}.",
     )
-
-# %% [markdown]
-# One convention matters at this precision. `predict` treats each site as a *new* sample, with a
-# nugget of its own. gstat counts the nugget as part of the field, so the hidden cadmium shares it
-# with the other metals at that site. To do the same, move the matrix to `microscale`.
-
-# %%
-name = "nested, constant mean" if "nested" in fits else "LCM, constant mean"
-lcm = entrants[name].model
-like_gstat = fit(LCM(metals, lcm.kernels, nugget=0, microscale=lcm.parameters["nugget"]), [])
-median = like_gstat.predict(validation, "Cd", progress=False)["Cd_median"]
-shared = (truth - median).abs().mean()
-
-# %%
-chapter.say(f"The error of “{name}” goes from {errors[name].mean():.3f} to {shared:.3f} mg/kg.")
-chapter.finding(abs(shared - GSTAT) < 0.002, "Like for like, then, it ties with gstat.")
+    pasture = survey.groupby(["Landuse", "set"])["Cd"].median().unstack()
+    contrast = pasture.loc["Pasture"] / pasture.loc["Meadow"]
+    chapter.finding(
+        errors["LCM with Landuse and Rock"].mean() > errors["LCM"].mean()
+        and contrast["prediction"] > 1.9
+        and contrast["validation"] < 1.1,
+        "The covariates, which the AIC liked so much, made the simple model worse. Among the known "
+        "sites, pastures have twice the cadmium of meadows. Among the hidden sites they have about "
+        "the same. The model learnt a contrast that did not carry over.",
+    )
 
 # %% tags=["hide-input"]
-figure, panels = plt.subplots(1, 2, figsize=(7.5, 4.0), sharex=True, sharey=True)
-for axes, name in zip(panels, [choice, "LCM, constant mean"], strict=True):
-    for (use, rows), marker in zip(validation.groupby("Landuse"), "^osD", strict=True):
-        median = predictions[name].loc[rows.index, "Cd_median"]
-        axes.scatter(median, rows["Cd"], s=16, marker=marker, label=use)
+figure, panels = plt.subplots(1, 2, figsize=(7.5, 3.9), sharex=True, sharey=True)
+rival = "independent" if "independent" in fits else "LCM"
+for axes, name in zip(panels, [rival, OURS], strict=True):
+    axes.scatter(answers[name]["Cd_median"], truth, s=14)
     axes.axline((0, 0), slope=1, color="0.6", linewidth=0.8, zorder=0)
-    axes.set(title=name, xlabel="Predicted median (mg/kg)", aspect="equal")
-top = max(*panels[0].get_xlim(), *panels[0].get_ylim())
-panels[0].set(ylabel="Hidden cadmium (mg/kg)", xlim=(0, top), ylim=(0, top))
-figure.legend(*panels[0].get_legend_handles_labels(), loc="outside lower center", ncols=4)
+    title = "Kriging of cadmium alone" if name == "independent" else name
+    axes.set(title=title, xlabel="Predicted median (mg/kg)", aspect="equal")
+highest = max(*panels[0].get_xlim(), *panels[0].get_ylim())
+panels[0].set(ylabel="Hidden cadmium (mg/kg)", xlim=(0, highest), ylim=(0, highest))
 chapter.figure(
     figure,
-    "The hidden values against the predictions of the chosen model and of the simplest LCM.",
-    alt="Two scatter plots of hidden against predicted cadmium, with a symbol for each land use.",
+    "The hidden values against their predictions. Perfect ones would lie on the line.",
+    alt="Two scatter plots of hidden against predicted cadmium, for two models.",
 )
 
 # %% [markdown]
-# ## With hindsight
-#
-# The answers are now open, so we may study the errors, though not choose again. Here they are by
-# land use.
-
-# %% tags=["hide-input"]
-levels = survey.groupby(["Landuse", "set"])["Cd"].median().unstack()
-by_use = errors.groupby(validation["Landuse"]).mean()
-columns = {
-    "Hidden sites": validation["Landuse"].value_counts(),
-    "Median Cd, known": levels["prediction"],
-    "Median Cd, hidden": levels["validation"],
-    "MAE, our choice": by_use[choice],
-    "MAE, LCM with constant mean": by_use["LCM, constant mean"],
-}
-chapter.table(pd.DataFrame(columns).rename_axis("Land use"))
-
-# %%
-tree = KDTree(survey.loc[~hidden, ["x", "y"]])
-among_known = 1000 * np.median(tree.query(tree.data, k=2)[0][:, 1])
-from_hidden = 1000 * np.median(tree.query(validation[["x", "y"]])[0])
-
-# %% tags=["remove-input"]
-excess = (by_use[choice] - by_use["LCM, constant mean"]) * columns["Hidden sites"]
-chapter.finding(
-    excess["Pasture"] > 0.8 * excess.sum() > 0
-    and levels.loc["Pasture", "prediction"] > 1.9 * levels.loc["Meadow", "prediction"]
-    and levels.loc["Pasture", "validation"] < 1.1 * levels.loc["Meadow", "validation"],
-    "Nearly all of the loss is in pastures. Among the known sites, pastures have twice the cadmium "
-    "of meadows. Among the hidden sites they have about the same. The covariates learnt a contrast "
-    "that did not carry over.",
-)
-chapter.say(
-    f"Cross-validation also sets a different task. A known site is typically {among_known:.0f} m "
-    f"from the nearest other one, and a hidden site is {from_hidden:.0f} m from the nearest known "
-    "one."
-)
-
-# %% [markdown]
-# ## The map
+# ## From gaps to a map
 #
 # A decision about land needs more than a best guess. With `threshold`, `predict` also gives the
 # probability that a new sample would exceed a limit.
@@ -370,9 +410,12 @@ for axes, (column, (title, style)) in zip(panels, layers.items(), strict=True):
     figure.colorbar(axes.pcolormesh(image.columns, image.index, image, **style), shrink=0.85)
     axes.set(title=title, xlabel="x (km)", aspect="equal")
 panels[0].set(ylabel="y (km)")
+edges_note = " Sharp edges follow the classes in its mean." * any(
+    map(chosen.covariates.count, covariates)
+)
 chapter.figure(
     figure,
-    "Cadmium by the chosen model. Any sharp edges follow the classes in its mean.",
+    "Cadmium by the chosen model." + edges_note,
     alt="Maps of the median cadmium concentration, and of the probability that it exceeds a limit.",
 )
 
@@ -383,18 +426,60 @@ chapter.say(
 )
 
 # %% [markdown]
-# ## What it means
+# On the map, no metal is known at the place being predicted. How much do the other metals help
+# then? The second exercise finds out.
 #
-# Cokriging gains most where a closely related variable is measured at the very site to be
-# predicted. Any reasonable joint model collects that gain.
-#
-# A lower AIC is evidence about the sites that were sampled, and no promise about others. Picking
-# the best row of the test's table now would make its score optimistic.
-#
-# ## Things to try
-#
-# :::{tip}
-# 1. Leave out the covariates with `cokrige run jura -p covariates "[]"`. Which family wins?
-# 2. Does chromium help? Try
-#    `cokrige run jura -p secondary "[Cr, Ni, Zn]" -p families "[conditional]"`.
-# :::
+# ## Exercises
+
+# %% [markdown] tags=["exercise"]
+# Check that the weights on cadmium sum to one and those on each other metal to zero. Then show that
+# the predictions would not change if the other metals were reported in µg/kg.
+
+# %% [markdown] tags=["solution"]
+# The sums are $X'\lambda$. A change of unit adds a constant to all the logarithms of one metal,
+# which leaves the covariances, and so the weights, as they were. The prediction moves by that
+# constant times the sum of the metal's weights, which is zero.
+
+# %% tags=["solution"]
+sums = X[seen].T @ weights
+assert np.allclose(sums[-1], 1) and np.allclose(sums[:-1], 0)
+
+in_micrograms = logs + np.log(1000) * (1 - X[:, -1])
+assert np.allclose(weights.T @ in_micrograms[seen], means)
+
+# %% [markdown] tags=["exercise"]
+# Suppose that nothing at all had been measured at the 100 hidden sites. Use `cokriging` to predict
+# their cadmium from the other sites alone. How much of the gain over kriging is left?
+
+# %% tags=["solution"]
+elsewhere = np.tile(~hidden, len(metals))
+_, from_afar, _ = cokriging(elsewhere, asked)
+
+print(f"MAE with the other metals at the site: {(truth - np.exp(means)).abs().mean():.2f} mg/kg")
+print(f"MAE without them: {(truth - np.exp(from_afar)).abs().mean():.2f} mg/kg")
+
+# %% tags=["solution", "remove-input"]
+if chapter.at_defaults:
+    chapter.finding(
+        (truth - np.exp(from_afar)).abs().mean() > 0.97 * errors["independent"].mean(),
+        f"Next to none is left: kriging scored {errors['independent'].mean():.2f}. Where every "
+        "metal is measured at the same sites, the others say little about cadmium that its own "
+        "values have not said. "
+        "Cokriging pays when the helper is measured where the target is not.",
+    )
+
+# %% [markdown] tags=["exercise"]
+# `fill` completes an existing sample, and `predict` describes a new one, even at the same place.
+# Which of $\Sigma$, $c$ and $\sigma_0^2$ differs between the two? Check your answer in NumPy.
+
+# %% [markdown] tags=["solution"]
+# Only $c$. A new sample has a nugget of its own, so it shares none with the metals that were
+# measured there, and $N$ drops out of $c$.
+
+# %% tags=["solution"]
+fields = np.kron(V, np.exp(-cdist(sites, sites) / length))
+system = np.block([[C[np.ix_(seen, seen)], X[seen]], [X[seen].T, np.zeros_like(V)]])
+solved = np.linalg.solve(system, np.vstack([fields[np.ix_(seen, asked)], X[asked].T]))
+
+new_samples = simple.predict(sites[hidden], "Cd", back_transform=False, progress=False)
+assert np.allclose(solved[: seen.sum()].T @ logs[seen], new_samples["Cd_mean"])

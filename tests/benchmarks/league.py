@@ -1,7 +1,8 @@
 """Score `cokrige.select` beside gstat's usual routine, on held-out values of real data.
 
 Both sides get the same values, logarithms and covariates. Name tasks as arguments to run only
-those. It needs R with gstat, and writes _build/league.csv.
+those. It needs R with gstat, and writes _build/league.csv. The argument `satellite` runs the test
+of Heaton et al. (2019) instead, and writes _build/satellite.csv.
 """
 
 import subprocess
@@ -12,10 +13,12 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+import rdata
 from league_tasks import TASKS
 from scipy import stats
 
 import cokrige
+from cokrige.fitted.validation import scores
 
 Z95 = stats.norm.ppf(0.975)
 
@@ -81,9 +84,28 @@ def play(name):
     return row
 
 
-def main(names):
+def satellite():
+    """Predict the masked temperatures. As in the contest, their places are known beforehand."""
+    path = cokrige.datasets.external_file("AllSatelliteTemps.RData")
+    if path is None:
+        sys.exit("The satellite data could not be downloaded.")
+    cells = rdata.read_rda(path)["all.sat.temps"].rename(columns=str)
+    asked = cells[cells["MaskTemp"].isna() & cells["TrueTemp"].notna()]
+    sites = asked[["Lon", "Lat"]]
+    began = time.process_time()
+    fit = cokrige.select(cokrige.Observations(cells, ["Lon", "Lat"], "MaskTemp"), sites=sites)
+    chosen = time.process_time()
+    found = fit.predict(sites)
+    errors = asked["TrueTemp"] - found["MaskTemp_mean"]
+    row = scores(errors.to_numpy(float), found["MaskTemp_sd"].to_numpy())
+    row |= {"seconds_to_select": chosen - began, "seconds_to_predict": time.process_time() - chosen}
+    table = pd.DataFrame([row])
+    table.to_csv("_build/satellite.csv", index=False, float_format="%.4g")
+    print(fit, table.to_string(index=False, float_format="{:.3f}".format), sep="\n")
+
+
+def league(names):
     table = pd.DataFrame(map(play, names or TASKS))
-    Path("_build").mkdir(exist_ok=True)
     table.to_csv("_build/league.csv", index=False, float_format="%.4g")
     print(table.to_string(index=False, float_format="{:.3f}".format))
     print(f"Geometric mean {stats.gmean(table['ratio']):.3f}, worst {table['ratio'].max():.3f}")
@@ -91,4 +113,8 @@ def main(names):
 
 
 if __name__ == "__main__":
-    main(sys.argv[1:])
+    Path("_build").mkdir(exist_ok=True)
+    if sys.argv[1:] == ["satellite"]:
+        satellite()
+    else:
+        league(sys.argv[1:])
