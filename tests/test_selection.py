@@ -1,15 +1,13 @@
 """`select` finds what was simulated, stays plain otherwise, and copes with any survey."""
 
-import warnings
-from concurrent.futures import ThreadPoolExecutor
-
 import numpy as np
 import pandas as pd
 import pytest
+from scipy import integrate, stats
 from scipy.spatial.distance import cdist
 
 import cokrige
-from cokrige import CokrigeWarning, InputError, Observations
+from cokrige import InputError, Observations
 from cokrige.selection import select
 from cokrige.selection.candidates import Candidate
 from cokrige.selection.judging import appoint_judge
@@ -17,7 +15,7 @@ from cokrige.selection.places import find_places
 from cokrige.selection.sampling import MOST_VALUES, manageable
 from cokrige.selection.trials import run_trial
 
-pytestmark = pytest.mark.filterwarnings("ignore:The fit lies on a boundary")
+pytestmark = pytest.mark.filterwarnings("error")
 
 
 def field(sites, rng, length=0.3, nugget=0.05):
@@ -51,7 +49,7 @@ def test_it_prints_its_reasons_and_returns_a_fit_that_can_be_saved(capsys, tmp_p
 
 
 def test_the_plain_model_mostly_wins_when_it_is_true():
-    reasons = [choose(Observations(survey(80, seed)[0], ["x", "y"]))[1].reason for seed in range(6)]
+    reasons = [choose(Observations(survey(80, seed)[0], ["x", "y"]))[1].reason for seed in range(5)]
     assert sum("it is the plainest" in reason for reason in reasons) >= 4
 
 
@@ -62,6 +60,12 @@ def test_it_keeps_a_useful_covariate_and_drops_a_useless_one():
     fit, _ = choose(Observations(table, ["x", "y"], "a", covariates=["useless", "useful"]))
     assert "useful" in fit.covariates
     assert "useless" not in fit.covariates
+
+
+def test_it_keeps_the_distance_to_the_river_on_meuse():
+    meuse = cokrige.datasets.table("meuse")
+    fit, _ = choose(Observations(meuse, ["x", "y"], "zinc", log="zinc", covariates="dist"))
+    assert "dist" in fit.covariates
 
 
 def test_it_finds_anisotropy():
@@ -91,7 +95,7 @@ def test_the_weights_match_the_error_at_the_sites_asked_for():
         judge = appoint_judge(plain, data, data, find_places(data, sites))
         assert judge.weights.sum() == pytest.approx(1)
         wanted = exact.predict(sites)["a_sd"].mean()
-        assert (judge.weights * plain.sd).sum() == pytest.approx(wanted, rel=0.12)
+        assert np.nansum(judge.weights * plain.sd) == pytest.approx(wanted, rel=0.12)
 
 
 @pytest.mark.parametrize("seed", range(3))
@@ -122,16 +126,89 @@ def test_sites_on_a_diagonal_and_variables_that_share_none():
     assert np.isfinite(fit.predict([[0.5, 0.5]]).to_numpy()).all()
 
 
-def test_only_the_winner_warns_and_an_executor_changes_nothing():
+@pytest.mark.filterwarnings("ignore::ResourceWarning", "ignore::DeprecationWarning")
+def test_dask_changes_nothing():
+    distributed = pytest.importorskip("distributed")
     table, rng = survey(70)
     table["a"] += rng.normal(0, 0.4, 70)
     table["kind"] = ["rare"] + ["common", "usual", "common"] * 23
     data = Observations(table, ["x", "y"], "a", covariates="kind")
-    with warnings.catch_warnings(record=True) as caught, ThreadPoolExecutor(2) as pool:
-        warnings.simplefilter("always", CokrigeWarning)
-        fit, shared = choose(data, executor=pool)
-    assert tuple(str(each.message) for each in caught) == fit.remarks == ()
+    options = {"n_workers": 1, "threads_per_worker": 2, "dashboard_address": None}
+    with distributed.Client(host="127.0.0.1", **options) as client:
+        _, shared = choose(data, executor=client.get_executor())
     pd.testing.assert_frame_equal(shared.table, choose(data)[1].table)
+
+
+def test_a_boundary_is_remarked_on_without_a_warning():
+    x = np.linspace(0, 1, 40)
+    fit, _ = choose(Observations(pd.DataFrame({"x": x, "a": np.sin(9 * x)}), "x"))
+    assert "boundary" in fit.remarks[0]
+    between = (x[1:] + x[:-1]) / 2
+    assert fit.predict(between)["a_mean"].to_numpy() == pytest.approx(np.sin(9 * between), abs=2e-3)
+
+
+@pytest.mark.parametrize(("count", "variables"), [(5, "a"), (8, "a"), (6, "ab"), (8, "abc")])
+def test_tiny_data_get_a_plain_model(count, variables):
+    table, rng = survey(count)
+    for name in variables[1:]:
+        table[name] = table["a"] + rng.normal(0, 0.5, count)
+    fit, comparison = choose(Observations(table, ["x", "y"]))
+    assert "it is the plainest" in comparison.reason
+    assert fit.predict(fit.grid(5))["a_mean"].abs().max() < 2 * table["a"].abs().max()
+
+
+def test_a_variable_measured_in_one_corner():
+    table, rng = survey(120)
+    corner = (table["x"] < 0.3) & (table["y"] < 0.3)
+    truth = 2 * table["a"] + rng.normal(0, 0.1, 120)
+    fit, _ = choose(Observations(table.assign(b=truth.where(corner)), ["x", "y"]))
+    assert (fit.fill()["b_mean"] - truth).std() < 0.3 * truth.std()
+
+
+def test_a_factor_is_kept_though_one_class_has_one_sample():
+    table, _ = survey(70)
+    table["kind"] = [7] + [1, 2, 1] * 23
+    table["a"] += 2 * (table["kind"] == 2)
+    fit, _ = choose(Observations(table, ["x", "y"], "a", factors="kind"))
+    means = fit.predict(pd.DataFrame({"x": 0.5, "y": 0.5, "kind": [1, 2]}))["a_mean"]
+    assert means.diff()[1] == pytest.approx(2, abs=0.4)
+
+
+def test_transforms_are_kept():
+    table, rng = survey(50)
+    table["b"] = 100 * stats.norm.cdf(table["a"] + rng.normal(0, 0.3, 50))
+    table["a"] = (4 + table["a"]) ** 2
+    fit, _ = choose(Observations(table, ["x", "y"], sqrt="a", logit={"b": 100}))
+    mapped = fit.predict(fit.grid(6), interval=0.99)
+    assert mapped["a_lower"].min() >= 0
+    assert 0 < mapped["b_lower"].min() < mapped["b_upper"].max() < 100
+
+
+def test_censored_values_are_scored_as_limits(tmp_path):
+    table, _ = survey(60)
+    limit = round(table["a"].quantile(0.3), 2)
+    below = table["a"] < limit
+    data = Observations(table.assign(a=table["a"].astype(str).mask(below, f"<{limit}")), ["x", "y"])
+    fit, _ = choose(data)
+    missed = (fit.fill()["a_mean"] - table["a"])[below]
+    assert missed.abs().mean() < 0.7 * (limit - table["a"][below]).mean()
+
+    # The CRPS of a value below the limit is the integral, above it, of the chance to exceed.
+    trial = run_trial(data, data.sites, Candidate())
+    held_out = cokrige.fit(trial.model, data, method="reml").cross_validate("value").predictions
+    first = below.argmax()
+    belief = stats.norm(*held_out.loc[first, ["mean", "sd"]])
+    exact, _ = integrate.quad(lambda z: belief.sf(z) ** 2, limit, np.inf)
+    assert trial.crps[0, first] == pytest.approx(exact, rel=1e-3)
+
+
+def test_known_errors_are_used():
+    table, rng = survey(90)
+    sd = np.where(np.arange(90) % 3, 0.01, 3.0)
+    noisy = table.assign(a=table["a"] + rng.normal(0, sd), sd=sd)
+    fit, comparison = choose(Observations(noisy, ["x", "y"], sd={"a": "sd"}))
+    assert (fit.predict(table)["a_mean"] - table["a"])[sd > 1].std() < 0.7
+    assert comparison.table["coverage"].between(0.85, 1).all()
 
 
 def test_many_variables_are_judged_on_a_few_and_all_fitted():

@@ -35,6 +35,8 @@ from cokrige.parallel import run_jobs
 from cokrige.parameters.free import FreeParameters
 from cokrige.process import keeps_warning_filters
 
+ON_A_BOUNDARY = "The fit lies on a boundary, and can still be used"
+
 _MOST_FOR_ERRORS = 60
 
 
@@ -158,7 +160,7 @@ def _assess(outcome: _Outcome, options: _Options, with_errors: bool) -> Estimati
         status = {name: "boundary" if name in boundaries else "estimated" for name in free.slots}
         if boundaries:
             where = "; ".join(f"{name} {how}" for name, how in boundaries.items())
-            remarks.append(f"The fit lies on a boundary, and can still be used: {where}.")
+            remarks.append(f"{ON_A_BOUNDARY}: {where}.")
         at_maximum = options.method != "least-squares" and estimate.converged
         if with_errors and at_maximum and free.size <= _MOST_FOR_ERRORS:
             errors = standard_errors(objective, estimate.model)

@@ -18,7 +18,7 @@ from league_tasks import TASKS
 from scipy import stats
 
 import cokrige
-from cokrige.fitted.validation import scores
+from cokrige.fitted.scores import scores
 
 Z95 = stats.norm.ppf(0.975)
 

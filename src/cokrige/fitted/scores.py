@@ -1,5 +1,7 @@
 """The scores of normal predictions, against values of which some may be censored."""
 
+from typing import NamedTuple
+
 import numpy as np
 from scipy import special, stats
 
@@ -30,10 +32,19 @@ def _covered(z: Array, side: Index) -> Array:
     return np.where(side == 0, np.abs(z) <= _Z95, inside)
 
 
-def scores(
+class ValueScores(NamedTuple):
+    """How well each value was predicted. NaN is a value that cannot be scored."""
+
+    absolute: Array
+    error: Array
+    crps: Array
+    covered: Array
+
+
+def score_each(
     observed: Array, mean: Array, sd: Array, censoring: Index | None = None
-) -> dict[str, float]:
-    """Score predictions. The CRPS is that of Gneiting & Raftery (2007), and intervals are 95%.
+) -> ValueScores:
+    """Score predictions one by one. The CRPS is that of Gneiting & Raftery (2007).
 
     With censoring, what is scored is the value clipped to common limits, which is known for every
     sample, against the prediction clipped likewise. No guess at a censored value can then gain.
@@ -41,7 +52,7 @@ def scores(
     censored inside it are left out of all but the coverage.
     """
     side = np.zeros(len(observed), dtype=int) if censoring is None else censoring
-    coverage = _covered((observed - mean) / sd, side).mean()
+    covered = _covered((observed - mean) / sd, side)
 
     low, high = -np.inf, np.inf
     if (side == BELOW).any():
@@ -49,7 +60,7 @@ def scores(
     if (side == ABOVE).any():
         high = max(low, np.quantile(observed[side == ABOVE], 0.1, method="lower"))
     unknown = ((side == BELOW) & (observed > low)) | ((side == ABOVE) & (observed < high))
-    clipped, mean, sd = np.clip(observed, low, high)[~unknown], mean[~unknown], sd[~unknown]
+    clipped = np.where(unknown, np.nan, np.clip(observed, low, high))
 
     z = (clipped - mean) / sd
     z_low = np.maximum((low - mean) / sd, np.minimum(z, -_FAR))
@@ -57,11 +68,20 @@ def scores(
     under = _squared_cdf_integral(z) - _squared_cdf_integral(z_low)
     over = _squared_cdf_integral(-z) - _squared_cdf_integral(-z_high)
     errors = clipped - mean - sd * (_cdf_integral(z_low) - _cdf_integral(-z_high))
+    absolute = np.abs(clipped - np.clip(mean, low, high))
+    return ValueScores(absolute, errors, sd * (under + over), covered)
+
+
+def scores(
+    observed: Array, mean: Array, sd: Array, censoring: Index | None = None
+) -> dict[str, float]:
+    """Average what `score_each` gives. Intervals are 95%."""
+    each = score_each(observed, mean, sd, censoring)
     return {
-        "MAE": float(np.abs(clipped - np.clip(mean, low, high)).mean()),
-        "RMSPE": float(np.sqrt((errors**2).mean())),
-        "CRPS": float((sd * (under + over)).mean()),
-        "MPE": float(errors.mean()),
-        "MSPE": float((errors**2).mean()),
-        "coverage": float(coverage),
+        "MAE": float(np.nanmean(each.absolute)),
+        "RMSPE": float(np.sqrt(np.nanmean(each.error**2))),
+        "CRPS": float(np.nanmean(each.crps)),
+        "MPE": float(np.nanmean(each.error)),
+        "MSPE": float(np.nanmean(each.error**2)),
+        "coverage": float(each.covered.mean()),
     }

@@ -116,16 +116,25 @@ def other_means(held: Candidate, data: Observations) -> dict[str, Candidate]:
     return changes
 
 
-def other_covariances(held: Candidate, data: Observations) -> dict[str, Candidate]:
-    """Return the candidates whose covariance differs in one way, by that way."""
+def other_directions(held: Candidate, data: Observations) -> dict[str, Candidate]:
+    """Return the same model with anisotropy, where the space allows it."""
+    if held.anisotropy or data.lonlat or len(data.coords) == 1:
+        return {}
+    return {"anisotropy": replace(held, anisotropy=True)}
+
+
+def other_families(held: Candidate, data: Observations) -> dict[str, Candidate]:
+    """Return the candidates with another kernel, a second structure, or other links."""
     count, families = len(data.variables), []
     if held.family == "exponential":
-        families += list(ONE_STRUCTURE)[1:]
+        families += ["spherical", "Matérn 1"]
         if count <= _MOST_FOR_TWO_STRUCTURES:
             families += TWO_STRUCTURES
         if 1 < count <= _MOST_FOR_FAMILIES:
-            families += [SEPARATE, CONDITIONAL, SHIFTED]
-    changes = {family: replace(held, family=family) for family in families}
-    if not held.anisotropy and not data.lonlat and len(data.coords) > 1:
-        changes["anisotropy"] = replace(held, anisotropy=True)
-    return changes
+            families += [SEPARATE, SHIFTED]
+            # Where every sample is complete, its map is all but that of separate fields.
+            families += [CONDITIONAL] if np.isnan(data.values).any() else []
+    # Smoother kernels overshoot more, so they must beat one that is smooth already.
+    elif held.family in ("Matérn 1", "Matérn 3/2 + exponential"):
+        families += ["Matérn 3/2", "Matérn 5/2"]
+    return {family: replace(held, family=family) for family in families}

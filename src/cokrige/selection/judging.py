@@ -10,7 +10,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
-from scipy import special
+from scipy import stats
 from scipy.spatial import KDTree
 
 from cokrige.arrays import Array, Index
@@ -20,9 +20,12 @@ from cokrige.observations import Observations
 from cokrige.selection.places import Places
 from cokrige.selection.trials import Trial
 
+BETTER, WEAK, WORSE, WILD = "runner-up", "weak evidence", "no better", "map overshoots"
+
+_CLEAR, _DECISIVE = 0.01, 0.001
+_MOST_OVERSHOOT = 0.5
 _GRADES = 8
 _REGIONS = 40
-_Z95 = special.ndtri(0.975)
 
 
 class Gain(NamedTuple):
@@ -32,10 +35,11 @@ class Gain(NamedTuple):
     standard_error: float
 
 
-def _crps(errors: Array, sd: Array) -> Array:
-    z = errors / sd
-    density = np.exp(-(z**2) / 2) / np.sqrt(2 * np.pi)
-    return np.asarray(sd * (z * (2 * special.ndtr(z) - 1) + 2 * density - 1 / np.sqrt(np.pi)))
+def _p_value(trial: Trial, held: Trial) -> float:
+    """Test the ratio of likelihoods. Another kernel counts as one more parameter."""
+    same_mean = trial.candidate.mean_name == held.candidate.mean_name
+    rise = trial.restricted - held.restricted if same_mean else trial.loglik - held.loglik
+    return float(stats.chi2.sf(2 * rise, max(trial.parameters - held.parameters, 1)))
 
 
 def _remoteness(plain: Trial, data: Observations, places: Array) -> Array:
@@ -64,8 +68,8 @@ class Judge:
 
     Attributes:
         plain: The trial of the plainest model, whose score is 1.
-        weights: For each of its errors. They sum to 1.
-        units: For each of its errors, the mean CRPS of that variable.
+        weights: For each of its predictions. They sum to 1.
+        units: For each of its predictions, the mean CRPS of that variable.
         regions: For each value, its part of the map. Errors within one are not independent.
         purpose: The places that the weights stand for, in words.
     """
@@ -76,14 +80,10 @@ class Judge:
     regions: Index
     purpose: str
 
-    def _predictions(self, trial: Trial) -> tuple[Array, Array]:
-        """Return the errors and their sd. The plainest model stands in where there are none."""
-        sound = np.isfinite(trial.errors)
-        errors = np.where(sound, trial.errors, self.plain.errors)
-        return errors, np.where(sound, trial.sd, self.plain.sd)
-
     def _losses(self, trial: Trial) -> Array:
-        return np.nan_to_num(_crps(*self._predictions(trial)) / self.units)
+        """Return each CRPS in its unit. The plainest model stands in where there is none."""
+        crps = np.where(np.isfinite(trial.crps), trial.crps, self.plain.crps)
+        return np.nan_to_num(crps / self.units)
 
     def score(self, trial: Trial) -> float:
         """Return the weighted CRPS."""
@@ -91,8 +91,8 @@ class Judge:
 
     def coverage(self, trial: Trial) -> float:
         """Return the weighted share of values within their 95% intervals."""
-        errors, sd = self._predictions(trial)
-        return float(self.weights[np.abs(errors) <= _Z95 * sd].sum())
+        sound = np.isfinite(trial.covered)
+        return float(np.average(trial.covered[sound], weights=self.weights[sound]))
 
     def gain(self, trial: Trial, over: Trial) -> Gain:
         """Compare two trials value by value, and take the spread between regions as the error."""
@@ -101,13 +101,26 @@ class Judge:
         by_region = np.bincount(self.regions, (self.weights * (differences - size)).sum(axis=0))
         return Gain(size, float(np.linalg.norm(by_region)))
 
+    def verdict(self, trial: Trial, held: Trial) -> str:
+        """Say whether a trial should replace the one that is held."""
+        gain = self.gain(trial, over=held)
+        if not gain.size > 0:
+            return WORSE
+        # Held-out errors are noisy, and the covariance has seen the values left out. So the
+        # likelihood must agree, and be decisive where the gain is within its standard error.
+        level = _CLEAR if gain.size > gain.standard_error else _DECISIVE
+        if _p_value(trial, held) > level:
+            return WEAK
+        # Held-out values lie among the data, so they cannot show a map that runs wild beside them.
+        return WILD if trial.overshoot > held.overshoot + _MOST_OVERSHOOT else BETTER
+
 
 def appoint_judge(plain: Trial, part: Observations, data: Observations, places: Places) -> Judge:
     """Return the judge of trials on a `part` of the data."""
     variable, sample = np.nonzero(np.isfinite(part.values.T))
     missing = data.frame[list(part.variables)].isna().sum().to_numpy()
     gap_share = 0.0 if places.given else min(0.5, missing.sum() / len(data.frame))
-    losses, sound = _crps(plain.errors, plain.sd), np.isfinite(plain.errors)
+    losses, sound = plain.crps, np.isfinite(plain.crps)
     weights, units = np.zeros_like(losses), np.ones_like(losses)
     for number, asked in enumerate(_remoteness(plain, data, places.asked)):
         # The first row leaves out one value and keeps the rest of its sample, as in a gap.

@@ -1,6 +1,6 @@
 """`select`: start from the plainest model, and take each change that clearly predicts better."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from concurrent.futures import Executor
 from dataclasses import dataclass, field
 from functools import partial
@@ -9,48 +9,35 @@ from typing import Any
 import pandas as pd
 
 from cokrige.arrays import Array
-from cokrige.errors import InputError
+from cokrige.errors import InputError, warn
 from cokrige.fitted.fit import Fit
 from cokrige.fitted.sites import Sites
-from cokrige.fitting import fit
+from cokrige.fitting import ON_A_BOUNDARY, fit_quietly
 from cokrige.observations import Observations
 from cokrige.parallel import run_jobs
 from cokrige.process import keeps_warning_filters
-from cokrige.selection.candidates import Candidate, other_covariances, other_means, plainest
-from cokrige.selection.judging import Judge, appoint_judge
+from cokrige.selection.candidates import (
+    Candidate,
+    other_directions,
+    other_families,
+    other_means,
+    plainest,
+)
+from cokrige.selection.judging import BETTER, WORSE, Judge, appoint_judge
 from cokrige.selection.places import find_places
 from cokrige.selection.report import Comparison
 from cokrige.selection.sampling import manageable
 from cokrige.selection.trials import METHOD, Trial, run_trial
 
-BETTER, WEAK, WORSE, WILD = "better", "weak evidence", "no better", "map overshoots"
 
-_LEAST_GAIN = 0.002
-_MOST_OVERSHOOT = 0.5
-
-
-def _attempt(data: Observations, watched: Array, candidate: Candidate) -> Trial | str:
+def _attempt(
+    data: Observations, watched: Array, start: Mapping[str, Any], candidate: Candidate
+) -> Trial | str:
     """Return the trial of a candidate, or the reason why these data do not allow one."""
     try:
-        return run_trial(data, watched, candidate)
+        return run_trial(data, watched, candidate, start)
     except InputError as refusal:
         return str(refusal)
-
-
-def _verdict(judge: Judge, trial: Trial, held: Trial) -> str:
-    """Say whether a trial should replace the one that is held."""
-    gain = judge.gain(trial, over=held)
-    if not gain.size > 0:
-        return WORSE
-    # Held-out values lie among the data, so they cannot show a map that runs wild beside them.
-    if trial.overshoot > held.overshoot + _MOST_OVERSHOOT:
-        return WILD
-    # Cross-validation estimates the mean afresh, but the covariance has seen the values left out.
-    # The AIC keeps it from profiting by that.
-    same_mean = trial.candidate.mean_name == held.candidate.mean_name
-    if same_mean and trial.aic >= held.aic:
-        return WEAK
-    return BETTER if gain.size > max(gain.standard_error, _LEAST_GAIN) else WEAK
 
 
 @dataclass(eq=False)
@@ -79,7 +66,8 @@ class _Search:
         while True:
             offered = changes(self.held.candidate, self.data)
             offered = {name: each for name, each in offered.items() if name not in useless}
-            job, jobs = partial(_attempt, self.part, self.watched), list(offered.values())
+            job = partial(_attempt, self.part, self.watched, self.held.directions)
+            jobs = list(offered.values())
             trials = run_jobs(
                 job, jobs, executor=self.executor, label="Candidates", progress=self.progress
             )
@@ -89,7 +77,7 @@ class _Search:
                     self.note(candidate, None, f"not fitted: {trial}")
                     useless.add(name)
                     continue
-                verdict = _verdict(self.judge, trial, self.held)
+                verdict = self.judge.verdict(trial, self.held)
                 self.note(candidate, trial, verdict)
                 if verdict == BETTER:
                     better.append(trial)
@@ -98,6 +86,7 @@ class _Search:
             if not better:
                 return
             self.held = min(better, key=self.judge.score)
+            self.note(self.held.candidate, self.held, "kept")
 
     def _reason(self) -> str:
         winner, plain = self.held.candidate, self.judge.plain
@@ -149,7 +138,8 @@ def select(
         progress: Whether long work shows a progress bar.
 
     Warns:
-        CokrigeWarning: As `fit` does, for the chosen model alone.
+        CokrigeWarning: As `fit` does, for the chosen model alone. That it lies on a boundary
+            leaves a user nothing to do, so that is only in `Fit.remarks`.
     """
     if not isinstance(data, Observations):
         raise InputError(f"select needs Observations, not {type(data).__name__}.")
@@ -160,13 +150,14 @@ def select(
     search = _Search(data, part, places.watched, judge, plain, executor, progress)
     search.note(plain.candidate, plain, "plainest")
     search.improve(other_means)
-    search.improve(other_covariances)
+    search.improve(other_directions)
+    search.improve(other_families)
     if report is not None:
         report(search.comparison())
     winner = search.held.candidate
     # Starting from the trial's estimates keeps to the mode that was judged.
     start = search.held.model.parameters if part.variables == data.variables else None
-    return fit(
+    chosen = fit_quietly(
         winner.model(data),
         data.with_covariates(winner.mean(data)),
         method=METHOD,
@@ -175,3 +166,7 @@ def select(
         standard_errors=standard_errors,
         progress=progress,
     )
+    for remark in chosen.remarks:
+        if not remark.startswith(ON_A_BOUNDARY):
+            warn(remark)
+    return chosen

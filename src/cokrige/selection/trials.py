@@ -1,13 +1,16 @@
 """Fitting one candidate, and predicting the data with more and more of them left out."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from scipy.spatial import KDTree
 
 from cokrige.arrays import Array
-from cokrige.errors import silenced
+from cokrige.errors import InputError, silenced
 from cokrige.fitted.fit import Fit
+from cokrige.fitted.scores import score_each
 from cokrige.fitting import fit
 from cokrige.models.base import Model
 from cokrige.observations import Observations
@@ -28,20 +31,31 @@ class Trial:
     Attributes:
         model: Its covariance model, with the estimates.
         parameters: The number of estimates, the means' coefficients included.
-        aic: Akaike's criterion, which compares only trials with the same mean.
-        errors: A row for each of `ways_to_leave_out`, and a column for each value. It is NaN
+        loglik: The log-likelihood at its estimates.
+        restricted: The restricted one, which compares only trials with the same mean.
+        crps: A row for each of `ways_to_leave_out`, and a column for each value. It is NaN
             where the values left out were all that a coefficient rested on.
-        sd: The standard errors of the same predictions.
+        covered: Whether the same values lie within their 95% intervals.
+        sd: The standard errors of the same predictions, without the values' own known errors.
         overshoot: How far its map goes beyond the range of the data, as a share of that range.
     """
 
     candidate: Candidate
     model: Model
     parameters: int
-    aic: float
-    errors: Array
+    loglik: float
+    restricted: float
+    crps: Array
+    covered: Array
     sd: Array
     overshoot: float
+
+    @property
+    def directions(self) -> dict[str, Any]:
+        """The estimates of any anisotropy, which suit the other families as starting values."""
+        estimates = self.model.parameters
+        names = (f"anisotropy.{name}" for name in ("angle", "ratio", "vertical"))
+        return {name: estimates[name] for name in names if name in estimates}
 
 
 def ways_to_leave_out(data: Observations) -> list[tuple[str, int]]:
@@ -52,6 +66,25 @@ def ways_to_leave_out(data: Observations) -> list[tuple[str, int]]:
         ways.append(("block", round(blocks ** (1 / len(data.coords)))))
         blocks /= 4
     return list(dict.fromkeys(ways))
+
+
+def _held_out(fitted: Fit, by: str, blocks: int) -> Array:
+    """Return the CRPS, the cover and the standard error of each value, a row each."""
+    data = fitted.data
+    variable, sample = np.nonzero(np.isfinite(data.values.T))
+    found = np.full((3, len(data)), np.nan)
+    try:
+        table = fitted.cross_validate(by, blocks=blocks).predictions
+    except InputError:  # One block holds every value of some variable.
+        return found
+    observed, mean, sd = table[["observed", "mean", "sd"]].to_numpy().T
+    censoring = data.censoring[sample, variable]
+    for number in range(len(data.variables)):
+        own = (variable == number) & np.isfinite(mean)
+        scored = score_each(observed[own], mean[own], sd[own], censoring[own])
+        found[0, own], found[1, own] = scored.crps, scored.covered
+    found[2] = np.sqrt(np.maximum(sd**2 - data.error_variances[sample, variable], 0))
+    return found
 
 
 def _overshoot(fitted: Fit, places: Array) -> float:
@@ -68,7 +101,9 @@ def _overshoot(fitted: Fit, places: Array) -> float:
     return float(worst)
 
 
-def run_trial(data: Observations, watched: Array, candidate: Candidate) -> Trial:
+def run_trial(
+    data: Observations, watched: Array, candidate: Candidate, start: Mapping[str, Any] | None = None
+) -> Trial:
     """Fit a candidate from one start and cross-validate it, with no warnings."""
     mean = candidate.mean(data)
     data = data.with_covariates(mean)
@@ -77,6 +112,7 @@ def run_trial(data: Observations, watched: Array, candidate: Candidate) -> Trial
             candidate.model(data),
             data,
             method=METHOD,
+            start=start,
             starts=1,
             neighbours=_NEIGHBOURS if len(data) > _MOST_FITTED_EXACTLY else None,
             standard_errors=False,
@@ -85,13 +121,11 @@ def run_trial(data: Observations, watched: Array, candidate: Candidate) -> Trial
         judged = fitted
         if fitted.neighbours and len(data) <= 2 * MOST_VALUES:
             judged = fit(fitted.model, data, method=METHOD, neighbours=None, progress=False)
-        tables = [
-            judged.cross_validate(by, blocks=blocks).predictions
-            for by, blocks in ways_to_leave_out(data)
-        ]
+        loglik = fit(fitted.model, data, neighbours=judged.neighbours, progress=False).loglik
+        held_out = [_held_out(judged, by, blocks) for by, blocks in ways_to_leave_out(data)]
         overshoot = _overshoot(judged, watched)
     parameters = int((fitted.parameters["status"] != "fixed").sum()) + len(fitted.coefficients)
-    errors = np.array([table["observed"] - table["mean"] for table in tables])
-    sd = np.array([table["sd"] for table in tables])
-    aic = 2 * (parameters - judged.loglik)
-    return Trial(candidate, fitted.model, parameters, aic, errors, sd, overshoot)
+    crps, covered, sd = np.stack(held_out, axis=1)
+    return Trial(
+        candidate, fitted.model, parameters, loglik, judged.loglik, crps, covered, sd, overshoot
+    )
