@@ -10,17 +10,11 @@
 # %% [markdown]
 # # Three claims about likelihood, tested
 #
-# {cite:t}`zhang2007` makes three claims that one data set cannot settle.
+# We have fitted a model, and the computer has printed a sill, a range and a smoothness. How much of
+# that should we believe?
 #
-# 1. Likelihood estimates a covariance better than least squares does, above all its smoothness
-#    (Sections 1 and 2).
-# 2. More variables add little to the cost of [the EM algorithm](em_algorithm.md) (Section 6).
-# 3. However densely one region is sampled, some parameters probably stay out of reach (Section 6).
-#
-# The paper reports no simulations, so there are no published numbers to compare with. We run one
-# experiment for each claim. **All the data in this chapter are simulated.**
-#
-# ## Parameters
+# With real data we cannot tell, because we never learn the truth. So in this chapter we make the
+# truth ourselves. **All its data are simulated.** Begin with a test of your own eyes.
 
 # %% tags=["parameters"]
 # The number of simulated surveys in the first and third experiments.
@@ -37,15 +31,13 @@ line_sites = [12, 48, 192]
 seed = 0
 
 # %%
-import time
-import warnings
-
-import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
+from scipy import linalg
+from scipy.spatial.distance import cdist
 
 import cokrige
-from cokrige import LCM, CokrigeWarning, Exponential, InputError, Matern, Observations
+from cokrige import LCM, Exponential, InputError, Matern, Observations
 from cokrige.chapters import Chapter
 
 chapter = Chapter("em_study", globals())
@@ -53,21 +45,74 @@ if repeats < 2 or sites < 20 or seed < 0:
     raise InputError("This chapter needs at least 2 repeats, 20 sites and a seed of 0 or more.")
 if min(variable_counts, default=0) < 1 or min(line_sites, default=0) < 5:
     raise InputError("Give variable_counts of at least 1, and line_sites of at least 5.")
-variable_counts, line_sites = sorted(set(variable_counts)), sorted(set(line_sites))
-rng = np.random.default_rng(seed)
+quickly = {"standard_errors": False, "progress": False}
+
+# %% tags=["hide-input"]
+import time
+import warnings
+
+import matplotlib.pyplot as plt
+
+# Among hundreds of fits, some end on a boundary and say so. We keep them all.
+warnings.filterwarnings("ignore", category=cokrige.CokrigeWarning)
+
+transect = np.linspace(0, 1, 300)
+figure, panels = plt.subplots(2, 3, sharex=True, sharey=True, figsize=(7.5, 3.6))
+for number, axes in enumerate(panels.flat):
+    factor = 3 if number % 2 else 1
+    source = LCM("A", [Exponential(factor * 1.0, factor * 0.3)], nugget=0)
+    path = cokrige.simulate(source, transect, seed=6 * seed + number)["A"]
+    axes.plot(transect, path - path.mean(), linewidth=0.9)
+    axes.set_title("abcdef"[number], loc="left")
+figure.supxlabel("Site", fontsize="medium")
+figure.supylabel("Value, less its average", fontsize="medium")
+chapter.figure(
+    figure,
+    "Three of these curves come from an exponential covariance with sill 1 and range 0.3. The "
+    "others have three times the sill and three times the range. Which are which?",
+    alt="Six jagged curves that look about equally rough.",
+)
 
 # %% [markdown]
-# Among hundreds of fits, some end on a boundary and say so. We silence the warnings and keep every
-# fit, since leaving out the awkward ones would flatter a method.
-
+# The larger sill and range belong to b, d and f. If you could not be sure, you are in good company.
+# We shall see that no estimator can be sure either, however many points each curve has.
+#
+# That is the last of three claims that {cite:t}`zhang2007` makes about fitting a
+# [coregionalization model](coregionalization.md), or LCM.
+#
+# 1. Likelihood estimates a covariance better than least squares does, above all its smoothness
+#    (Sections 1 and 2).
+# 2. More variables add little to the cost of [the EM algorithm](em_algorithm.md) (Section 6).
+# 3. However densely one region is sampled, some parameters probably stay out of reach (Section 6).
+#
+# The paper reports no simulations, so there are no published numbers to compare with. We run one
+# experiment for each claim.
+#
+# ## Likelihood against least squares
+#
+# The recipe for testing an estimator is always the same. Choose a model, simulate many surveys from
+# it, fit each one, and see how the estimates scatter about the truth.
+#
+# Our truth has two variables on the unit square, a small nugget and one
+# [Matérn](first_steps.md#smoothness-and-the-matérn-family) structure:
+#
+# $$
+# C(h) = \begin{pmatrix} 0.05 & 0.01 \\ 0.01 & 0.05 \end{pmatrix} 1_{h = 0}
+#   + \begin{pmatrix} 1 & 0.7 \\ 0.7 & 1 \end{pmatrix} \rho(h; \nu, \ell = 0.1).
+# $$
+#
+# Each survey has its own random sites, and both methods estimate every parameter. Least squares
+# [fits the variograms](coregionalization.md#fitting-by-variograms), with a search over $\nu$ and
+# $\ell$. We keep every fit, since leaving out the awkward ones would flatter a method.
+#
+# Each fit then predicts at 100 further sites, and we record its mean squared prediction error, or
+# MSPE, and the [coverage](glossary.md#coverage) of its intervals. The true model predicts too.
+# Nothing can beat it on average, so it sets the standard.
 
 # %%
-def estimate(model, data, method="em", **options):
-    """Fit quietly, without standard errors."""
-    with warnings.catch_warnings(action="ignore", category=CokrigeWarning):
-        return cokrige.fit(
-            model, data, method=method, standard_errors=False, progress=False, **options
-        )
+names = ["A", "B"]
+sill = np.array([[1, 0.7], [0.7, 1]])
+truth = LCM(names, [Matern(sill, 0.1, smoothness)], nugget=[[0.05, 0.01], [0.01, 0.05]])
 
 
 def correlation_of(matrix):
@@ -75,51 +120,33 @@ def correlation_of(matrix):
     return matrix[0, 1] / np.sqrt(matrix[0, 0] * matrix[1, 1])
 
 
-# %% [markdown]
-# ## Likelihood against least squares
-#
-# Two variables on the unit square follow an LCM with a small nugget and one Matérn structure:
-#
-# $$
-# C(h) = \begin{pmatrix} 0.05 & 0.01 \\ 0.01 & 0.05 \end{pmatrix} 1_{h = 0}
-#   + \begin{pmatrix} 1 & 0.7 \\ 0.7 & 1 \end{pmatrix} \rho(h; \nu, \ell = 0.1).
-# $$
-#
-# Each survey has its own random sites. Both methods estimate every parameter. Least squares is the
-# method of {cite:t}`goulard1992`, with gstat's bins and weights and a search over $\nu$ and $\ell$.
-#
-# Each fit then predicts at 100 further sites. So does the true model, which sets the standard.
+def score(fit, hidden):
+    """Return a fit's estimates, and how well it predicts the hidden samples."""
+    (kernel,) = fit.model.kernels
+    predicted = fit.predict(hidden, progress=False)
+    errors = hidden[names].to_numpy() - predicted[["A_mean", "B_mean"]].to_numpy()
+    covered = np.abs(errors) < 1.96 * predicted[["A_sd", "B_sd"]].to_numpy()
+    return {
+        "smoothness": kernel.smoothness,
+        "variance": kernel.sill[0, 0],
+        "correlation": correlation_of(kernel.sill),
+        "mspe": np.mean(errors**2),
+        "coverage": covered.mean(),
+    }
 
-# %%
-names = ["A", "B"]
-sill = [[1, 0.7], [0.7, 1]]
-truth = LCM(names, [Matern(sill, 0.1, smoothness)], nugget=[[0.05, 0.01], [0.01, 0.05]])
 
-rows = []
+rng, rows = np.random.default_rng(seed), []
 for survey in range(repeats):
     places = rng.uniform(size=(sites + 100, 2))
     drawn = cokrige.simulate(truth, places, seed=rng.integers(2**31))
     data, hidden = Observations(drawn[:sites], ["x", "y"], names), drawn[sites:]
     fits = {
-        "True model": estimate(truth, data),
-        "Likelihood": estimate(LCM(names), data, "em"),
-        "Least squares": estimate(LCM(names), data, "least-squares"),
+        "True model": cokrige.fit(truth, data),
+        "Likelihood": cokrige.fit(LCM(names, [Matern()]), data, method="em", **quickly),
+        "Least squares": cokrige.fit(LCM(names, [Matern()]), data, method="least-squares"),
     }
     for method, fit in fits.items():
-        predicted, (kernel,) = fit.predict(hidden, progress=False), fit.model.kernels
-        errors = hidden[names].to_numpy() - predicted[["A_mean", "B_mean"]].to_numpy()
-        covered = np.abs(errors) < 1.96 * predicted[["A_sd", "B_sd"]].to_numpy()
-        rows.append(
-            {
-                "survey": survey,
-                "method": method,
-                "smoothness": kernel.smoothness,
-                "variance": kernel.sill[0, 0],
-                "correlation": correlation_of(kernel.sill),
-                "mspe": np.mean(errors**2),
-                "coverage": covered.mean(),
-            }
-        )
+        rows.append({"survey": survey, "method": method, **score(fit, hidden)})
 study = pd.DataFrame(rows).pivot(index="survey", columns="method")
 
 # %% tags=["hide-input"]
@@ -145,8 +172,8 @@ for panel, (values, target, title, scale) in zip(panels, shown, strict=True):
         panel.minorticks_off()
 chapter.figure(
     figure,
-    "A point for each simulated survey, and a dashed line at the truth. The last panel compares "
-    "the mean squared prediction error (MSPE) with the true model's.",
+    "A point for each simulated survey, and a dashed line at the truth. A good method makes a "
+    "tight cloud on the line. The last panel shows how far the MSPE exceeds the true model's.",
     alt="Four panels of estimates by likelihood and by least squares. Least squares scatters more "
     "widely, most of all for the smoothness.",
 )
@@ -183,68 +210,88 @@ chapter.finding(
 )
 
 # %% [markdown]
-# The paper gives the reason. Smoothness shows in the differences between the
-# closest sites, and a variogram pools those into one or two bins.
+# The paper gives the reason to expect a difference. Smoothness shows in how the closest sites
+# differ, and a variogram pools those into one or two bins.
 #
-# The test does favour likelihood in one way: the data are Gaussian and the model is right.
-# Real data are less obliging.
+# Be fair to least squares, though. This test favours likelihood, because the data are Gaussian and
+# the model is right. Real data are less obliging.
 #
 # ## The cost of more variables
 #
-# An E-step inverts the covariance matrix $\Sigma$ of the data. With $p$ variables at $n$ sites,
-# that takes about $(np)^3$ operations. Ten times the variables would cost a thousand times as
-# much, though the M-step is cheap.
+# Each iteration of EM inverts the covariance matrix $\Sigma$ of the data. With $p$ variables at $n$
+# sites, that takes about $(np)^3$ operations. Ten times the variables would cost a thousand times
+# as much. How can Zhang say that they add little?
 #
-# One case escapes. With one structure and every variable at every site,
+# His updates of the matrices are indeed cheap. And in one case the inverse is cheap too, because we
+# can change coordinates so that all the values are independent. It needs one structure, and every
+# variable at every site:
 #
 # $$
 # \Sigma = V_0 \otimes I + V_1 \otimes R .
 # $$
 #
-# Write $R = U \Lambda U'$, and find $T$ with $T'(V_0 + V_1)T = I$ and $T' V_1 T = \Omega$, a
-# diagonal matrix. Then
+# First mix the sites, by the eigenvectors $U$ of $R = U \Lambda U'$. Then mix the variables, by a
+# matrix $T$ that makes both $V_0$ and $V_1$ diagonal: $T'(V_0 + V_1)T = I$ and $T' V_1 T = \Omega$.
+# The mixed values have the covariance matrix
 #
 # $$
-# (T \otimes U)' \, \Sigma \, (T \otimes U) = (I - \Omega) \otimes I + \Omega \otimes \Lambda
+# (T \otimes U)' \, \Sigma \, (T \otimes U) = (I - \Omega) \otimes I + \Omega \otimes \Lambda ,
 # $$
 #
-# is diagonal. The cubic costs are now $n^3 + p^3$. The library takes this route unasked, from
-# three variables upwards.
-#
-# We simulate the largest number of variables once, and fit the first few, then more. Blanking a
-# single value forces the general route, where we time only two iterations, and only up to 1,500
-# values.
+# which is diagonal. So the likelihood is that of $np$ independent normals, and the cost falls to
+# $n^3 + p^3$. Here it is for our last survey, at the true parameters and with the mean known.
 
 # %%
-many = [f"Y{number + 1}" for number in range(variable_counts[-1])]
-V0, V1 = (np.atleast_2d(np.cov(each)) for each in rng.normal(size=(2, len(many), 3 * len(many))))
-large = LCM(many, [Exponential(V1, 0.15)], nugget=0.3 * V0)
-complete = cokrige.simulate(large, rng.uniform(size=(sites, 2)), seed=seed, neighbours=None)
+V0, V1 = truth.parameters["nugget"], sill
+R = truth.kernels[0].correlation(cdist(data.sites, data.sites))
+
+lambdas, U = linalg.eigh(R)
+omegas, T = linalg.eigh(V1, V0 + V1)
+mixed = U.T @ data.values @ T
+variances = (1 - omegas) + np.outer(lambdas, omegas)
+
+loglik = -0.5 * np.sum(np.log(2 * np.pi * variances) + mixed**2 / variances)
+loglik += sites * np.linalg.slogdet(T).logabsdet  # T changes the scale, and U does not.
+assert np.isclose(loglik, cokrige.fit(truth, data, mean=0).loglik)
+
+# %% [markdown]
+# The library takes this route unasked, from three variables upwards. To see what it saves, we
+# simulate many variables at once, and time EM on the first few, then on more.
+#
+# Then we blank a single value, which spoils the pattern and forces the general route. There we time
+# only two iterations, and only up to 1,500 values.
+
+# %% tags=["hide-input"]
+counts = sorted(set(variable_counts))
+many = [f"Y{number + 1}" for number in range(counts[-1])]
+chance = np.random.default_rng(seed)
+noise, signal = (
+    np.atleast_2d(np.cov(each)) for each in chance.normal(size=(2, len(many), 3 * len(many)))
+)
+large = LCM(many, [Exponential(signal, 0.15)], nugget=0.3 * noise)
+complete = cokrige.simulate(large, chance.uniform(size=(sites, 2)), seed=seed, neighbours=None)
 blanked = complete.assign(Y1=complete["Y1"].mask(complete.index == 0))
 
 
 def timed(table, count, **options):
     """Return a fit of the first variables, its processor time, and the time of an iteration."""
-    data = Observations(table, ["x", "y"], many[:count])
+    first = Observations(table, ["x", "y"], many[:count])
     began = time.process_time()
-    fit = estimate(LCM(many[:count], [Exponential()]), data, **options)
+    fit = cokrige.fit(LCM(many[:count], [Exponential()]), first, method="em", **quickly, **options)
     seconds = time.process_time() - began
     return fit, seconds, seconds / len(fit.trace)
 
 
-shared = {count: timed(complete, count) for count in variable_counts}
+shared = {count: timed(complete, count) for count in counts}
 general = {
-    count: timed(blanked, count, max_iterations=2)
-    for count in variable_counts
-    if count * sites <= 1500
+    count: timed(blanked, count, max_iterations=2) for count in counts if count * sites <= 1500
 }
 
-# %% tags=["hide-input"]
 figure, axes = plt.subplots()
 for runs, label, style in [(shared, "Every value measured", "o-"), (general, "One blank", "s--")]:
     axes.loglog(list(runs), [1000 * run[2] for run in runs.values()], style, label=label)
 axes.set(xlabel="Variables $p$", ylabel="Processor time for an iteration (ms)")
-axes.set_xticks(variable_counts, map(str, variable_counts))
+axes.set_xticks(counts, map(str, counts))
 axes.yaxis.set_major_locator(plt.LogLocator(subs=(1, 2, 5)))
 axes.yaxis.set_major_formatter("{x:g}")
 axes.minorticks_off()
@@ -266,19 +313,19 @@ costs = [
     }
     for count, (fit, seconds, each) in shared.items()
 ]
-chapter.table(pd.DataFrame(costs, index=pd.Index(variable_counts, name="Variables")), digits=0)
+chapter.table(pd.DataFrame(costs, index=pd.Index(counts, name="Variables")), digits=0)
 
 # %% tags=["remove-input"]
 largest = shared[len(many)][0]
 chapter.finding(
     all(fit.converged for fit, *_ in shared.values())
-    and largest.loglik > estimate(large, largest.data).loglik,
+    and largest.loglik > cokrige.fit(large, largest.data, neighbours=None).loglik,
     f"Every fit converges. The largest has {len(many) * (len(many) + 1) + 1} covariance "
     "parameters, and its likelihood is above the true model's, as a maximum must be.",
 )
 
 # %% [markdown]
-# So the claim holds for the M-step always, and for the whole algorithm when there is one structure
+# So the claim holds for the updates always, and for the whole algorithm when there is one structure
 # and the sites are shared. Even then, more parameters tend to need more iterations.
 #
 # Otherwise the cost follows the cube of the number of values. For that case, see the
@@ -286,21 +333,42 @@ chapter.finding(
 #
 # ## What denser sampling cannot tell
 #
-# There are two ways to take more samples. We can cover a *growing domain* at the same spacing, or
-# *infill* a fixed one.
+# In ordinary statistics, more data settle everything in the end. In space there are two ways to
+# take more data. We can cover a *growing domain* at the same spacing, or *infill* a fixed one with
+# ever closer sites. They teach us different things.
 #
-# For one variable, {cite:t}`zhang2004` proved that infill never pins down the sill $\sigma^2$ and
-# the range $\ell$ of a Matérn covariance, in up to three dimensions. It pins down only
-# $\sigma^2 / \ell^{2\nu}$. The 2007 paper expects the same of several variables, without proof.
-#
-# The exponential variogram shows why. At short lags,
+# Look at the variograms of the two models with which we began.
+
+# %% tags=["hide-input"]
+figure, panels = plt.subplots(ncols=2, figsize=(7.5, 3.0))
+for axes, reach, title in zip(panels, (3, 0.05), ("All lags", "Short lags"), strict=True):
+    lags = np.linspace(0, reach, 200)
+    for factor, dashes in ((1, "-"), (3, "--")):
+        label = f"Sill {factor}, range {0.3 * factor:.1f}"
+        axes.plot(lags, factor * (1 - np.exp(-lags / (0.3 * factor))), dashes, label=label)
+    axes.set(title=title, xlabel="Lag $h$", ylabel=r"Variogram $\gamma(h)$")
+panels[1].legend()
+chapter.figure(
+    figure,
+    "Two exponential variograms with the same ratio of sill to range.",
+    alt="Over long lags one curve rises three times as high as the other. Over short lags they "
+    "nearly coincide.",
+)
+
+# %% [markdown]
+# They part company only at long lags, and a small region holds few independent pairs that far
+# apart. Infill adds information at short lags alone, where
 #
 # $$
 # \gamma(h) = V \{1 - e^{-|h| / \ell}\} \approx \frac{V}{\ell} \, |h| .
 # $$
 #
-# Infill adds only short lags, and they see only the matrix $V / \ell$. We should learn that matrix,
-# and so the correlation between the variables, but not $V$ or $\ell$ alone.
+# So infill should teach us the matrix $V / \ell$, and with it the correlation between the
+# variables, but neither $V$ nor $\ell$ alone.
+#
+# For one variable this is a theorem. {cite:t}`zhang2004` proved that in up to three dimensions,
+# infill pins down $\sigma^2 / \ell^{2\nu}$ of a Matérn covariance, but never its sill $\sigma^2$ or
+# its range $\ell$. The 2007 paper expects the same of several variables, without proof.
 #
 # We try it on a line, with $\ell = 0.3$ and no nugget. Both ways start from the same sites on the
 # unit interval.
@@ -308,17 +376,20 @@ chapter.finding(
 # %%
 on_line = LCM(names, [Exponential(sill, 0.3)], nugget=0)
 unknown = LCM(names, [Exponential()], nugget=0)
+sizes = sorted(set(line_sites))
 
-rows = []
-for count in line_sites:
-    for way, length in [("Infill", 1), ("Growing domain", count / line_sites[0])]:
-        line = length * (np.arange(count) + 0.5) / count
-        drawn = cokrige.simulate(on_line, line, draws=repeats, seed=seed + count)
-        for _, survey in drawn.groupby("draw"):
-            (kernel,) = estimate(unknown, Observations(survey, "x", names)).model.kernels
-            found = kernel.sill[0, 0], kernel.range, correlation_of(kernel.sill)
-            rows.append((way, count, *found))
-found = pd.DataFrame(rows, columns=["Way", "Sites", "sill", "range", "correlation"])
+estimates = []
+for size in sizes:
+    for way, length in [("Infill", 1), ("Growing domain", size / sizes[0])]:
+        line = length * (np.arange(size) + 0.5) / size
+        draws = cokrige.simulate(on_line, line, draws=repeats, seed=seed + size)
+        for _, draw in draws.groupby("draw"):
+            fit = cokrige.fit(unknown, Observations(draw, "x", names), method="em", **quickly)
+            (kernel,) = fit.model.kernels
+            estimates.append(
+                [way, size, kernel.sill[0, 0], kernel.range, correlation_of(kernel.sill)]
+            )
+found = pd.DataFrame(estimates, columns=["Way", "Sites", "sill", "range", "correlation"])
 
 # %% tags=["hide-input"]
 errors = pd.DataFrame(
@@ -333,7 +404,7 @@ rmse = (errors**2).groupby([found["Way"], found["Sites"]]).mean() ** 0.5
 
 figure, panels = plt.subplots(ncols=2, sharex=True, sharey=True)
 for panel, way in zip(panels, ["Infill", "Growing domain"], strict=True):
-    for count, marker in zip(line_sites, "os^Dv" * len(line_sites), strict=False):
+    for count, marker in zip(sizes, "os^Dv" * len(sizes), strict=False):
         own = found[(found["Way"] == way) & (found["Sites"] == count)]
         panel.scatter(own["range"], own["sill"], s=14, marker=marker, label=f"{count} sites")
     panel.plot([0.03, 1.5], [0.1, 5], color="0.3", linewidth=0.9, linestyle="--", zorder=0)
@@ -348,7 +419,7 @@ figure.legend(*panels[0].get_legend_handles_labels(), loc="outside lower center"
 chapter.figure(
     figure,
     "Estimates from simulated surveys. The cross is the truth, and the dashed line has the true "
-    "ratio of sill to range.",
+    "ratio of sill to range. Follow each cloud as the sites increase.",
     alt="Two scatter plots of sill against range. Under infill the points close in on a line, but "
     "stay spread along it. In a growing domain they close in on the truth.",
 )
@@ -356,7 +427,7 @@ chapter.say("The table gives the root mean squared error of each estimate.")
 chapter.table(rmse.reset_index("Sites"), digits=2)
 
 # %% tags=["remove-input"]
-shrunk = rmse.xs(line_sites[-1], level="Sites") / rmse.xs(line_sites[0], level="Sites")
+shrunk = rmse.xs(sizes[-1], level="Sites") / rmse.xs(sizes[0], level="Sites")
 chapter.finding(
     (shrunk.loc["Growing domain"] < 0.5).all(),
     "In a growing domain, sixteen times the sites more than halves every error.",
@@ -367,35 +438,41 @@ chapter.finding(
     "Under infill it does so for the ratio and the correlation, but not for the sill or the range. "
     "A simulation is no proof, but this is just what the paper expects.",
 )
+chapter.finding(
+    (found.loc[found["Way"] == "Infill", "sill"] < 1).mean() > 0.7,
+    "Notice too that most of the infill estimates are too small. On so short a line, the estimated "
+    "mean takes over a good part of the field's variance.",
+)
 
 # %% [markdown]
 # ### Does it matter for prediction?
 #
-# Take a model that is wrong by a factor of three in both $V$ and $\ell$, so that their ratio is
-# right. We compare its predictions with the true model's, midway between the sites.
+# This sounds alarming, but we seldom want the sill for its own sake. We want a map.
+#
+# Take the second model of our opening picture, which is wrong by a factor of three in both $V$ and
+# $\ell$. We compare its predictions with the true model's, midway between the sites.
 
 # %%
-wrong = LCM(names, [Exponential(3 * np.array(sill), 3 * 0.3)], nugget=0)
+wrong = LCM(names, [Exponential(3 * sill, 3 * 0.3)], nugget=0)
 
-rows = {}
-for count in line_sites:
-    line = (np.arange(count) + 0.5) / count
-    data = Observations(cokrige.simulate(on_line, line, seed=seed), "x", names)
-    right, other = (
-        estimate(each, data).predict(line[1:] - 0.5 / count, progress=False)
-        for each in (on_line, wrong)
-    )
-    rows[count] = {
+largest_changes = {}
+for size in sizes:
+    line = (np.arange(size) + 0.5) / size
+    samples = Observations(cokrige.simulate(on_line, line, seed=seed), "x", names)
+    midway = (line[:-1] + line[1:]) / 2
+    right = cokrige.fit(on_line, samples).predict(midway, progress=False)
+    other = cokrige.fit(wrong, samples).predict(midway, progress=False)
+    largest_changes[size] = {
         "Mean (% of sd)": 100 * ((other["A_mean"] - right["A_mean"]) / right["A_sd"]).abs().max(),
         "Standard deviation (%)": 100 * (other["A_sd"] / right["A_sd"] - 1).abs().max(),
     }
 
 # %% tags=["hide-input"]
-changes = pd.DataFrame.from_dict(rows, orient="index").rename_axis("Sites")
+changes = pd.DataFrame.from_dict(largest_changes, orient="index").rename_axis("Sites")
 chapter.say("The table gives the largest change in the prediction of A.")
 chapter.table(changes, digits=3)
 
-# %%
+# %% tags=["remove-input"]
 chapter.finding(
     (changes.diff().iloc[1:] < 0).all(axis=None) and changes.iloc[-1].max() < 0.1,
     "The difference fades as the sites close up. What infill cannot estimate, interpolation does "
@@ -403,22 +480,47 @@ chapter.finding(
 )
 
 # %% [markdown]
-# ## What it means
+# ## What to believe
 #
 # Prefer likelihood to least squares when the smoothness matters, and keep the variogram for
 # checking the fit.
 #
-# Many variables are cheap with one structure and shared sites. A single blank cell loses the
-# shortcut.
-#
 # When the range is not small beside the region, do not read much into a sill or a range alone. Two
-# fits may differ widely in both, and yet make the same map.
+# fits may differ widely in both, and yet make the same map between the sites.
 #
-# ## Things to try
-#
-# :::{tip}
-# 1. Run `cokrige run em_study -p smoothness 2.5`. Is a smooth field's $\nu$ easier or harder to
-#    estimate?
-# 2. Run `cokrige run em_study -p sites 500 -p repeats 2`. How long do 20 variables take now, and
-#    which of $n^3$ and $p^3$ dominates?
-# :::
+# ## Exercises
+
+# %% [markdown] tags=["exercise"]
+# If infill pins down $V / \ell$, we should not need EM to find it. Simulate `on_line` at 1,000
+# evenly spaced sites in the unit interval, and estimate that matrix from the differences between
+# neighbours alone.
+
+# %% [markdown] tags=["solution"]
+# The differences give the variogram at the spacing $h$, and $\gamma(h) / h \approx V / \ell$.
+
+# %% tags=["solution"]
+spacing = 0.001
+dense = cokrige.simulate(on_line, np.arange(1000) * spacing, seed=seed, neighbours=None)
+differences = np.diff(dense[names].to_numpy(), axis=0)
+gamma = differences.T @ differences / (2 * len(differences))
+print("Estimate:", (gamma / spacing).round(1).tolist())
+print("Truth:   ", (sill / 0.3).round(1).tolist())
+
+# %% [markdown] tags=["solution"]
+# The differences are nearly independent, so the relative error shrinks as $1 / \sqrt{n}$. No such
+# trick can work for $V$, because the values themselves become ever more alike.
+
+# %% [markdown] tags=["exercise"]
+# The wrong model interpolates as well as the right one. Does it extrapolate as well? Compare their
+# standard deviations beyond the end of the line, at 1.01, 1.3 and 3.
+
+# %% tags=["solution"]
+beyond = [1.01, 1.3, 3.0]
+for label, model in {"Right": on_line, "Wrong": wrong}.items():
+    sd = cokrige.fit(model, samples).predict(beyond, progress=False)["A_sd"]
+    print(label, sd.round(2).tolist())
+
+# %% [markdown] tags=["solution"]
+# No. Close to the data the two agree, but far away each tends to its own sill, plus the uncertainty
+# of the mean. A prediction across a wide gap uses the variogram at long lags, which is the very
+# part that infill cannot teach us.

@@ -1,7 +1,7 @@
 # ---
 # jupyter:
 #   cokrige:
-#     seconds: 65
+#     seconds: 35
 #     variant:
 #       parameters:
 #         variables: [moisture, NO3.N]
@@ -12,30 +12,27 @@
 # ---
 
 # %% [markdown]
-# # Nitrogen in soil
+# # Nitrogen and carbon in soil
 #
-# How many scales of variation can one survey of a field support? In Section 5 of his paper,
-# {cite:t}`zhang2007` asks this of nitrogen and carbon in an Arkansas pasture. He fits
-# [coregionalization models](coregionalization.md) with one and with two structures by
-# [the EM algorithm](em_algorithm.md), compares them, and maps both variables by the formulas of his
-# Section 4.
+# Dig two holes a few paces apart, and their soil differs. Some of the difference is a broad trend
+# across the field, some is patchiness, and some belongs to the spadeful. How many such scales can
+# one survey tell apart?
 #
-# :::{admonition} These are not Zhang's data
-# His 96 samples are not public, so we cannot recompute his estimates, and
-# [the ledger](ledger.md) marks them `not run`. We take the same steps on other real data: by
-# default a soil survey from Bavaria, or else your own file. Then we simulate from his estimates, to
-# see what a survey like his can tell.
-# :::
-#
-# ## Parameters
+# In Section 5 of his paper, {cite:t}`zhang2007` asks this of nitrogen and carbon in an Arkansas
+# pasture. His 96 samples are not public. So we take his steps on a survey very like his: nitrogen
+# and carbon at 100 sites in a sandy field near Oakley, California {cite:p}`waynick1919`. Then we
+# return to his own estimates, and see what they can tell us without any data.
 
 # %% tags=["parameters"]
-# A CSV or .xlsx file with a row for each sample. None takes the Bavarian soil data.
-file: str | None = None
+# A CSV or .xlsx file with a row for each sample. None takes the book's data.
+file: str = None
 # The two coordinate columns, which must be in one unit of length.
 coords = ["x", "y"]
-# The two variables.
-variables = ["Total.N", "NO3.N"]
+# Two columns of the file or, with no file, of the bundled Bavarian soil. None takes Waynick and
+# Sharp's nitrogen and carbon, or else Total.N and NO3.N.
+variables: list[str] = None
+# Which of Waynick and Sharp's fields to take: "Oakley" or "Davis".
+field = "Oakley"
 # Whether to model their logarithms.
 log = True
 # The smoothnesses to try in Model 1, which has one structure.
@@ -48,25 +45,27 @@ surveys = 25
 seed = 0
 
 # %%
-import warnings
 from itertools import permutations
 
-import matplotlib.pyplot as plt
 import numpy as np
-import pandas as pd
+from scipy.spatial.distance import cdist
 
 import cokrige
 from cokrige import LCM, InputError, Matern, Observations
-from cokrige.chapters import Chapter, plain
-from cokrige.chapters.markdown import rounded
+from cokrige.chapters import Chapter
 
 chapter = Chapter("soil", globals())
-chapter.not_run(
-    "soil.*",
-    "Zhang's 96 Arkansas samples are not public. The chapter runs his analysis on Bavarian soil "
-    "and simulates from his estimates.",
-)
-if len(coords) != 2 or len(variables) != 2:
+
+# %% tags=["hide-input"]
+import warnings
+
+import matplotlib.pyplot as plt
+import pandas as pd
+
+from cokrige.chapters import plain
+from cokrige.chapters.markdown import rounded
+
+if len(coords) != 2 or (variables is not None and len(variables) != 2):
     raise InputError("This chapter needs two coordinates and two variables.")
 if not smoothness_1 or len(set(smoothness_2)) < 2:
     raise InputError("Give at least one value in smoothness_1, and two in smoothness_2.")
@@ -75,86 +74,109 @@ if surveys < 1:
 
 # %% [markdown]
 # ## The data
+#
+# The Californian file is not shipped with the book, but fetched when it is first needed. Without
+# it, a bundled survey from Bavaria stands in. Concentrations are skewed, so like Zhang we take
+# logarithms.
 
 # %%
-table = cokrige.datasets.table("soil") if file is None else file
-data = Observations(table, coords, variables, log=variables if log else [])
+waynick = cokrige.datasets.waynick(field) if file is None and variables is None else None
+if waynick is not None:
+    table, names = waynick.frame, ["nitrogen", "carbon"]
+else:
+    table = cokrige.datasets.table("soil") if file is None else file
+    names = variables or ["Total.N", "NO3.N"]
+data = Observations(table, coords, names, log=names if log else [])
 
-# %% tags=["hide-input"]
-labels = [f"log {name}" if log else name for name in variables]
-unit = "cm" if file is None else f"units of {coords[0]}"
-both = data.values[np.isfinite(data.values).all(axis=1)]
-
-figure, (left, right) = plt.subplots(1, 2)
-left.scatter(*data.sites.T, s=8)
-left.set_aspect("equal", adjustable="datalim")
-left.locator_params(nbins=5)
-right.scatter(*both.T, s=10)
-for axes, names in ((left, [name + " (cm)" * (file is None) for name in coords]), (right, labels)):
-    axes.set_xlabel(names[0], parse_math=False)
-    axes.set_ylabel(names[1], parse_math=False)
-chapter.figure(
-    figure,
-    "The sites, and the two variables where both are measured. The right panel is the counterpart "
-    "of Zhang's Figure 1.",
-    alt="A map of the sampling sites, and a scatter plot of one variable against the other.",
-)
-
-# %%
-if file is None:
+# %% tags=["remove-input"]
+bavarian = waynick is None and file is None
+if bavarian and variables is None:
+    chapter.say(
+        "**This run is on the stand-in data, because the Californian file was not available.** "
+        "Down to the heading “Zhang's log-likelihood”, its numbers and maps describe Bavaria, and "
+        "not the Oakley field on which the book reports. Run the notebook with a connection to the "
+        "internet to get the book's."
+    )
+if bavarian:
     chapter.say(
         "Wolfgang Falk took these samples from a plot 3 m square in the Weissenstädter Becken. "
         "`Total.N` is total nitrogen and `NO3.N` is nitrate nitrogen, both in mg/kg. "
         "[The data page](data.md) has the other columns."
     )
+if waynick is not None:
+    chapter.say(
+        f"This is the {field} field, with both variables in per cent. Eighty sites lie on a grid, "
+        "30 of the file's units apart, and twenty more fill some of its gaps."
+    )
+
+# %% tags=["hide-input"]
+# From here on, the text says when a chosen fit lies on a boundary or has not converged.
+warnings.filterwarnings("ignore", category=cokrige.CokrigeWarning)
+
+labels = [f"log {name}" if log else name for name in names]
+unit = "cm" if bavarian else f"units of {coords[0]}"
+axis_names = [f"{name} (cm)" if bavarian else name for name in coords]
+both = data.values[np.isfinite(data.values).all(axis=1)]
+
+figure, panels = plt.subplots(1, 3, figsize=(7.5, 3.0))
+for axes, values, label in zip(panels, data.values.T, labels, strict=False):
+    dots = axes.scatter(*data.sites.T, c=values, s=min(30, 3000 / len(values)), linewidths=0)
+    figure.colorbar(dots, location="top").set_label(label, parse_math=False)
+    axes.set_aspect("equal", adjustable="datalim")
+panels[2].scatter(*both.T, s=10)
+for axes, (across, up) in zip(panels, [axis_names, axis_names, labels], strict=True):
+    axes.locator_params(nbins=4)
+    axes.set_xlabel(across, parse_math=False)
+    axes.set_ylabel(up, parse_math=False)
+chapter.figure(
+    figure,
+    "The two variables at their sites, and against each other. The last panel is the counterpart "
+    "of Zhang's Figure 1.",
+    alt="Two maps of coloured dots, and a scatter plot of one variable against the other.",
+)
+
+# %% tags=["remove-input"]
 chapter.say(
     f"There are {len(data.frame)} samples, and {len(both)} have both {plain(labels[0])} and "
     f"{plain(labels[1])}."
+    + (f" Their correlation is {rounded(np.corrcoef(both.T)[0, 1], 2)}." if len(both) > 2 else "")
 )
-if len(both) > 2:
-    chapter.say(f"The correlation of the two is {rounded(np.corrcoef(both.T)[0, 1], 2)}.")
 
 # %% [markdown]
-# ## Model 1: one structure
+# ## One scale or two?
 #
-# Both models are Gaussian, with a constant mean for each variable and the covariance
+# Zhang compares two [coregionalization models](coregionalization.md). Both are Gaussian, with a
+# constant mean for each variable and the covariance
 #
 # $$
-# C(h) = V_0 \, 1_{h = 0} + \sum_{k=1}^K V_k \, \rho(h; \nu_k, \phi_k),
+# C(h) = V_0 \, 1_{h = 0} + \sum_{k=1}^K V_k \, \rho(h; \nu_k, \phi_k).
 # $$
 #
-# where $\rho$ is the Matérn correlation with smoothness $\nu$ and range $\phi = 2\sqrt{\nu}\,\ell$.
-# Model 1 has $K = 1$.
+# The nugget $V_0$ is the spadeful. Each further term is a structure, with a
+# [Matérn correlation](coregionalization.md#the-shape-of-a-structure) of smoothness $\nu$ and range
+# $\phi$. His Model 1 has one structure, and his Model 2 has two.
 #
-# Data say little about $\nu$, so Zhang tries a few values and keeps the best. The `grid` argument
-# does that. A fit may warn that it lies on a boundary; we silence the warnings here and report on
-# the chosen fits below.
-
+# Data say little about $\nu$, so he does not search for it. He tries a few values, fits the rest by
+# [the EM algorithm](em_algorithm.md), and keeps the best. The `grid` argument does that.
 
 # %%
-def fit_by_em(model, data, **options):
-    with warnings.catch_warnings(action="ignore", category=cokrige.CokrigeWarning):
-        return cokrige.fit(
-            model, data, method="em", standard_errors=False, progress=False, **options
-        )
-
-
+by_em = {"method": "em", "standard_errors": False, "progress": False}
 grid = {"structure1.smoothness": smoothness_1}
-model_1 = fit_by_em(LCM(variables, [Matern()]), data, grid=grid)
+model_1 = cokrige.fit(LCM(names, [Matern()]), data, grid=grid, **by_em)
 
 # %% [markdown]
-# ## Model 2: two structures
-#
-# Model 2 has $K = 2$, and Zhang tries each pair $\nu_1 < \nu_2$. Either the rougher or the smoother
-# structure might have the shorter range, and a search tends to keep the order that it starts with.
-# So we fit each pair both ways round.
+# For Model 2 he tries each pair $\nu_1 < \nu_2$. Either the rougher or the smoother structure might
+# have the shorter range, and EM tends to keep the order that it starts with. So we fit each pair
+# both ways round.
 
 # %%
-pairs = {
-    pair: fit_by_em(LCM(variables, [Matern(smoothness=nu) for nu in pair]), data)
-    for pair in permutations(sorted(set(smoothness_2)), 2)
-}
+pairs = {}
+for pair in permutations(sorted(set(smoothness_2)), 2):
+    structures = [Matern(smoothness=nu) for nu in pair]
+    pairs[pair] = cokrige.fit(LCM(names, structures), data, **by_em)
+
 model_2 = max(pairs.values(), key=lambda fit: fit.loglik)
+fits = {"Model 1": model_1, "Model 2": model_2}
 
 # %% tags=["hide-input"]
 profile = model_1.profile.sort_values("structure1.smoothness")
@@ -181,23 +203,31 @@ chapter.figure(
 )
 
 # %% tags=["remove-input"]
-spread_1, spread_2 = np.ptp(profile["loglik"]), drop.max(axis=None)
+close_1 = int((model_1.loglik - profile["loglik"] < 1.92).sum())
 chapter.say(
-    f"Over the whole grid, the log-likelihood varies by {spread_1:.1f} for Model 1 and by "
-    f"{spread_2:.1f} for Model 2. For one parameter, a 95% interval takes in every value within "
-    "1.9 of the maximum."
+    "Read the vertical scale before the shape. A 95% interval for one parameter takes in every "
+    f"value within 1.9 of the maximum, and for Model 1 that is {close_1} of the {len(profile)} "
+    f"smoothnesses. For Model 2, the worst pair is {drop.max(axis=None):.1f} below the best."
 )
 chapter.finding(
-    max(spread_1, spread_2) < 1.92,
-    "So no smoothness on either grid can be ruled out. A coarse grid loses little, as Zhang "
-    "expected, but the winning value should not be taken literally.",
+    close_1 >= len(profile) - 1 and drop.max(axis=None) < 1.92,
+    "So the data can hardly choose. A coarse grid loses little, as Zhang expected, but the winning "
+    "smoothness should not be taken literally.",
 )
 
 # %% [markdown]
-# ## The estimates
+# ### The estimates
 #
-# The table uses Zhang's $\phi$, and gives the entries of each matrix. The AIC counts each
-# smoothness as a parameter.
+# Set one sill to zero, and Model 2 turns into Model 1. So we expect its likelihood to be higher,
+# and the question is whether it is higher by enough. The [AIC](glossary.md#aic) charges for each
+# parameter, and the lower AIC wins.
+#
+# The two means and the nugget make five parameters. Each structure adds five more: three in its
+# sill, a range and a smoothness. We count the smoothness too, since the data chose it.
+
+# %%
+aic = {name: 2 * (5 + 5 * len(fit.model.kernels)) - 2 * fit.loglik for name, fit in fits.items()}
+preferred = min(aic, key=aic.get)
 
 
 # %% tags=["hide-input"]
@@ -224,7 +254,6 @@ def figures(value, count=2):
 
 
 NU, PHI = r"$\nu_1$", r"$\phi_1$"
-fits = {"Model 1": model_1, "Model 2": model_2}
 found = pd.DataFrame({name: estimates(fit) for name, fit in fits.items()})
 found = found.loc[list(estimates(model_2))]
 # An entry this small beside the data's own variance is zero but for the stopping rule.
@@ -232,7 +261,7 @@ tiny = found.abs() < 1e-4 * np.nanvar(data.values, axis=0).min()
 shown = found.mask(tiny & found.index.str.startswith("$V")[:, None], 0.0)
 shown = shown.map(figures, na_action="ignore")
 shown.loc["Log-likelihood"] = [rounded(fit.loglik, 1) for fit in fits.values()]
-shown.loc["AIC"] = [rounded(fit.aic, 1) for fit in fits.values()]
+shown.loc["AIC"] = [rounded(each, 1) for each in aic.values()]
 chapter.table(shown, markdown=True)
 
 # %% tags=["remove-input"]
@@ -245,20 +274,24 @@ for name, fit in fits.items():
         chapter.say(f"**{name} has not converged**, so treat its estimates with care.")
     if (fit.parameters["status"] == "boundary").any():
         chapter.say(
-            f"{name} lies on a boundary: a matrix is singular, or a range is at the limit of the "
-            "search. It can still predict."
+            f"{name} lies on a boundary of the valid models: a matrix is singular, or a range is "
+            "at the limit of the search. It can still predict."
         )
 gain = model_2.loglik - model_1.loglik
 his_gain = chapter.published("soil.m2.loglik") - chapter.published("soil.m1.loglik")
-preferred = min(fits, key=lambda name: fits[name].aic)
 chapter.say(
-    f"The second structure costs five parameters, and changes the log-likelihood by "
-    f"{rounded(gain, 1)}. The AIC prefers {preferred}. In Arkansas the gain was {his_gain:.1f}, "
-    "and Zhang kept Model 1."
+    "To pay for its five parameters, the second structure must add 5 to the log-likelihood. It "
+    f"adds {rounded(gain, 1)}, so the AIC prefers {preferred}. In Arkansas it added "
+    f"{his_gain:.1f}, and Zhang kept Model 1."
+)
+chapter.finding(
+    preferred == "Model 1" and np.isclose(aic["Model 1"], model_1.aic),
+    "So we reach his conclusion on other data: the survey gives no good reason for a second scale.",
 )
 
 # %% [markdown]
-# Variograms play no part in these fits, so they make a fair check of the preferred model.
+# The likelihood tells us which model is better, but not whether either is any good. Variograms
+# played no part in these fits, so they make a fair check.
 
 # %% tags=["hide-input"]
 figure = cokrige.plots.variograms(fits[preferred])
@@ -270,9 +303,43 @@ chapter.figure(
 )
 
 # %% [markdown]
+# How far may the dots stray before we worry? They all come from one survey, so they tend to miss
+# the line together. To find out, simulate other surveys from the fitted model, and see how high
+# their variograms stand over the right-hand half of the figure.
+
+# %%
+apart = cdist(data.sites, data.sites)
+farthest = cokrige.variogram(data)["distance"].max()
+one, other = np.nonzero((farthest / 2 < apart) & (apart <= farthest))
+
+
+def height(values):
+    """Return the variogram of one variable, pooled over those distances."""
+    return np.nanmean((values[one] - values[other]) ** 2) / 2
+
+
+imagined = cokrige.simulate(fits[preferred].model, data.sites, draws=200, seed=seed)
+heights = [height(each) for each in imagined[names[0]].to_numpy().reshape(200, -1)]
+low, high = np.quantile(heights, [0.025, 0.975])
+
+# %% tags=["remove-input"]
+ours = height(data.values[:, 0])
+chapter.say(
+    f"For {plain(labels[0])} that height is {figures(ours)}. In 95% of the simulated surveys it "
+    f"lies between {figures(low)} and {figures(high)}."
+)
+chapter.finding(
+    low < ours < high,
+    "So the dots are no evidence against the model. A variogram is a much noisier picture than "
+    "its thousands of pairs suggest, above all at long distances.",
+)
+
+# %% [markdown]
 # ## Drop-one prediction
 #
-# Zhang's Table 1 predicts both variables at each site from all the other sites. With
+# A second test asks which model predicts better. We have no spare data, so we use
+# [cross-validation](first_steps.md#cross-validation): drop one site, predict both variables there
+# from all the others, and do so for every site in turn. This is Zhang's Table 1. With
 # $\hat Z_q(s_j)$ for that prediction, the mean error and the mean squared error are
 #
 # $$
@@ -280,101 +347,60 @@ chapter.figure(
 # \mathrm{MSPE} = \frac1n \sum_{j=1}^n \{Z_q(s_j) - \hat Z_q(s_j)\}^2 .
 # $$
 #
+# The MPE should be near zero, and the MSPE small. We add the *coverage*: the share of 95% intervals
+# that hold the value left out.
+#
 # The covariance parameters stay at their estimates. Zhang holds the means there too, whereas
-# `cross_validate` estimates them afresh without the site. We add the share of 95% intervals that
-# cover the value left out. His own table is not legible in our copy of the paper.
+# `cross_validate` estimates them afresh without the site. His own table is not legible in our copy
+# of the paper.
 
 # %%
-scores = pd.concat(
-    {name: fit.cross_validate().scores for name, fit in fits.items()}, names=["Model"]
-)
+checks = {name: fit.cross_validate() for name, fit in fits.items()}
+
+# %% tags=["hide-input"]
+scores = pd.concat({name: check.scores for name, check in checks.items()}, names=["Model"])
 chapter.table(scores[["MPE", "MSPE", "coverage"]], digits={"MPE": 3, "MSPE": 3})
 
 # %% tags=["remove-input"]
-mspe = scores["MSPE"].unstack("Model").loc[variables]
+mspe = scores["MSPE"].unstack("Model").loc[names]
 explained = 1 - mspe[preferred] / np.nanvar(data.values, axis=0)
 chapter.say(
-    f"Under {preferred}, the other sites explain {rounded(100 * explained.iloc[0], 0)}% of the "
-    f"variance of {plain(labels[0])} and {rounded(100 * explained.iloc[1], 0)}% of that of "
-    f"{plain(labels[1])}."
+    "To judge an MSPE, compare it with the variance of the data, which is what guessing the mean "
+    f"would score. Under {preferred}, the other sites explain "
+    f"{rounded(100 * explained.iloc[0], 0)}% of the variance of {plain(labels[0])} and "
+    f"{rounded(100 * explained.iloc[1], 0)}% of that of {plain(labels[1])}."
 )
-saving = 1 - mspe["Model 2"] / mspe["Model 1"]
+change = (mspe["Model 2"] / mspe["Model 1"] - 1).abs()
 chapter.finding(
-    preferred == "Model 1" and saving.between(0, 0.05).all(),
-    f"Model 2 lowers the MSPE slightly, by at most {saving.max():.0%}. Zhang found the same "
-    "pattern: a little better, but not enough for five more parameters.",
-)
-
-# %% [markdown]
-# ### The worst-predicted sample
-#
-# A Gaussian likelihood is sensitive to outliers, so this check of ours is worth adding to Zhang's
-# steps. Find the largest drop-one error, in standard deviations, and refit without that sample.
-# Each model keeps its chosen smoothness.
-
-# %%
-left_out = fits[preferred].cross_validate().predictions
-z = ((left_out["observed"] - left_out["mean"]) / left_out["sd"]).abs()
-worst = left_out.loc[z.idxmax()]
-rest = data.subset(data.frame.index != worst["row"])
-
-without = {
-    name: fit_by_em(
-        LCM(variables, [Matern(smoothness=k.smoothness) for k in fit.model.kernels]), rest
-    )
-    for name, fit in fits.items()
-}
-
-# %% tags=["remove-input"]
-second_gain = without["Model 2"].loglik - without["Model 1"].loglik
-chapter.say(
-    f"The largest error is {z.max():.0f} standard deviations. Without that sample, Model 1's range "
-    rf"$\phi$ is {figures(estimates(without['Model 1'])[PHI])} {plain(unit)}, against "
-    f"{figures(found.loc[PHI, 'Model 1'])} before, and the second structure changes the "
-    f"log-likelihood by {rounded(second_gain, 1)}."
+    (change < 0.05).all(),
+    f"The two models differ by at most {change.max():.0%}. Zhang also found them close, and not "
+    "different enough to pay for five more parameters.",
 )
 
 # %% [markdown]
 # ## Predicting the field and its components
 #
-# The model splits the variables into a mean and uncorrelated components,
-# $\mu + X_0(s) + \dots + X_K(s)$. At a new site the data say nothing about the nugget $X_0$, and
-# its prediction is zero. (Our copy of the paper has $X_k$ in that sentence.)
-#
-# For the others, stack the data in $Z$, with covariance matrix $\Sigma$, and let $r_k$ hold the
-# correlations $\rho_k$ between $s$ and the $n$ sites. Then
-#
-# $$
-# E\{X_k(s) \mid Z\} = (V_k \otimes r_k') \, \Sigma^{-1} (Z - \mu \otimes 1), \tag{21}
-# $$
-#
-# $$
-# \operatorname{var}\{X_k(s) \mid Z\}
-# = V_k - (V_k \otimes r_k') \, \Sigma^{-1} (V_k \otimes r_k). \tag{23}
-# $$
-#
-# If some values are missing, Zhang's (24) predicts them first, and his (25) adds their uncertainty.
-# Deleting their rows and columns from (21) and (23) gives the same answer, and is what the library
-# does. It also adds the uncertainty of an estimated mean.
+# With a model in hand we can cokrige both variables on a fine grid. We ask for the `"field"`, which
+# is the soil without the nugget.
 
 # %%
 size = 61
 sites = model_1.grid(size)
-field = fits[preferred].predict(sites, target="field", back_transform=False, progress=False)
+surfaces = fits[preferred].predict(sites, target="field", back_transform=False, progress=False)
 
 # %% tags=["hide-input"]
 x, y = (sites[name].to_numpy().reshape(size, size) for name in coords)
-axis_names = [name + " (cm)" * (file is None) for name in coords]
 
 figure = plt.figure(figsize=(7.5, 6.4))
-for row, (name, label) in enumerate(zip(variables, labels, strict=True)):
-    height = field[f"{name}_mean"].to_numpy().reshape(size, size)
+for row, (name, label) in enumerate(zip(names, labels, strict=True)):
+    level = surfaces[f"{name}_mean"].to_numpy().reshape(size, size)
     relief = figure.add_subplot(2, 2, 2 * row + 1, projection="3d")
-    relief.plot_surface(x, y, height, cmap="viridis", rcount=size, ccount=size, linewidth=0)
+    relief.plot_surface(x, y, level, cmap="viridis", rcount=size, ccount=size, linewidth=0)
     relief.set_box_aspect(None, zoom=0.88)
     plan = figure.add_subplot(2, 2, 2 * row + 2, aspect="equal")
-    figure.colorbar(plan.contourf(x, y, height, 14))
+    figure.colorbar(plan.contourf(x, y, level, 14))
     relief.tick_params(pad=0, labelsize=8)
+    relief.tick_params(axis="z", pad=5)
     for axes in (relief, plan):
         axes.locator_params(nbins=4)
         axes.set_title(label, parse_math=False)
@@ -388,35 +414,83 @@ chapter.figure(
 )
 
 # %% tags=["remove-input"]
-for name, label in zip(variables, labels, strict=True):
-    mean, sd = field[f"{name}_mean"], field[f"{name}_sd"]
+for name, label in zip(names, labels, strict=True):
+    mean, sd = surfaces[f"{name}_mean"], surfaces[f"{name}_sd"]
     chapter.say(
         f"The prediction of {plain(label)} runs from {figures(mean.min())} to "
         f"{figures(mean.max())}, with a median standard error of {figures(sd.median())}."
     )
-chapter.finding(
-    found.loc[PHI, "Model 1"] < 15,
-    "The peaks and pits sit on the sampling sites. The range is so short that between sites the "
-    "prediction falls back towards the mean.",
-)
+if chapter.at_defaults and bavarian:
+    chapter.finding(
+        found.loc[PHI, "Model 1"] < 15,
+        "In the stand-in data the peaks and pits sit on the sampling sites. The range is so short "
+        "that between sites the prediction falls back towards the mean.",
+    )
+elif chapter.at_defaults:
+    means = surfaces[["nitrogen_mean", "carbon_mean"]]
+    peaks = sites.loc[means.idxmax()]
+    chapter.finding(
+        means.corr().iloc[0, 1] > 0.9 and (peaks["x"] > 200).all(),
+        "The two maps are much alike, and both are highest at the right-hand edge of the field. "
+        "They are more alike than the measurements were, since the nuggets have been taken out.",
+    )
 
 # %% [markdown]
-# Model 2 also lets us look at each scale alone. Geostatisticians call this factorial cokriging.
+# An LCM can do something more: it can map each scale alone. Geostatisticians call this *factorial
+# cokriging*, and it is the subject of Zhang's Section 4.
+#
+# The model splits the variables into a mean and uncorrelated components,
+# $\mu + X_0(s) + \dots + X_K(s)$. Each component is jointly normal with the data, so we can predict
+# it by its conditional mean, like anything else.
+#
+# Stack the data in $Z$, with covariance matrix $\Sigma$. Let $r_k$ hold the correlations $\rho_k$
+# between a new site $s$ and the $n$ sampled ones. Then
+#
+# $$
+# E\{X_k(s) \mid Z\} = (V_k \otimes r_k') \, \Sigma^{-1} (Z - \mu \otimes 1), \tag{21}
+# $$
+#
+# $$
+# \operatorname{var}\{X_k(s) \mid Z\}
+# = V_k - (V_k \otimes r_k') \, \Sigma^{-1} (V_k \otimes r_k). \tag{23}
+# $$
+#
+# The last two factors of (21) are the same for every component and every new site, so we solve for
+# them once.
+
 
 # %%
-name = variables[1]
-components = [
-    model_2.predict(sites, name, component=structure, progress=False)[f"{name}_mean"]
-    for structure in ("structure1", "structure2")
-]
-whole = model_2.predict(sites, name, back_transform=False, progress=False)[f"{name}_mean"]
+def covariance_matrix(model, places):
+    """Return Σ for both variables at some sites."""
+    distance = cdist(places, places)
+    Sigma = np.kron(model.parameters["nugget"], np.eye(len(places)))
+    for kernel in model.kernels:
+        Sigma += np.kron(kernel.sill, kernel.correlation(distance))
+    return Sigma
+
+
+mu = model_2.coefficients["estimate"].to_numpy()
+residual = (data.values - mu).T.ravel()
+seen = np.isfinite(residual)  # A missing value loses its row and column.
+Sigma = covariance_matrix(model_2.model, data.sites)[np.ix_(seen, seen)]
+alpha = np.zeros(len(residual))
+alpha[seen] = np.linalg.solve(Sigma, residual[seen])
+
+components = []
+for k, kernel in enumerate(model_2.model.kernels, start=1):
+    r = kernel.correlation(cdist(sites, data.sites))
+    component = r @ alpha.reshape(2, -1).T @ kernel.sill  # (21), with a column for each variable
+    components.append(component)
+
+    library = model_2.predict(sites, component=f"structure{k}", progress=False)
+    assert np.allclose(component, library[[f"{name}_mean" for name in names]], atol=1e-6)
 
 # %% tags=["hide-input"]
 figure, panels = plt.subplots(1, 2, figsize=(7.5, 3.3), sharey=True)
 for axes, component, kernel in zip(panels, components, model_2.model.kernels, strict=True):
-    reach = component.abs().max()
+    reach = np.abs(component[:, 1]).max()
     style = {"cmap": "RdBu_r", "vmin": -reach, "vmax": reach}
-    image = axes.pcolormesh(x, y, component.to_numpy().reshape(size, size), **style)
+    image = axes.pcolormesh(x, y, component[:, 1].reshape(size, size), **style)
     figure.colorbar(image, shrink=0.85).set_label(labels[1], parse_math=False)
     phi = figures(2 * np.sqrt(kernel.smoothness) * kernel.range)
     axes.set(title=rf"$\nu$ = {kernel.smoothness:g}, $\phi$ = {phi}", aspect="equal")
@@ -430,44 +504,187 @@ chapter.figure(
     alt="Two maps on diverging colour scales, one for each structure of Model 2.",
 )
 
-# %%
+# %% tags=["remove-input"]
+whole = model_2.predict(sites, names[1], back_transform=False, progress=False)[f"{names[1]}_mean"]
 chapter.finding(
-    np.allclose(
-        model_2.coefficients["estimate"].iloc[1] + sum(components), whole, atol=1e-8, rtol=0
-    ),
-    "The mean and the two components add up to the prediction of the whole, to within 1e-8.",
+    np.allclose(mu[1] + sum(components)[:, 1], whole, atol=1e-8, rtol=0),
+    "The mean and the two components add up to Model 2's prediction of the whole. The maps are "
+    "persuasive, but remember that the data gave us no good reason to split the field in two.",
+)
+if chapter.at_defaults and not bavarian:
+    widths = [kernel.range * kernel.smoothness**0.5 for kernel in model_2.model.kernels]
+    broad = components[np.argmax(widths)]
+    chapter.finding(
+        np.mean(broad[:, 1] < 0) > 0.9 and mu[1] > data.values[:, 1].mean() + 0.3,
+        "Why is the broad component negative nearly everywhere? Its range is longer than the "
+        "field, so the model takes the whole field for one hollow, in a landscape whose mean is "
+        "higher. The data fix the sum of the mean and this component, and hardly its two parts.",
+    )
+
+# %% [markdown]
+# :::{note}
+# At a new site the data say nothing about the nugget $X_0$, and its prediction is zero. Our copy of
+# the paper has $X_k$ in that sentence.
+#
+# If values are missing, Zhang's (24) predicts them first, and his (25) adds their uncertainty.
+# Deleting their rows and columns, as we did, gives the same answer. The library's variances also
+# include the uncertainty of the estimated mean.
+# :::
+#
+# ## Zhang's log-likelihood
+#
+# Now we leave our field for his. He prints his estimates and the maximised log-likelihood of each
+# model. It seems that we could check neither without his data. But we can check one against the
+# other.
+#
+# The Gaussian log-likelihood of $N$ values is
+#
+# $$
+# \log L = -\tfrac12 \log|\Sigma| - \tfrac12 q - \tfrac N2 \log 2\pi,
+# \qquad q = (Z - \mu \otimes 1)' \, \Sigma^{-1} (Z - \mu \otimes 1),
+# $$
+#
+# and the data enter only through $q$. Multiply every $V_k$ by a number $c$. The first two terms
+# change to $-\tfrac12 (\log|\Sigma| + N \log c + q / c)$, which is greatest at $c = q / N$.
+#
+# At the maximum no such change can help, so $c = 1$ and $q = N$. The data have dropped out:
+#
+# $$
+# \log L = -\tfrac12 \log|\hat\Sigma| - \tfrac N2 - \tfrac N2 \log 2\pi .
+# $$
+#
+# Try it first on our own Model 2, where we know the answer.
+
+
+# %%
+def implied_loglik(Sigma):
+    """Return the log-likelihood at a maximum, without the term in 2π."""
+    return -np.linalg.slogdet(Sigma).logabsdet / 2 - len(Sigma) / 2
+
+
+implied = implied_loglik(Sigma) - len(Sigma) / 2 * np.log(2 * np.pi)
+print(f"From the estimates alone: {implied:.1f}. From the data: {model_2.loglik:.1f}.")
+
+# %% tags=["remove-input"]
+chapter.finding(abs(implied - model_2.loglik) < 0.02, "The two agree, so we can turn to Arkansas.")
+
+# %% [markdown]
+# We need his sites as well as his estimates. His pasture had 96 cells, each 30 m square, with a
+# sample from each. Our copy of the paper does not show their layout, so we assume the centres of 12
+# cells by 8.
+
+
+# %%
+def published_model(label, structures):
+    """Build Zhang's "m1" or "m2" from the numbers that he prints."""
+
+    def number(name):
+        return chapter.published(f"soil.{label}.{name}")
+
+    def matrix(k):
+        return np.array([[number(f"V{k}_{qr}") for qr in row] for row in ((11, 12), (12, 22))])
+
+    kernels = [
+        Matern.from_zhang(number(f"phi{k}"), number(f"nu{k}"), matrix(k))
+        for k in range(1, structures + 1)
+    ]
+    return LCM(["N", "C"], kernels, nugget=matrix(0))
+
+
+def cell_centres(across, up):
+    """Return the sites of a rectangle of 30 m cells."""
+    return 30.0 * np.mgrid[:across, :up].reshape(2, -1).T
+
+
+his = {"m1": published_model("m1", 1), "m2": published_model("m2", 2)}
+pasture = cell_centres(12, 8)
+his_logliks = {label: implied_loglik(covariance_matrix(his[label], pasture)) for label in his}
+
+# %% tags=["hide-input"]
+constant = len(pasture) * np.log(2 * np.pi)
+rectangles = [cell_centres(96 // up, up) for up in (1, 2, 3, 4, 6, 8)]
+printed, layout, rows = {}, {}, {}
+for label, value in his_logliks.items():
+    printed[label] = chapter.published(f"soil.{label}.loglik")
+    layout[label] = [implied_loglik(covariance_matrix(his[label], each)) for each in rectangles]
+    rows[f"Model {label[1]}"] = {
+        "Printed": printed[label],
+        "Implied, without 2π": value,
+        "Implied, with 2π": value - constant,
+    }
+chapter.table(pd.DataFrame.from_dict(rows, orient="index"), digits=1)
+
+# %% tags=["remove-input"]
+short = {label: printed[label] - his_logliks[label] for label in his}
+chapter.not_run(
+    "soil.*",
+    "Zhang's 96 Arkansas samples are not public, so his estimates cannot be refitted. The chapter "
+    "takes his steps on another survey.",
+)
+method = "From his estimates alone, on an assumed 12 by 8 grid and without the 2π constant. "
+chapter.record(
+    "soil.m1.loglik",
+    his_logliks["m1"],
+    "printed",
+    note=method + f"It is {short['m1']:.1f} short. The positions of his samples are not known.",
+)
+chapter.record(
+    "soil.m2.loglik",
+    his_logliks["m2"],
+    "printed",
+    note=method + "The estimates in our copy do not fit this likelihood. The cause is not known.",
+)
+chapter.finding(
+    0 < short["m1"] < 2,
+    "Model 1 comes close to the printed value if we leave out the term in $2\\pi$, as many "
+    "programs do, and is nowhere near it otherwise. In this book's convention his "
+    f"{printed['m1']} would be {rounded(printed['m1'] - constant, 1)}. The constant does not "
+    "affect his comparison of the models.",
+)
+chapter.finding(
+    all(max(layout[label]) == his_logliks[label] for label in his),
+    f"We are still {short['m1']:.1f} short. Every other rectangle of 96 cells gives a lower value, "
+    f"by at most {max(map(np.ptp, layout.values())):.1f}. But his samples need not have been at "
+    "the centres, which the second exercise explores.",
+)
+chapter.finding(
+    short["m2"] > 5 and his_logliks["m2"] < his_logliks["m1"],
+    f"Model 2 is {short['m2']:.1f} short. Its estimates even imply a lower likelihood than Model "
+    "1's, which cannot happen at a maximum. So the estimates in our copy do not fit the printed "
+    "likelihood.",
+)
+nudge = 0.002 * np.kron([[0, 1], [1, 0]], np.eye(len(pasture)))
+regained = implied_loglik(covariance_matrix(his["m2"], pasture) + nudge) - his_logliks["m2"]
+chapter.finding(
+    abs(regained - short["m2"]) < 2,
+    "A small cause would be enough. His two variables are so highly correlated that adding just "
+    f"0.002 to the covariance in his nugget raises the implied value by {regained:.1f}. We cannot "
+    "tell whether the cause is our transcription, the layout, or a search that had not converged. "
+    "[The ledger](ledger.md) lists both log-likelihoods as differing.",
 )
 
 # %% [markdown]
-# ## What can 96 sites tell? A simulation
+# ## What can 96 sites tell?
 #
-# Everything from here on is **simulated**. We take Zhang's Model 1 for log nitrogen and log carbon
-# as the truth. His pasture had 96 cells, each 30 m square. The paper does not give their layout, so
-# we assume 12 by 8.
-
+# His estimates have five digits and no standard errors. How many of the digits would survive a
+# second survey? We can find out by simulation.
+#
+# Take his Model 1 as the truth, **simulate** new surveys of the pasture, and analyse each one as he
+# did.
 
 # %%
-def published(name):
-    return chapter.published(f"soil.m1.{name}")
+draws = cokrige.simulate(his["m1"], pasture, draws=surveys, seed=seed)
+draws[["N", "C"]] += [chapter.published("soil.m1.mu1"), chapter.published("soil.m1.mu2")]
 
-
-V0, V1 = (
-    np.array([[published(f"{V}_{qr}") for qr in row] for row in ((11, 12), (12, 22))])
-    for V in ("V0", "V1")
-)
-truth = LCM(["N", "C"], [Matern.from_zhang(published("phi1"), published("nu1"), V1)], nugget=V0)
-
-pasture = 30.0 * np.mgrid[:12, :8].reshape(2, -1).T
-draws = cokrige.simulate(truth, pasture, draws=surveys, seed=seed)
-draws[["N", "C"]] += [published("mu1"), published("mu2")]
-
-samples = [Observations(draw, ["x", "y"], ["N", "C"]) for _, draw in draws.groupby("draw")]
-refits = [fit_by_em(LCM(["N", "C"], [Matern()]), sample, grid=grid) for sample in samples]
+refits = []
+for _, draw in draws.groupby("draw"):
+    sample = Observations(draw, ["x", "y"], ["N", "C"])
+    refits.append(cokrige.fit(LCM(["N", "C"], [Matern()]), sample, grid=grid, **by_em))
 
 # %% tags=["hide-input"]
 recovered = pd.DataFrame([estimates(fit) for fit in refits])
-names = ["nu1", "phi1", "V0_11", "V0_12", "V0_22", "V1_11", "V1_12", "V1_22", "mu1", "mu2"]
-true = pd.Series([published(name) for name in names], recovered.columns)
+ids = ["nu1", "phi1", "V0_11", "V0_12", "V0_22", "V1_11", "V1_12", "V1_22", "mu1", "mu2"]
+true = pd.Series([chapter.published(f"soil.m1.{each}") for each in ids], recovered.columns)
 for each in (recovered, true):
     each["$V_0[1,1] + V_1[1,1]$"] = each["$V_0[1,1]$"] + each["$V_1[1,1]$"]
 quartiles = recovered.quantile([0.25, 0.5, 0.75]).T
@@ -479,7 +696,7 @@ chapter.table(summary.map(figures).rename_axis("Simulated surveys"), markdown=Tr
 figure, panels = plt.subplots(1, 3, figsize=(7.5, 3.0))
 counts = recovered[NU].value_counts().reindex(sorted(set(smoothness_1)), fill_value=0)
 panels[0].bar(counts.index, counts, width=0.2)
-panels[0].axvline(published("nu1"), color="C1", linestyle="--")
+panels[0].axvline(true[NU], color="C1", linestyle="--")
 panels[0].set(xlabel=r"Chosen smoothness $\nu$", ylabel="Simulated surveys")
 panels[0].locator_params(axis="y", integer=True)
 views = [(PHI, "$V_1[1,1]$"), ("$V_0[1,1]$", "$V_1[1,1]$")]
@@ -497,7 +714,7 @@ chapter.figure(
 )
 
 # %% tags=["remove-input"]
-hits = (recovered[NU] == published("nu1")).sum()
+hits = (recovered[NU] == true[NU]).sum()
 edges = sum((fit.parameters["status"] == "boundary").any() for fit in refits)
 relative = (quartiles["Upper quartile"] - quartiles["Lower quartile"]) / true.abs()
 chapter.say(f"The true smoothness is chosen in {hits} of {surveys} simulated surveys.")
@@ -515,44 +732,62 @@ chapter.finding(
 )
 
 # %% [markdown]
-# ### Zhang's log-likelihood
-#
-# The simulation also lets us place his maximised log-likelihood. Ours includes the constant
-# $-\tfrac12 \log 2\pi$ for each of the 192 values. Many programs leave it out.
-
-# %%
-constant = len(pasture) * np.log(2 * np.pi)
-maxima = np.array([fit.loglik for fit in refits])
-ours = {"With the constant": maxima, "Without it": maxima + constant}
-chapter.table(
-    pd.DataFrame(ours).agg(["min", "median", "max"]).T.rename_axis("Simulated maxima"), digits=0
-)
-
-# %%
-chapter.finding(
-    maxima.max() < published("loglik") - 100
-    and maxima.min() < published("loglik") - constant < maxima.max(),
-    f"His {published('loglik')} lies among the values without the constant, and far from those "
-    f"with it. So it appears to omit the constant, and would be "
-    f"{rounded(published('loglik') - constant, 1)} in this book's convention. That does not affect "
-    "his comparison of the two models.",
-)
-
-# %% [markdown]
-# ## What it means
-#
-# Zhang's procedure carries over to any pair of variables: a grid for the smoothness, EM for the
-# rest, and drop-one prediction to see whether a second structure pays.
-#
-# Single parameters deserve less trust than the predictions. Quite different ranges, smoothnesses
-# and nuggets can describe one survey about equally well.
-# [The study of the estimators](em_study.md) asks whether more sites would cure that.
-#
-# ## Things to try
+# So Zhang's procedure carries over to any pair of variables: a grid for the smoothness, EM for the
+# rest, and drop-one prediction to see whether a second structure pays. Trust its maps more than any
+# single parameter. [The next chapter](em_study.md) asks whether more sites would cure that.
 #
 # :::{tip}
-# 1. Analyse your own survey with
-#    `cokrige run soil -p file survey.csv -p coords "[east, north]" -p variables "[N, C]"`.
-# 2. Try water and nitrate with `cokrige run soil -p variables "[moisture, NO3.N]"`. Does a
-#    second structure pay there?
+# To take these steps on your own survey, run
+# `cokrige run soil -p file survey.csv -p coords "[east, north]" -p variables "[N, C]"`.
+# Waynick and Sharp also sampled a field of clay loam: try `-p field Davis`.
 # :::
+#
+# ## Exercises
+
+# %% [markdown] tags=["exercise"]
+# A Gaussian likelihood is sensitive to outliers. Find the sample with the largest drop-one error,
+# in standard deviations, and refit both models without it. Keep their smoothnesses. Does the choice
+# between them rest on that one sample?
+
+# %% tags=["solution"]
+left_out = checks[preferred].predictions
+z = ((left_out["observed"] - left_out["mean"]) / left_out["sd"]).abs()
+rest = data.subset(data.frame.index != left_out.loc[z.idxmax(), "row"])
+
+without = {}
+for name, fit in fits.items():
+    same_shapes = [Matern(smoothness=kernel.smoothness) for kernel in fit.model.kernels]
+    without[name] = cokrige.fit(LCM(names, same_shapes), rest, **by_em).loglik
+
+print(f"The largest error is {z.max():.1f} standard deviations.")
+print(f"With that sample, the second structure gains {model_2.loglik - model_1.loglik:.1f}.")
+print(f"Without it, the gain is {without['Model 2'] - without['Model 1']:.1f}.")
+chapter.finding(without["Model 2"] - without["Model 1"] < 5, "Either way, Model 1 is preferred.")
+
+# %% [markdown] tags=["solution"]
+# Had one sample carried the gain across the AIC's line of 5, the verdict would have been too
+# fragile to mean much. Look at such a sample, by all means, but never delete it just because it
+# is awkward.
+
+# %% [markdown] tags=["exercise"]
+# Suppose that Zhang's samples came from anywhere within their cells, and not from the centres.
+# Would the implied log-likelihoods rise or fall? Could that explain both shortfalls?
+
+# %% tags=["solution"]
+rng = np.random.default_rng(seed)
+layouts = pasture + rng.uniform(-15, 15, size=(40, *pasture.shape))
+reached = {}
+for label, model in his.items():
+    reached[label] = [implied_loglik(covariance_matrix(model, each)) for each in layouts]
+    print(f"Model {label[1]}: from {min(reached[label]):.1f} to {max(reached[label]):.1f}")
+
+# %% [markdown] tags=["solution"]
+# They rise. Some sites now fall close together, their values are more alike, and $|\Sigma|$
+# shrinks.
+
+# %% tags=["solution"]
+chapter.finding(
+    min(reached["m1"]) > his_logliks["m1"]
+    and max(reached["m2"]) < chapter.published("soil.m2.loglik") - 3,
+    "That closes part of Model 1's gap, but leaves Model 2 well short.",
+)
