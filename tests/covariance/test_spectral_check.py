@@ -124,7 +124,7 @@ def test_no_interaction_or_no_parent_is_always_valid():
         ({"parent": "matern"}, "kernel"),
         ({"child": Exponential(np.eye(2), 1)}, "one number"),
         ({"interaction": FunctionInteraction(np.multiply)}, "stationary"),
-        ({"child": Spherical(1, 1)}, "no spectrum for a Spherical"),
+        ({"child": Spherical(1, 1)}, "no closed form for a Spherical"),
         ({"dimension": 4}, "coordinates"),
         ({"frequencies": [1, np.nan]}, "frequencies"),
         ({"frequencies": [-1]}, "frequencies"),
