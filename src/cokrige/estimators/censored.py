@@ -16,15 +16,10 @@ from cokrige.arrays import Array
 from cokrige.engines.base import Engine
 from cokrige.engines.censoring import PseudoValues, propagate
 from cokrige.engines.vecchia.likelihood import Vecchia
+from cokrige.estimators.climbs import TOLERANCE, bfgs, scoring
 from cokrige.estimators.estimate import Estimate
-from cokrige.estimators.likelihood import (
-    PILOT,
-    TOLERANCE,
-    climb_from,
-    maximise_likelihood,
-    safe_inverse,
-)
-from cokrige.estimators.objective import Objective, scaled_information
+from cokrige.estimators.likelihood import PILOT, maximise_likelihood, thinned
+from cokrige.estimators.objective import Objective, sampled_information
 from cokrige.parallel import progress_bar
 
 _ROUGH_ROUNDS = 2
@@ -71,6 +66,10 @@ class CensoredObjective(Objective):
         value, gradient = _surrogate(self, pseudo)(vector)
         return value - pseudo.correction, gradient
 
+    def information(self, vector: Array) -> Array:
+        # The pseudo-values move with the parameters, which their own information ignores.
+        return self.hessian(vector)
+
 
 def _rough_pseudo_values(objective: Objective) -> PseudoValues:
     """Take quick turns from the first start, so that all starts are tried on fair pseudo-values."""
@@ -79,8 +78,9 @@ def _rough_pseudo_values(objective: Objective) -> PseudoValues:
         pseudo = _settled(objective, vector, pseudo, 0.03)
         rough = _surrogate(objective, pseudo)
         if isinstance(rough.engine, Vecchia):
-            rough = dataclasses.replace(rough, engine=rough.engine.thinned(PILOT))
-        vector = climb_from(rough, 50, False, vector, scouting=True).vector
+            vector = scoring(*thinned(rough, PILOT), 50, False, vector, scouting=True).vector
+        else:
+            vector = bfgs(rough, 50, False, vector, scouting=True).vector
     return _settled(objective, vector, pseudo, 0.03)
 
 
@@ -110,19 +110,18 @@ def maximise_censored_likelihood(
         covariance = first.model.evaluate(free.scale.space)
         engine = Vecchia.arrange(objective.engine.stacked, covariance, objective.engine.neighbours)
         objective = dataclasses.replace(objective, engine=engine)
-        arranged = dataclasses.replace(engine, stacked=pseudo.stacked)
-        information = scaled_information(surrogate, arranged, vector, 5 * PILOT)
+        surrogate = _surrogate(objective, pseudo)
+        information = sampled_information(surrogate, 5 * PILOT, len(engine.own))(vector)
         enough = 10 * TOLERANCE
     else:
         information = surrogate.hessian(vector)
-    inverse = safe_inverse(information)
 
     trace, converged = [], False
     with progress_bar(None, "Censored values", progress) as bar:
         while not converged and len(trace) < min(_MOST_ROUNDS, max_iterations):
             pseudo = _settled(objective, vector, pseudo)
             surrogate = _surrogate(objective, pseudo)
-            climb = climb_from(surrogate, max_iterations, False, vector, inverse)
+            climb = scoring(surrogate, lambda _: information, max_iterations, False, vector)
             before = climb.trace[0][0]
             trace.append((before + pseudo.correction, time.perf_counter() - began))
             converged = climb.converged and pseudo.converged and climb.loglik - before < enough

@@ -1,14 +1,16 @@
 """The likelihood as a function of the free parameters, with its gradient and its curvature."""
 
 import dataclasses
+from collections.abc import Callable
 from dataclasses import dataclass, field
+from functools import partial
 from typing import Any
 
 import numpy as np
 from autograd import value_and_grad
 
 from cokrige.arrays import Array, Traced
-from cokrige.engines.base import Engine
+from cokrige.engines.base import Engine, Regression
 from cokrige.engines.vecchia.likelihood import Vecchia
 from cokrige.errors import InputError
 from cokrige.models.base import Model
@@ -16,7 +18,10 @@ from cokrige.parameters.free import FreeParameters
 
 INFEASIBLE = 1e20
 
+_INVALID = (InputError, np.linalg.LinAlgError, OverflowError)
 _FOR_ERRORS = 10_000
+_FISHER_STEP = 1e-3
+_FOLDED = 20
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,7 +44,7 @@ class Objective:
         try:
             with np.errstate(all="ignore"), self.engine.blas_threads():
                 value, gradient = value_and_grad(self.value)(vector)
-        except (InputError, np.linalg.LinAlgError, OverflowError):
+        except _INVALID:
             return INFEASIBLE, np.zeros_like(vector)
         if not np.isfinite(gradient).all():
             return INFEASIBLE, np.zeros_like(vector)
@@ -51,16 +56,64 @@ class Objective:
         rows = [(self(vector + each)[1] - gradient) / step for each in step * np.eye(len(vector))]
         return (np.array(rows) + np.array(rows).T) / 2
 
+    def information(self, vector: Array) -> Array:
+        """Return the information that the engine gives most cheaply."""
+        if isinstance(self.engine, Vecchia):
+            return _fisher_information(self, self.engine, vector)
+        return self.hessian(vector)
 
-def scaled_information(objective: Objective, engine: Vecchia, vector: Array, count: int) -> Array:
-    """Estimate the observed information from at most `count` of the conditional densities."""
-    thinned = engine.thinned(count)
-    hessian = dataclasses.replace(objective, engine=thinned).hessian(vector)
-    return hessian * (len(engine.own) / len(thinned.own))
+
+def _fisher_information(objective: Objective, engine: Vecchia, vector: Array) -> Array:
+    """Sum the information of the conditional densities, by forward differences.
+
+    A normal density with mean m and variance d has the information ∇m ∇m' / d + ∇d ∇d' / 2d²
+    (compare Guinness, 2021). That needs no second derivatives, and is steady in a small sample.
+    It vanishes where a coordinate folds back at a boundary, so there the observed curvature serves.
+    """
+    free = objective.free
+
+    def innovations(point: Array) -> tuple[Array, Regression]:
+        with np.errstate(all="ignore"), engine.blas_threads():
+            rows = engine.innovations(free.build(point).evaluate(free.scale.space))
+            return rows, engine.regression(rows, objective.restricted)
+
+    value, gradient = objective(vector)
+    if value >= INFEASIBLE:
+        return np.zeros((free.size, free.size))
+    centre, regression = innovations(vector)
+    residual, variances = regression.mixing[:, 0], centre[:, -1]
+    slopes, observed = np.zeros((free.size, 2, len(centre))), np.zeros(free.size)
+    for i, move in enumerate(_FISHER_STEP * np.eye(free.size)):
+        try:
+            rows, moved = innovations(vector + move)
+        except _INVALID:
+            continue
+        change = (rows - centre) / _FISHER_STEP
+        slopes[i, 0] = change[:, :-1] @ residual / np.sqrt(variances)
+        slopes[i, 1] = change[:, -1] / variances / np.sqrt(2)
+        bend = regression.loglik - moved.loglik - gradient @ move
+        observed[i] = 2 * abs(bend) / _FISHER_STEP**2
+    slopes = (slopes * np.sqrt(engine.weights)).reshape(free.size, -1)
+    information = slopes @ slopes.T
+    folded = np.flatnonzero(observed > _FOLDED * np.diag(information))
+    information[folded, folded] = observed[folded]
+    return np.asarray(information)
+
+
+def _scaled_information(objective: Objective, factor: float, vector: Array) -> Array:
+    return factor * objective.information(vector)
+
+
+def sampled_information(objective: Objective, count: int, total: int) -> Callable[[Array], Array]:
+    """Return the information of `total` conditional densities, as about `count` estimate it."""
+    assert isinstance(objective.engine, Vecchia)
+    sample = objective.engine.thinned(count)
+    part = dataclasses.replace(objective, engine=sample)
+    return partial(_scaled_information, part, total / len(sample.own))
 
 
 def standard_errors(objective: Objective, model: Model) -> dict[str, Any]:
-    """Return standard errors from the observed information, by the delta method.
+    """Return standard errors from the information, by the delta method.
 
     An entry is NaN if the likelihood is flat along a direction that changes it.
     """
@@ -69,7 +122,8 @@ def standard_errors(objective: Objective, model: Model) -> dict[str, Any]:
     if isinstance(engine := objective.engine, Vecchia):
         covariance = model.evaluate(free.scale.space)
         engine = Vecchia.arrange(engine.stacked, covariance, engine.neighbours)
-        information = scaled_information(objective, engine, vector, _FOR_ERRORS)
+        arranged = dataclasses.replace(objective, engine=engine)
+        information = sampled_information(arranged, _FOR_ERRORS, len(engine.own))(vector)
     else:
         information = objective.hessian(vector)
     eigenvalues, directions = np.linalg.eigh(information)

@@ -9,6 +9,7 @@ from contextlib import AbstractContextManager
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, Self
+from weakref import WeakKeyDictionary
 
 import numpy as np
 from autograd.extend import defvjp, primitive
@@ -32,6 +33,8 @@ from cokrige.engines.vecchia.prediction import VecchiaFactor
 from cokrige.observations.spaces import Points
 from cokrige.observations.stacking import DataVector
 from cokrige.process import serial_blas
+
+_LAST_ARRANGED: WeakKeyDictionary[Points, Any] = WeakKeyDictionary()
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,17 +61,11 @@ class Vecchia(Engine):
     @classmethod
     def arrange(cls, stacked: DataVector, covariance: Covariance, neighbours: int) -> Self:
         """Order the values and find their neighbours, by a covariance's shifts and anisotropy."""
-        variable, total = stacked.points.variable, len(stacked.points)
+        total = len(stacked.points)
         count = min(neighbours, total)
         check_neighbours(covariance, total, count)
-        positions = aligned_positions(stacked.points, covariance)
-        rank = ranks(positions, variable)
-        search = Search(positions, variable, rank)
-        members = search.together()
-        near = search.find(positions[members], variable[members], rank[members], count)
-        near = _renumbered(near, members, total)
-        own, weights = np.arange(total), np.ones(total)
-        return cls(stacked, neighbours, members, own, rank[members], near, weights)
+        members, rank, near = _arrangement(stacked.points, covariance, count)
+        return cls(stacked, neighbours, members, np.arange(total), rank, near, np.ones(total))
 
     def thinned(self, count: int) -> Self:
         """Keep about `count` of the conditional densities: a cheap likelihood for a first search.
@@ -135,6 +132,25 @@ class Vecchia(Engine):
         places = self.members.astype(np.int32)[np.column_stack([self.near, self.own])]
         whitener = spread(entries, places, len(self.stacked.values))
         return VecchiaFactor(self.stacked, covariance, self.neighbours, whitener, logdet)
+
+
+def _arrangement(points: Points, covariance: Covariance, count: int) -> tuple[Index, Index, Index]:
+    """Return `Vecchia.members`, `rank` and `near`.
+
+    The last are kept while the points live, since a fit's search, its standard errors and its
+    predictions mostly ask for the same.
+    """
+    request = (count, covariance.offsets.tobytes(), np.ravel(covariance.geometry.metric).tolist())
+    known, arrangement = _LAST_ARRANGED.get(points, (None, None))
+    if known != request:
+        positions, variable = aligned_positions(points, covariance), points.variable
+        rank = ranks(positions, variable)
+        search = Search(positions, variable, rank)
+        members = search.together()
+        near = search.find(positions[members], variable[members], rank[members], count)
+        arrangement = members, rank[members], _renumbered(near, members, len(points))
+        _LAST_ARRANGED[points] = request, arrangement
+    return arrangement
 
 
 def _renumbered(near: Index, kept: Index, total: int) -> Index:

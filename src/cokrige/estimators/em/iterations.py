@@ -12,10 +12,10 @@ from cokrige.engines.base import SingularError
 from cokrige.engines.kronecker import Kronecker
 from cokrige.engines.vecchia.likelihood import Vecchia
 from cokrige.errors import InputError
+from cokrige.estimators.climbs import TOLERANCE
 from cokrige.estimators.em.acceleration import Iterations, accelerated_steps
 from cokrige.estimators.em.steps import Expectation, Unknowns, expect
 from cokrige.estimators.estimate import Estimate
-from cokrige.estimators.likelihood import TOLERANCE
 from cokrige.estimators.objective import Objective
 from cokrige.estimators.starts import upright
 from cokrige.limits import MOST_DENSE, check_limit
