@@ -1,7 +1,7 @@
 # ---
 # jupyter:
 #   cokrige:
-#     seconds: 65
+#     seconds: 50
 #     variant:
 #       parameters: {step: 8, neighbours: 8, sample: 200, simulated: 600, shift: [-1.5, 0.0]}
 #       expect: "1,254 sites"
@@ -10,14 +10,10 @@
 # %% [markdown]
 # # Large data
 #
-# The exact likelihood of $N$ values needs a matrix with $N^2$ entries, and about $N^3/3$ operations
-# to factorise it. For the 156,000 values of the Walker Lake data that matrix would fill 195 GB.
-#
-# Neither paper works at this size. This chapter fits and cokriges those data with the approximation
-# of {cite:t}`vecchia1988`, measures what the approximation costs, and checks that it can still find
-# the asymmetry that the conditional approach was made for.
-#
-# ## Parameters
+# Two variables have been mapped at every metre of a site, but one of the maps has holes. We know
+# how to fill them: fit a model, then [cokrige](first_steps.md#cokriging). Both steps start from
+# the covariance matrix of all the values, and here that matrix would not fit in your computer.
+# What can we leave out of the calculation, and still get the same map?
 
 # %% tags=["parameters"]
 # The number of neighbours of each value.
@@ -31,80 +27,56 @@ share = 0.1
 # The number of sites on which the approximation is compared with exact computation.
 sample = 1000
 # The number of sites in the simulation. Each has two values.
-simulated = 10000
+simulated = 5000
 # The true shift in the simulation.
 shift = [2.0, -1.0]
 # The seed of every random choice.
 seed = 0
 
 # %%
-import warnings
-
 import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
+from scipy import stats
+from scipy.spatial.distance import cdist
 
 import cokrige
 from cokrige import LCM, Bisquare, Conditional, Exponential, Observations
 from cokrige.chapters import Chapter
-from cokrige.chapters.markdown import rounded
 
 chapter = Chapter("large_data", globals())
+
+# %% tags=["hide-input"]
+import warnings
+
+from cokrige.chapters.markdown import rounded
+
 if min(step, block) < 1 or min(sample, simulated) < 50 or not 0 < share < 1:
     raise cokrige.InputError(
         "step and block must be at least 1, sample and simulated at least 50, "
         "and share between 0 and 1."
     )
-rng = np.random.default_rng(seed)
+if sample > 5000:
+    raise cokrige.InputError("sample can be at most 5,000, since it is also computed exactly.")
 # The tables of estimates say which ones lie on a boundary.
 warnings.filterwarnings("ignore", "The fit lies on a boundary")
 
 # %% [markdown]
-# ## The idea
-#
-# Put the values in any order. Their density is a product of conditional densities, each given all
-# earlier values. The approximation keeps only a set $c(i)$ of $m$ neighbours among those:
-#
-# $$
-# p(z_1, \dots, z_N) = \prod_{i=1}^N p(z_i \mid z_1, \dots, z_{i-1})
-# \approx \prod_{i=1}^N p(z_i \mid z_{c(i)}) .
-# $$
-#
-# Each factor is a small cokriging problem, so the whole takes about $N m^3 / 3$ operations. The
-# product is itself a Gaussian density, and with $m = N - 1$ it is the exact one.
-#
-# Three choices make it accurate with few neighbours.
-#
-# - **Order from coarse to fine.** Each site is as far as possible from all before it. Early values
-#   then have distant neighbours, which inform the range {cite:p}`guinness2018`.
-# - **Mix the variables.** Half of the neighbours come from a value's own variable and half from the
-#   others, so a densely sampled variable cannot crowd out a sparse one.
-# - **Follow the shift.** If $Y_2(s)$ depends on $Y_1$ near $s + \Delta$, its neighbours are sought
-#   there.
-#
-# ## Walker Lake
-#
-# {cite:t}`isaaks1989` derived two variables, $U$ and $V$, from elevations in Nevada, and treat them
-# as concentrations in ppm. Both are skewed and have zeros, so we model $\log(1 + U)$ and $\sqrt V$.
-#
-# We hold out $U$ in blocks chosen at random.
+# These are the Walker Lake data. {cite:t}`isaaks1989` made two variables, $U$ and $V$, from
+# elevations in Nevada, and treat them as concentrations in ppm. Both are skewed and have zeros, so
+# we work with $\log(1 + U)$ and $\sqrt V$. We punch the holes ourselves, so that we can mark our
+# answers afterwards.
 
 # %%
 walker = cokrige.datasets.table("walker")
 walker = walker[((walker[["x", "y"]] - 1) % step == 0).all(axis=1)]
 walker = walker.assign(U=np.log1p(walker["U"]), V=np.sqrt(walker["V"]))
 
-cell = walker.groupby([(walker["x"] - 1) // block, (walker["y"] - 1) // block]).ngroup()
-count = cell.max() + 1
-held = cell.isin(rng.choice(count, max(1, int(share * count)), replace=False))
-training, test = walker.assign(U=walker["U"].mask(held)), walker[held]
+square = walker.groupby([(walker["x"] - 1) // block, (walker["y"] - 1) // block]).ngroup()
+squares = np.random.default_rng(seed).permutation(square.max() + 1)
+in_hole = square.isin(squares[: max(1, int(share * len(squares)))])
+training, test = walker.assign(U=walker["U"].mask(in_hole)), walker[in_hole]
 data = Observations(training, ["x", "y"])
-
-# %%
-chapter.say(
-    f"There are {len(walker):,} sites. $U$ is held out at {len(test):,} of them, "
-    f"which leaves {len(data):,} values to fit."
-)
 
 
 # %% tags=["hide-input"]
@@ -121,13 +93,259 @@ figure.colorbar(image(panels[1], training, "V"), label="√V, V in ppm")
 panels[0].set(ylabel="y (m)")
 chapter.figure(
     figure,
-    "The data to fit. The blank squares on the left are the held-out blocks.",
+    "Walker Lake. The task is to fill the blank squares on the left.",
     alt="Maps of U and V, with similar patterns of ridges. The map of U has square holes.",
 )
 
+# %%
+chapter.say(
+    f"There are {len(walker):,} sites and $N$ = {len(data):,} values. At 8 bytes a number, their "
+    f"$N \\times N$ covariance matrix takes {8 * len(data) ** 2 / 1e9:.3g} GB."
+)
+
 # %% [markdown]
-# The model is an LCM with a nugget and one exponential structure. The call is the same as for a
-# small data set, but for `neighbours`. Left out, that is 30 above 2,000 values, with a warning.
+# Time is worse than memory. Factorising the matrix takes about $N^3/3$ operations, so ten times the
+# data cost a thousand times as much. Neither of our two papers works at this size.
+#
+# We need two ideas, one for fitting and one for predicting. We try each on a survey so small that
+# the exact answer is there to compare with, and then come back to the holes.
+#
+# ## Fitting: ask only the neighbours
+#
+# To fit a model we need its [likelihood](first_steps.md#maximum-likelihood), the joint density of
+# the values. Imagine that they are revealed one at a time, and that you predict each from those
+# that you have seen. The joint density is the product of those predictions' densities:
+#
+# $$
+# p(z_1, \dots, z_N) = \prod_{i=1}^N p(z_i \mid z_1, \dots, z_{i-1}) .
+# $$
+#
+# This is exact in any order, and saves nothing yet: the last value is predicted from all the
+# others. But once you know the values close around a site, the distant ones add very little.
+# {cite:t}`vecchia1988` proposed to keep just the $m$ nearest of the earlier values, which we call
+# the *neighbours* $c(i)$:
+#
+# $$
+# p(z_1, \dots, z_N) \approx \prod_{i=1}^N p(z_i \mid z_{c(i)}) .
+# $$
+#
+# Each factor is [kriging](first_steps.md#kriging) from $m$ values. So one huge matrix has become
+# $N$ tiny ones, and ten times the data cost ten times as much.
+#
+# Here is a small survey of one variable, with [sill 1, range 20 and nugget
+# 0.1](first_steps.md#sill-range-and-nugget).
+
+# %%
+rng = np.random.default_rng(seed)
+sites = rng.uniform(0, 100, (sample, 2))
+distances = cdist(sites, sites)
+Sigma = np.exp(-distances / 20) + 0.1 * np.eye(sample)
+z = np.linalg.cholesky(Sigma) @ rng.normal(size=sample)
+
+# %% [markdown]
+# In which order should we reveal it? A good one goes from coarse to fine {cite:p}`guinness2018`.
+# Start in the middle, and always take next the site that is farthest from all those taken.
+
+# %%
+order = [np.linalg.norm(sites - sites.mean(axis=0), axis=1).argmin()]
+to_nearest_taken = distances[order[0]]
+while len(order) < sample:
+    order.append(to_nearest_taken.argmax())
+    to_nearest_taken = np.minimum(to_nearest_taken, distances[order[-1]])
+
+# %% tags=["hide-input"]
+figure, panels = plt.subplots(1, 3, sharey=True, figsize=(7.5, 2.9))
+for axes, seen in zip(panels, [sample // 40 + 10, sample // 5 + 10, sample - 1], strict=True):
+    before, current = np.array(order[:seen]), order[seen]
+    axes.plot(*sites[before].T, ".", color="0.65", markersize=3)
+    for other in before[distances[current, before].argsort()[:10]]:
+        axes.plot(*sites[[current, other]].T, ".-", color="C0", linewidth=0.8, markersize=4)
+    axes.plot(*sites[current], "o", color="C1", markersize=5, markeredgecolor="black")
+    axes.set(title=f"Value {seen + 1:,}", xlabel="x", aspect="equal", xlim=(0, 100), ylim=(0, 100))
+    axes.grid(False)
+panels[0].set(ylabel="y")
+chapter.figure(
+    figure,
+    "Three moments in the order. The new value is joined to its ten neighbours among those already "
+    "seen. Early values reach far, and so tell us about the range. Late ones see the fine detail.",
+    alt="Three maps with ever more grey dots. In each, one site is joined to ten others by lines, "
+    "which are long in the first map and very short in the last.",
+)
+
+# %% [markdown]
+# The approximation is now a loop around the two formulas of kriging.
+
+
+# %%
+def one_by_one(order, m):
+    """Krige each value from the m nearest before it. Return the means and standard errors."""
+    order, means, sds = np.array(order), np.empty(sample), np.empty(sample)
+    for place, i in enumerate(order):
+        earlier = order[:place]
+        near = earlier[distances[i, earlier].argsort()[:m]]
+        weights = np.linalg.solve(Sigma[np.ix_(near, near)], Sigma[near, i])
+        means[i] = weights @ z[near]
+        sds[i] = np.sqrt(Sigma[i, i] - weights @ Sigma[near, i])
+    return means, sds
+
+
+by_hand = stats.norm.logpdf(z, *one_by_one(order, neighbours)).sum()
+
+# %% [markdown]
+# The library does the same when it is given `neighbours`. With `neighbours=None` it is exact.
+
+# %%
+small = Observations(pd.DataFrame(sites, columns=["x", "y"]).assign(z=z), ["x", "y"])
+
+
+def loglik(length, m):
+    model = LCM(["z"], [Exponential(sill=1.0, range=length)], nugget=0.1)
+    return cokrige.fit(model, small, mean=0, neighbours=m).loglik
+
+
+assert np.isclose(by_hand, loglik(20, neighbours))
+print(f"By hand:     {by_hand:.2f}")
+print(f"The library: {loglik(20, neighbours):.2f}")
+print(f"Exact:       {loglik(20, None):.2f}")
+
+# %% [markdown]
+# For fitting, the height of the log-likelihood matters less than the place of its peak. So let us
+# pretend that we do not know the range, and draw the curve.
+
+# %% tags=["hide-input"]
+lengths = np.arange(12.0, 32.0)
+curves = {m: np.array([loglik(length, m) for length in lengths]) for m in (2, 5, 20, None)}
+peaks = {m: lengths[curve.argmax()] for m, curve in curves.items()}
+figure, axes = plt.subplots(figsize=(7.5, 3.2))
+for (m, curve), style in zip(curves.items(), ["C0-", "C1-", "C2-", "k--"], strict=True):
+    (line,) = axes.plot(lengths, curve, style, label=f"{m} neighbours" if m else "exact")
+    axes.plot(peaks[m], curve.max(), "o", color=line.get_color())
+axes.set(xlabel="Range", ylabel="Log-likelihood", xticks=lengths[::2])
+axes.legend(loc="center left", bbox_to_anchor=(1, 0.5))
+chapter.figure(
+    figure,
+    "The log-likelihood of the small survey, with the sill and nugget held at their true values. "
+    "A dot marks the best whole number on each curve.",
+    alt="Four arched curves. Those with more neighbours lie higher, and the one with 20 neighbours "
+    "nearly coincides with the exact one.",
+)
+
+# %%
+chapter.finding(
+    abs(peaks[20] - peaks[None]) <= 1 and curves[2].max() < curves[None].max() - 20,
+    f"With 2 neighbours the curve is {curves[None].max() - curves[2].max():.0f} units too low, "
+    f"and peaks at {peaks[2]:.0f}. With 20 it peaks at {peaks[20]:.0f}, and the exact curve at "
+    f"{peaks[None]:.0f}. Notice the trap: a log-likelihood depends on $m$, so two models can be "
+    "compared only with the same number of neighbours.",
+)
+
+# %% [markdown]
+# With several variables, the library takes half of the neighbours from a value's own variable and
+# half from the others. A densely sampled variable would otherwise crowd out a sparse one.
+#
+# ## Predicting: average what is far away
+#
+# It is tempting to make the map in the same way, by kriging each cell from its nearest values. On
+# evenly scattered sites that works well. But real surveys come in clumps: down drillholes, along a
+# ship's track, around the villages that a team could reach.
+#
+# Here are 35 villages, with 60 noisy readings around each.
+
+# %%
+rng = np.random.default_rng(seed)
+village = np.repeat(np.arange(35), 60)
+places = rng.normal(rng.uniform(5, 95, (35, 2))[village], 0.3)
+K = np.exp(-cdist(places, places) / 20) + np.eye(len(places))  # sill 1, range 20, nugget 1
+readings = np.linalg.cholesky(K) @ rng.normal(size=len(places))
+
+axis = np.linspace(0, 100, 70)
+cells = np.array([(x, y) for y in axis for x in axis])
+cross = np.exp(-cdist(cells, places) / 20)
+exact_map = cross @ np.linalg.solve(K, readings)
+
+nearest_map = np.empty(len(cells))
+for cell, covariances in enumerate(cross):
+    near = np.argsort(-covariances)[:30]
+    nearest_map[cell] = covariances[near] @ np.linalg.solve(K[np.ix_(near, near)], readings[near])
+
+# %% [markdown]
+# A cell's 30 nearest readings will mostly come from a single village, and say the same thing 30
+# times. We would rather hear once from every village. So let us **summarise the data instead of
+# discarding them**, and krige from the villages' averages.
+#
+# Averages are linear in the data. Write them as $Az$, where each row of $A$ has $1/60$ at one
+# village's readings. If $K$ is the readings' covariance matrix and $k$ holds their covariances with
+# a cell, then the averages have $AKA'$ and $Ak$. Kriging from them gives
+#
+# $$
+# \hat Y = (Ak)' \, (AKA')^{-1} Az .
+# $$
+
+# %%
+A = (village == np.arange(35)[:, None]) / 60
+averages_map = cross @ A.T @ np.linalg.solve(A @ K @ A.T, A @ readings)
+
+# %% tags=["hide-input"]
+maps = {"All 2,100 readings": exact_map, "The 30 nearest": nearest_map, "35 averages": averages_map}
+figure, panels = plt.subplots(1, 3, sharey=True, figsize=(7.5, 2.7))
+limit = np.abs(exact_map).max()
+for axes, (name, values) in zip(panels, maps.items(), strict=True):
+    colours = {"cmap": "RdBu_r", "vmin": -limit, "vmax": limit, "rasterized": True}
+    mesh = axes.pcolormesh(axis, axis, values.reshape(len(axis), -1), **colours)
+    axes.set(title=name, xlabel="x", aspect="equal")
+    axes.grid(False)
+panels[0].plot(*places.T, "k.", markersize=0.3)
+panels[0].set(ylabel="y")
+figure.colorbar(mesh, ax=panels, label="Predicted field", shrink=0.8)
+chapter.figure(
+    figure,
+    "Three maps from the same readings (black) and the same model. The middle one breaks wherever "
+    "the nearest village changes.",
+    alt="Three maps. The first and third are smooth and look alike. The second is a patchwork of "
+    "polygons with sharp edges.",
+)
+
+# %% [markdown]
+# The library is not told about villages. It cuts the map into tiles, and makes its own groups for
+# each: single values in and beside the tile, and ever larger averages farther off. Every value
+# counts, yet a tile needs a matrix of only a few hundred rows. Neighbouring tiles overlap and are
+# blended, so the map has no seams.
+#
+# We measure each map by its root mean squared gap from the exact one.
+
+# %%
+survey = Observations(pd.DataFrame(places, columns=["x", "y"]).assign(z=readings), ["x", "y"])
+true_model = LCM(["z"], [Exponential(sill=1.0, range=20.0)], nugget=1.0)
+villages = cokrige.fit(true_model, survey, mean=0, neighbours=neighbours)
+library = villages.predict(cells, target="field")
+
+ways = {"30 nearest": nearest_map, "35 averages": averages_map, "The library": library["z_mean"]}
+gaps = {name: np.sqrt(np.mean((each - exact_map) ** 2)) for name, each in ways.items()}
+chapter.table(pd.Series(gaps).to_frame("Gap from the exact map"), digits=2)
+
+# %%
+chapter.finding(
+    gaps["30 nearest"] > 2 * gaps["35 averages"] > 4 * gaps["The library"],
+    f"For scale, the map's own standard error is about {library['z_sd'].mean():.2f}. The averages "
+    f"need hardly a larger matrix than the nearest readings do, and come "
+    f"{gaps['30 nearest'] / gaps['35 averages']:.0f} times closer. What they miss is the slope "
+    "across a village. The library splits an average wherever that matters, and comes closer still.",
+)
+
+# %% [markdown]
+# You need not take this on trust for your own data. `check_approximation` predicts some sites again
+# by a slower method, which is exact at this size. It gives the expected error (`RMSE`) and the
+# stated standard error (`sd`) as ratios to that method's, so 1 is perfect.
+
+# %%
+chapter.table(villages.check_approximation()[["RMSE", "sd", "reference"]], digits=3)
+
+# %% [markdown]
+# ## Back to Walker Lake
+#
+# We fit a [linear coregionalization model](coregionalization.md) with a nugget and one exponential
+# structure to all the values. The call is the same as for a small data set. Left to itself, `fit`
+# takes 30 neighbours above 2,000 values, and says so.
 
 # %%
 model = LCM(["U", "V"], [Exponential()])
@@ -137,120 +355,62 @@ chapter.table(fit.parameters[["estimate", "status"]], digits=1)
 # %%
 chapter.finding(
     fit.converged and fit.parameters.loc["nugget[U,V]", "status"] == "boundary",
-    "The nugget is small, and lies on a boundary: its two parts are perfectly correlated. That is "
-    "a valid model, and plausible for two variables made from the same elevations.",
+    "The nugget is small. Its status, *boundary*, says that its parts for $U$ and $V$ are as "
+    "strongly correlated as they can be. That is plausible for two variables made from the same "
+    "elevations.",
 )
 
 # %% [markdown]
-# ## Filling the blocks
-#
-# We predict the held-out $U$ in three ways: from $U$ alone, from both variables outside the blocks,
-# and with $V$ inside the blocks as well. All three use the covariances fitted above.
+# Now for the holes. To see what $V$ is worth, we also fill them from $U$ alone, with $U$'s share of
+# the same model.
 
 # %%
-values = fit.model.parameters
-own = Exponential(values["structure1.sill"][0, 0], values["structure1.range"])
-alone = LCM(["U"], [own], nugget=values["nugget"][0, 0])
-ways = {
-    "Kriging": (alone, data),
-    "Cokriging, V outside the blocks": (fit.model, Observations(walker[~held], ["x", "y"])),
-    "Cokriging, V everywhere": (fit.model, data),
-}
-filled = {
-    name: cokrige.fit(*way, neighbours=neighbours).predict(test, "U", interval=0.95)
-    for name, way in ways.items()
-}
-scores = pd.DataFrame(
-    {
-        "RMSPE": np.sqrt(((test["U"] - each["U_mean"]) ** 2).mean()),
-        "MAE": (test["U"] - each["U_mean"]).abs().mean(),
-        "Coverage of 95% intervals": test["U"].between(each["U_lower"], each["U_upper"]).mean(),
-    }
-    for each in filled.values()
-).set_axis(list(filled))
+estimates = fit.model.parameters
+kernel = Exponential(estimates["structure1.sill"][0, 0], estimates["structure1.range"])
+u_model = LCM(["U"], [kernel], nugget=estimates["nugget"][0, 0])
+fits = {"Kriging": cokrige.fit(u_model, data, neighbours=neighbours), "Cokriging": fit}
+
+errors, scores = {}, pd.DataFrame()
+for name, each in fits.items():
+    filled = each.predict(test, "U", progress=False)
+    errors[name] = test["U"] - filled["U_mean"]
+    scores.loc[name, "Root mean squared error"] = np.sqrt(np.mean(errors[name] ** 2))
+    scores.loc[name, "Inside 95% interval"] = np.mean(errors[name].abs() < 1.96 * filled["U_sd"])
 chapter.table(scores, digits=2)
 
 # %% tags=["hide-input"]
 figure, panels = plt.subplots(1, 2, sharey=True)
-limit = 3 * scores["RMSPE"].max()
-for axes, name in zip(panels, ["Kriging", "Cokriging, V everywhere"], strict=True):
-    errors = walker.assign(error=test["U"] - filled[name]["U_mean"])
-    mesh = image(axes, errors, "error", cmap="RdBu_r", vmin=-limit, vmax=limit)
+limit = 3 * errors["Kriging"].std()
+for axes, (name, error) in zip(panels, errors.items(), strict=True):
+    mesh = image(axes, walker.assign(error=error), "error", cmap="RdBu_r", vmin=-limit, vmax=limit)
     axes.set(title=name, facecolor="0.8")
 panels[0].set(ylabel="y (m)")
 figure.colorbar(mesh, ax=panels, extend="both", label="Error in log(1 + U)")
 chapter.figure(
     figure,
-    "Observed minus predicted in the held-out blocks.",
-    alt="Two maps of errors in scattered squares, for kriging and for cokriging.",
+    "True minus predicted values in the holes. Paler is better.",
+    alt="Two maps of errors in scattered squares. Those of cokriging are paler.",
 )
-
-# %% tags=["remove-input"]
-kriged, outside, everywhere = scores["RMSPE"]
-chapter.finding(
-    everywhere < 0.9 * kriged and abs(outside / kriged - 1) < 0.03,
-    f"Knowing $V$ inside the blocks cuts the error by {1 - everywhere / kriged:.0%}. Knowing it "
-    "only where $U$ is known too changes almost nothing. Cokriging pays when the second variable "
-    "has been measured where the first has not.",
-)
-
-# %% [markdown]
-# ## How many neighbours?
-#
-# On a sample of the sites, exact computation is cheap. We keep the fitted parameters, vary $m$, and
-# compare the log-likelihood and the predictions at the held-out sites with the exact ones.
 
 # %%
-rows = rng.choice(len(walker), min(sample, len(walker)), replace=False)
-few, targets = data.subset(rows), test.sample(min(500, len(test)), random_state=seed)
-exact = cokrige.fit(fit.model, few, neighbours=None)
-best = exact.predict(targets, "U")
-
-accuracy = pd.DataFrame(columns=["Log-likelihood", "Means", "Standard errors"], dtype=float)
-for m in [5, 10, 20, 40, 80]:
-    near = cokrige.fit(fit.model, few, neighbours=m)
-    gaps = (near.predict(targets, "U") - best)[["U_mean", "U_sd"]].div(best["U_sd"], axis=0)
-    accuracy.loc[m] = [near.loglik - exact.loglik, *100 * np.sqrt((gaps**2).mean())]
-
-# %% tags=["hide-input"]
-figure, (left, right) = plt.subplots(1, 2, figsize=(7.5, 3))
-left.axhline(0, color="0.5", linewidth=0.8)
-left.plot(accuracy["Log-likelihood"], "o-")
-left.set(ylabel="Approximate − exact log L")
-right.plot(accuracy["Means"], "o-", label="Means")
-right.plot(accuracy["Standard errors"], "s--", label="Standard errors")
-right.set(yscale="log", ylabel="Gap (% of the standard error)")
-right.legend()
-for axes in (left, right):
-    axes.set(xscale="log", xlabel="Neighbours m")
-    axes.set_xticks(accuracy.index, accuracy.index)
-    axes.minorticks_off()
-chapter.figure(
-    figure,
-    f"The error of the approximation on {len(few):,} values. On the right are root mean squared "
-    "gaps between approximate and exact predictions, as a share of the exact standard error.",
-    alt="Two line charts of the error of the approximation against the number of neighbours.",
-)
-chapter.table(accuracy.rename_axis("Neighbours"), digits=1)
-
-# %% tags=["remove-input"]
-gap = accuracy.loc[20, "Means"] / 100
+kriged, cokriged = scores["Root mean squared error"]
 chapter.finding(
-    accuracy["Means"].is_monotonic_decreasing and gap < 0.2,
-    f"With 20 neighbours a prediction is off by {gap:.0%} of its own standard error. That gap is "
-    f"independent of the exact predictor's error, so it adds only {np.hypot(1, gap) - 1:.1%} to "
-    "the RMSPE that the model expects. Each doubling of $m$ narrows it further.",
+    cokriged < 0.9 * kriged and scores["Inside 95% interval"].between(0.9, 0.98).all(),
+    f"Kriging can only carry a hole's rim inwards. Cokriging sees through $V$ what happens inside, "
+    f"and cuts the error by {1 - cokriged / kriged:.0%}. Both give intervals of about the right "
+    "width.",
 )
 
 # %% [markdown]
-# ## Finding a shift in simulated data
+# ## Can neighbours find a shift?
 #
-# An LCM is symmetric. To test the approximation on an asymmetric model, we simulate from a
-# conditional model with a shifted bisquare, at one site to a unit of area. No mesh is needed: each
-# cross-covariance is a table of one distance, computed by a Hankel transform.
+# In a [conditional model](conditioning.md), a child may respond to its parent some way off, at
+# $s + \Delta$. The parent's most useful values are then around that point, so the library seeks
+# them there. But $\Delta$ is one of the things to be estimated. Does the fit still find it?
 #
-# The simulation takes more neighbours than the fit, so the fit does not know the data's true
-# density. The fit is told neither the shift nor where to look for it.
+# We simulate a survey with a known shift, at one site to a unit of area, and tell the fit only that
+# there may be one. The simulation takes more neighbours than the fit, so the two do not share an
+# approximation.
 
 # %%
 truth = Conditional(
@@ -258,8 +418,8 @@ truth = Conditional(
     {("parent", "child"): Bisquare(amplitude=0.1, aperture=3.0, shift=shift)},
     nugget=[0.1, 0.1],
 )
-sites = rng.uniform(0, np.sqrt(simulated), (simulated, 2))
-draw = cokrige.simulate(truth, sites, seed=seed, neighbours=3 * neighbours)
+scattered = np.random.default_rng(seed).uniform(0, np.sqrt(simulated), (simulated, 2))
+draw = cokrige.simulate(truth, scattered, seed=seed, neighbours=3 * neighbours)
 
 unknown = Conditional(
     {"parent": Exponential(), "child": Exponential()}, {("parent", "child"): Bisquare(shift=True)}
@@ -318,19 +478,63 @@ chapter.finding(
 )
 
 # %% [markdown]
-# ## What it means
+# ## What to take away
 #
-# Time and memory grow in proportion to the number of values, for symmetric and asymmetric models
-# alike. The price is a small error that can be measured on a sample, as above.
+# To fit, predict each value from a few neighbours. To map, keep what is near and average what is
+# far. Time and memory then grow in proportion to the data, whether or not the model is symmetric.
 #
-# The manual says [how to choose the number of neighbours and use a cluster](manual/large_data.md),
-# and gives [timings beside other tools](manual/performance.md).
+# The manual [measures both approximations](manual/large_data.md) on surveys of many shapes, and
+# gives [timings beside other tools](manual/performance.md). At this size a poor model usually costs
+# more than either approximation does: see [choosing a model](manual/selection.md), with its test on
+# a satellite image.
 #
-# ## Things to try
-#
-# :::{tip}
-# 1. Hold out wider blocks: `cokrige run large_data -p block 30 -p step 2`. Does the gain from $V$
-#    grow or shrink?
-# 2. Simulate no shift at all: `cokrige run large_data -p shift "[0, 0]" -p step 4`. Does the fit
-#    invent one?
-# :::
+# ## Exercises
+
+# %% [markdown] tags=["exercise"]
+# Does the order matter? One data set can flatter a poor approximation, so use the amount by which
+# the log-likelihood is too low *on average*. Show that this is
+# $\sum_i \log \sigma_i - \tfrac12 \log |\Sigma|$, where $\sigma_i$ are the standard errors from
+# `one_by_one`. Then compare our order with a sweep from west to east.
+
+# %% [markdown] tags=["solution"]
+# Each factor adds $-\log \sigma_i - e_i^2 / 2\sigma_i^2$ and a constant, where $e_i$ is the kriging
+# error. With any neighbours the variance of $e_i$ is $\sigma_i^2$, so the second term averages
+# $-1/2$. Only the logarithms differ, and the exact ones sum to $\tfrac12 \log |\Sigma|$.
+
+# %% tags=["solution"]
+orders = {"Coarse to fine": order, "West to east": sites[:, 0].argsort()}
+exact_sum = np.linalg.slogdet(Sigma)[1] / 2
+losses = pd.DataFrame()
+for name, each in orders.items():
+    for m in (2, 5, 10, 20, 40):
+        losses.loc[name, f"m = {m}"] = np.log(one_by_one(each, m)[1]).sum() - exact_sum
+chapter.table(losses, digits=2)
+
+# %% tags=["solution"]
+chapter.finding(
+    losses["m = 40"].idxmin() == "Coarse to fine"
+    and (losses.diff(axis=1).iloc[:, 1:] < 0).all(None),
+    "More neighbours always help, in either order. With enough of them, coarse to fine is the "
+    "closer. In a sweep every value has its neighbours close by and on one side, so no factor ever "
+    "looks across the region.",
+)
+
+# %% [markdown] tags=["exercise"]
+# Suppose that each village's 60 readings were taken at the very same spot. How much would kriging
+# from the 35 averages lose then? What nugget does an average have?
+
+# %% [markdown] tags=["solution"]
+# Nothing is lost. Two readings at one spot differ only by their noise, which says nothing about
+# the field, so exact kriging gives them equal weights anyway. Their average is the field at that
+# spot plus noise of variance $1/60$.
+
+# %% tags=["solution"]
+spots = A @ places
+repeated = spots[village]
+K_all = np.exp(-cdist(repeated, repeated) / 20) + np.eye(len(repeated))
+K_averages = np.exp(-cdist(spots, spots) / 20) + np.eye(35) / 60
+
+from_all = np.exp(-cdist(cells, repeated) / 20) @ np.linalg.solve(K_all, readings)
+from_averages = np.exp(-cdist(cells, spots) / 20) @ np.linalg.solve(K_averages, A @ readings)
+assert np.allclose(from_all, from_averages)
+print("The two maps agree.")
