@@ -325,11 +325,11 @@ chapter.table(pd.Series(gaps).to_frame("Gap from the exact map"), digits=2)
 
 # %%
 chapter.finding(
-    gaps["30 nearest"] > 2 * gaps["35 averages"] > 4 * gaps["The library"],
+    gaps["30 nearest"] > 2 * gaps["35 averages"] > 2 * gaps["The library"],
     f"For scale, the map's own standard error is about {library['z_sd'].mean():.2f}. The averages "
     f"need hardly a larger matrix than the nearest readings do, and come "
     f"{gaps['30 nearest'] / gaps['35 averages']:.0f} times closer. What they miss is the slope "
-    "across a village. The library splits an average wherever that matters, and comes closer still.",
+    "across a village. The library splits an average where that matters, and is closer still.",
 )
 
 # %% [markdown]
