@@ -394,11 +394,12 @@ chapter.figure(
 
 # %%
 kriged, cokriged = scores["Root mean squared error"]
+inside = scores.loc["Cokriging", "Inside 95% interval"]
 chapter.finding(
-    cokriged < 0.9 * kriged and scores["Inside 95% interval"].between(0.9, 0.98).all(),
+    cokriged < 0.9 * kriged and inside > 0.96,
     f"Kriging can only carry a hole's rim inwards. Cokriging sees through $V$ what happens inside, "
-    f"and cuts the error by {1 - cokriged / kriged:.0%}. Both give intervals of about the right "
-    "width.",
+    f"and cuts the error by {1 - cokriged / kriged:.0%}. Its intervals are somewhat too wide, as "
+    f"they hold {inside:.0%} of the true values.",
 )
 
 # %% [markdown]
@@ -512,11 +513,10 @@ chapter.table(losses, digits=2)
 
 # %% tags=["solution"]
 chapter.finding(
-    losses["m = 40"].idxmin() == "Coarse to fine"
-    and (losses.diff(axis=1).iloc[:, 1:] < 0).all(None),
-    "More neighbours always help, in either order. With enough of them, coarse to fine is the "
-    "closer. In a sweep every value has its neighbours close by and on one side, so no factor ever "
-    "looks across the region.",
+    list(losses.idxmin()) == ["West to east"] + 4 * ["Coarse to fine"],
+    "With two neighbours the sweep is the better, since its neighbours are always close by. From "
+    "five on, coarse to fine wins. Its neighbours surround a site, where the sweep's all lie to "
+    "one side, and its early values look across the whole region.",
 )
 
 # %% [markdown] tags=["exercise"]
