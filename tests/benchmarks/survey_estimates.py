@@ -1,4 +1,4 @@
-"""What neighbours cost a fit, on the designs of `surveys.py`.
+"""What neighbours cost a fit and its cross-validation, on the designs of `surveys.py`.
 
     python tests/benchmarks/survey_estimates.py [VALUES] [NEIGHBOURS] [NAME ...]
 
@@ -72,9 +72,24 @@ def costs(case, neighbours=30):
     return shortfall, (true / best).max(), (stated / true).min()
 
 
+def cross_validation(case, by, neighbours=30):
+    """Return the held-out predictions' RMSE and stated sd, as ratios to the exact ones."""
+    fits = (SURVEYS["fitted"](case, "trend", neighbours=each) for each in (neighbours, None))
+    found, exact = (fit.cross_validate(by, blocks=3).predictions for fit in fits)
+    # A prediction of a noisy value has the nugget in its error, as its score does.
+    variance = (exact["sd"] ** 2).mean()
+    rmse = np.sqrt(1 + ((found["mean"] - exact["mean"]) ** 2).mean() / variance)
+    return rmse, np.sqrt((found["sd"] ** 2).mean() / variance)
+
+
 if __name__ == "__main__":
-    size, count = (int(each) for each in [*sys.argv[1:3], *["2100", "30"][len(sys.argv[1:3]) :]])
-    print(f"{'':16} shortfall  spread  stated")
+    size = int(sys.argv[1]) if sys.argv[1:] else 2100
+    count = int(sys.argv[2]) if sys.argv[2:] else 30
+    print(f"{'':16} {'fit':29} {'by site':19} by block")
+    headings = ["shortfall", "spread", "stated", "RMSE", "sd", "RMSE", "sd"]
+    print(f"{'':16}", *(f"{heading:9}" for heading in headings))
     for chosen in sys.argv[3:] or SURVEYS["SURVEYS"]:
-        figures = costs(SURVEYS["simulate"](chosen, size), count)
-        print("{:16} {:<10.1f} {:<7.2f} {:.2f}".format(chosen, *figures), flush=True)
+        drawn = SURVEYS["simulate"](chosen, size)
+        held_out = [cross_validation(drawn, by, count) for by in ("site", "block")]
+        figures = (*costs(drawn, count), *held_out[0], *held_out[1])
+        print(f"{chosen:16}", *(f"{figure:<9.3f}" for figure in figures), flush=True)
