@@ -7,7 +7,7 @@ dependencies:
   # Binder ignores a range of Pythons, so this names one.
   - python=3.12
   - autograd>=1.8
-  - matplotlib>=3.9
+  - matplotlib-base>=3.9
   - numba>=0.61
   - numpy>=2.0
   - openpyxl>=3.1
@@ -24,7 +24,6 @@ dependencies:
   # geo
   - geopandas>=1.0
   - netcdf4>=1.7.1
-  - pyarrow>=17
   - pyogrio>=0.10
   - pyproj>=3.7
   - rasterio>=1.4
@@ -34,4 +33,5 @@ dependencies:
   - jupyterlab>=4.2
   - pip
   - pip:
-      - -e .[book]
+      # This adds PyArrow too. With conda's beside netCDF4 and ArviZ, the solver runs for minutes.
+      - -e .[book,geo]

@@ -284,7 +284,7 @@ def sample(k):
     priors = {name: prior for name, prior in coded.items() if name not in unused}
     length, warmup = (3 * draws, 16) if k == 3 else (draws, 8)
     if not original:
-        length, warmup = min(length, 150 * (k + 1)), 6
+        length, warmup = min(length, 150 * (k + 1)), 12
     options = {"draws": length, "warmup": warmup, "seed": seed, "progress": False}
     return bayes.sample(candidates[k], data, priors, mean=0, **options)
 
@@ -306,11 +306,13 @@ rows = {
     for k, run in runs.items()
 }
 chapter.table(pd.DataFrame.from_dict(rows, "index"), markdown=True)
-checks, least = pd.concat(run.summary for run in runs.values()), 400 if original else 100
-chapter.finding(
-    checks["r_hat"].max() < 1.05 and checks["ess"].min() >= least,
-    rf"Every parameter has an $\hat R$ under 1.05 and an effective size of at least {least}.",
-)
+checks = pd.concat(run.summary for run in runs.values())
+chapter.say(r"`bayes.sample` warns of an $\hat R$ of 1.05 or more, or an effective size under 100.")
+if original:
+    chapter.finding(
+        checks["r_hat"].max() < 1.05 and checks["ess"].min() >= 400,
+        "For quartiles that we compare with published ones we want 400, and all have that.",
+    )
 
 # %% [markdown]
 # ## The posterior

@@ -30,8 +30,9 @@ def test_the_conda_environment_agrees_with_pyproject():
     extras = [each for name, extra in EXTRAS.items() if name != "book" for each in extra]
     # A requirement with a marker steers round a missing wheel, which is no concern of conda's.
     wanted = [each for each in [*PROJECT["dependencies"], *extras] if ";" not in each]
-    assert sorted(conda) == sorted(["pip", *wanted])
-    assert pip == {"pip": ["-e .[book]"]}
+    from_conda = [each for each in wanted if not each.startswith("pyarrow")]
+    assert sorted(each.replace("-base", "") for each in conda) == sorted(["pip", *from_conda])
+    assert pip == {"pip": ["-e .[book,geo]"]}
 
 
 def test_the_pins_satisfy_pyproject():
