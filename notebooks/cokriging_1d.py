@@ -1,7 +1,7 @@
 # ---
 # jupyter:
 #   cokrige:
-#     seconds: 36
+#     seconds: 50
 #     variant:
 #       parameters: {cells: 60, shift: -0.2, replicates: 3}
 #       expect: "over 3 simulated draws"

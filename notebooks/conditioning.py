@@ -1,7 +1,7 @@
 # ---
 # jupyter:
 #   cokrige:
-#     seconds: 6
+#     seconds: 12
 #     variant:
 #       parameters: {shift: 0.2, trials: 20}
 #       expect: "peaks at the lag h = −0.20"

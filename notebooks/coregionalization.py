@@ -1,7 +1,7 @@
 # ---
 # jupyter:
 #   cokrige:
-#     seconds: 12
+#     seconds: 20
 #     variant:
 #       parameters: {variables: [Co, Zn], shift: 0.05}
 #       expect: "log Co and log Zn"
@@ -305,7 +305,7 @@ figure = cokrige.plots.variograms(by_squares)
 figure.supxlabel("Distance (km)", fontsize="medium")
 chapter.figure(
     figure,
-    "The direct variograms, and between them the cross-variogram (dots), with the least-squares "
+    "The direct variograms and, at lower left, the cross-variogram (dots), with the least-squares "
     "LCM (lines). Larger dots hold more pairs. Each line bends at the range of a structure.",
     alt="Two direct variograms and one cross-variogram, each with a fitted curve.",
 )

@@ -290,7 +290,9 @@ sizes = pd.Series({key: np.sqrt(np.mean(error**2)) for key, error in errors.item
 scores = sizes.unstack(sort=False).rename_axis(["Limit", "Cadmium"])
 shares = [f"{(meuse['cadmium'] < each).mean():.0%}" for each, _ in scores.sort_index().index]
 chapter.say("The root mean square of each map's error, on the log scale:")
-shown = scores.sort_index().reset_index().assign(Limit=lambda rows: rows["Limit"].map("{:g}".format))
+shown = (
+    scores.sort_index().reset_index().assign(Limit=lambda rows: rows["Limit"].map("{:g}".format))
+)
 shown.insert(1, "Hidden", shares)
 chapter.table(shown.rename(columns={"censored": "censored likelihood"}))
 

@@ -330,7 +330,18 @@ chapter.finding(
 #
 # We have been maximising $Q$, but it is the likelihood of the real data that we care about. A
 # theorem joins them: whatever new parameters we try, the log-likelihood gains *at least* as much as
-# $Q$ does. It follows from Jensen's inequality.
+# $Q$ does.
+#
+# The proof is short. The ratio of the new likelihood to the old is the expected ratio of the
+# complete likelihoods, given the data. And the logarithm of an average is at least the average of
+# the logarithms, by Jensen's inequality. So
+#
+# $$
+# \log \frac{L^{\text{new}}}{L}
+# = \log E\left( \frac{L^{\text{new}}_{\text{complete}}}{L_{\text{complete}}} \,\Big|\, Z \right)
+# \ge E\left( \log \frac{L^{\text{new}}_{\text{complete}}}{L_{\text{complete}}} \,\Big|\, Z \right)
+# = Q^{\text{new}} - Q .
+# $$
 #
 # The M-step cannot lower $Q$, since it could always stay put. So it cannot lower the likelihood.
 #
@@ -477,8 +488,9 @@ print(f"{surviving(*best):.1%} of the error survives")
 chapter.finding(
     surviving(*best) > 0.99 and top - fits["Plain EM"].loglik < (top - climb.iloc[-1]) / 10,
     "So the mean is the culprit. If we keep plain EM's last covariances and estimate the means by "
-    "generalised least squares, over nine-tenths of the shortfall goes. A fit's `loglik` and "
-    "`coefficients` always have this done, while its `trace` shows the iterations themselves.",
+    "[generalised least squares](glossary.md#generalised-least-squares), over nine-tenths of the "
+    "shortfall goes. A fit's `loglik` and `coefficients` always have this done, while its `trace` "
+    "shows the iterations themselves.",
 )
 
 # %% [markdown]
@@ -602,7 +614,7 @@ chapter.finding(
 chapter.finding(
     (summary["Correlation in the structure"].iloc[1:] > 0.9999).all(),
     "With fewer values that correlation reaches 1, so $V_1$ is singular. Such a fit can be used, "
-    "and comes with a warning that it lies on a boundary.",
+    "and comes with a warning that it lies on a [boundary](glossary.md#boundary).",
 )
 
 # %% [markdown]
@@ -628,7 +640,8 @@ chapter.finding(
 # %% tags=["solution"]
 for factor in (1, 0.1):
     share = surviving(factor * best[0], *best[1:])
-    print(f"Nugget times {factor}: about {round(np.log(0.5) / np.log(share), -1):.0f} iterations")
+    iterations = np.log(0.5) / np.log(share)
+    print(f"Nugget times {factor}: about {float(f'{iterations:.1g}'):,.0f} iterations")
 
 # %% [markdown] tags=["solution"]
 # Slower, by about the same factor. The mean moves only by the average of the predicted nuggets, and

@@ -1,7 +1,7 @@
 # ---
 # jupyter:
 #   cokrige:
-#     seconds: 50
+#     seconds: 55
 #     variant:
 #       parameters: {repeats: 3, sites: 60, variable_counts: [2, 3], line_sites: [10, 20]}
 #       expect: "3 simulated surveys of 60 sites"

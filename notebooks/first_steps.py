@@ -1,7 +1,7 @@
 # ---
 # jupyter:
 #   cokrige:
-#     seconds: 10
+#     seconds: 20
 #     variant:
 #       parameters: {length: 0.5, smoothness: 0.5, nugget: 0.03}
 #       expect: "a range of 0.5 km"

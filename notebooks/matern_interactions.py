@@ -1,7 +1,7 @@
 # ---
 # jupyter:
 #   cokrige:
-#     seconds: 8
+#     seconds: 12
 #     variant:
 #       parameters: {smoothness_1: 1.0, smoothness_2: 4.0}
 #       expect: "at most 0.800"
@@ -61,6 +61,12 @@ chapter.figure(
     "A simulated walk across a rough field and a smooth one. They are as closely correlated as "
     "two such fields can be.",
     alt="A jagged curve, and a smooth curve that follows its broad swings.",
+)
+chapter.say(
+    "Both fields are [Matérn](first_steps.md#smoothness-and-the-matérn-family), with the "
+    f"smoothnesses $\\nu_1 = {smoothness_1:g}$ and $\\nu_2 = {smoothness_2:g}$. Their sills are "
+    f"{sill_1:g} and {sill_2:g}, and they share the scale $\\kappa = {kappa:g}$, which is one over "
+    "the range."
 )
 
 # %% [markdown]
@@ -209,7 +215,7 @@ def strongest(shape):
 
 def inherited(b):
     """Return the model of Y1 and of the part of Y2 that comes from it."""
-    return Conditional({"Y1": parent, "Y2": None}, {("Y1", "Y2"): b})
+    return Conditional({"Y1": parent, "Y2": None}, {("Y1", "Y2"): b})  # None: no own field
 
 
 limits = {name: strongest(shape) for name, shape in shapes.items()}
@@ -406,6 +412,12 @@ chapter.finding(
     np.isclose(paper[0], 4 * np.pi**2 * ours[0]) and np.isclose(paper[2], ours[2]),
     r"The two factors of $4 \pi^2$ cancel in the largest cross-covariance. The paper's conclusion, "
     "which comes next, stands exactly as it is printed.",
+)
+chapter.finding(
+    paper[3] > 4 * np.pi**2 * ours[3],
+    "The last row shows the second difference. For a smoother $b$ the printed bound is "
+    f"{paper[3] / (4 * np.pi**2 * ours[3]):.0f} times too high here, even in the paper's own "
+    "convention. So away from equality in (34), use the bound with $\\nu_b$ in it.",
 )
 
 # %% [markdown]

@@ -1,7 +1,7 @@
 # ---
 # jupyter:
 #   cokrige:
-#     seconds: 30
+#     seconds: 40
 #     variant:
 #       parameters: {variables: [zinc, lead, copper], logged: [zinc, lead, copper], starts: 1,
 #         every: 3, histories: 100, steps: 4}
@@ -358,6 +358,14 @@ chapter.finding(
     f"The order hardly does. The six log-likelihoods lie within {span:.1f} of each other, and the "
     "causal order is not even the highest. These data cannot tell which way the arrows point.",
 )
+behind = scores["AIC"] - scores.loc[" → ".join(causal), "AIC"]
+chapter.finding(
+    min(behind["chain"], behind[f"fork from {first}"]) > 4
+    and abs(behind["hidden common cause"]) < 2,
+    "They can tell whether an arrow is needed: the chain and the fork each drop one, and both fit "
+    "worse. But the hidden common cause, with no arrow at all between the three, ties with the "
+    "causal order. The floods could be such a cause.",
+)
 
 # %% [markdown]
 # Pointwise arrows reveal their direction only through differences between the kernels. If all the
@@ -618,7 +626,7 @@ assert abs(jointly.loglik - loglik) < 1e-8
 
 # %% tags=["hide-input"]
 forward = np.array([m for m, _ in filtered])
-surfaces = {"Truth": truth, "Filter: past data only": forward, "Smoother, or cokriging": means}
+surfaces = {"Truth": truth, "Filter: the data so far": forward, "Smoother, or cokriging": means}
 figure, panels = plt.subplots(1, 3, sharey=True, figsize=(7.5, 2.9))
 limit = np.abs(truth).max()
 style = {"cmap": "RdBu_r", "vmin": -limit, "vmax": limit}

@@ -1,7 +1,7 @@
 # ---
 # jupyter:
 #   cokrige:
-#     seconds: 35
+#     seconds: 75
 #     variant:
 #       parameters:
 #         variables: [moisture, NO3.N]

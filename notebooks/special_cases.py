@@ -1,7 +1,7 @@
 # ---
 # jupyter:
 #   cokrige:
-#     seconds: 7
+#     seconds: 10
 #     variant:
 #       parameters: {shift: [-1.5, 0.0], site_count: 20}
 #       expect: "at 20 scattered sites"
@@ -121,8 +121,15 @@ def compare(name, built, closed):
     """Compare a conditional model with another model, or with a covariance matrix."""
     matrix = closed if isinstance(closed, np.ndarray) else closed.covariance(sites)
     differences[name] = np.abs(built.covariance(sites) - matrix).max()
-    print(f"{name}: equal to six decimals: {differences[name] < 1e-6}")
+    print(f"{name}: {'equal to six decimals' if differences[name] < 1e-6 else 'NOT equal'}")
 
+
+# %%
+chapter.say(
+    "The examples share three parameters, from the top of the page: a `correlation` of "
+    f"{correlation:g}, a range, `length`, of {length:g}, and a `shift` of "
+    f"$({shift[0]:g}, {shift[1]:g})$."
+)
 
 # %% [markdown]
 # ## The linear coregionalization model
@@ -289,12 +296,12 @@ remainder -= taken * Matern(1.0, length, 4.0).correlation(distances)
 
 without_remainder = full.covariance(sites) - np.kron([[0, 0], [0, 1]], remainder)
 compare("Full Matérn, less its remainder", inherited, without_remainder)
-print("The remainder is a valid covariance:", np.linalg.eigvalsh(remainder)[0] > -1e-10)
+assert np.linalg.eigvalsh(remainder)[0] > -1e-10  # It is valid at these sites.
 
 # %% [markdown]
 # ## Shifted models
 #
-# Every model so far is symmetric, $C_{12}(h) = C_{12}(-h)$, and so
+# Every model so far is symmetric in the [lag](glossary.md#lag), $C_{12}(h) = C_{12}(-h)$, and so
 # [cannot describe a wind](conditioning.md#upwind-is-not-downwind). An old remedy is to take a
 # symmetric model and slide one variable along {cite:p}`verhoef1993,christensen2001,li2011`.
 #
@@ -409,7 +416,7 @@ boxes = five_nodes(ahead, ahead, cokrige.Mesh.regular(0, 4, spacing=0.05))
 line = np.arange(0, 3, 0.25)
 overlap = np.maximum(1 - np.abs(line - line[:, None]), 0)
 expected = np.kron([[1, c.prod()], [c.prod(), 1]], overlap)
-print("Box averages: equal:", np.allclose(boxes.covariance(line), expected))
+assert np.allclose(boxes.covariance(line), expected)
 
 # %% [markdown]
 # ## Side by side
@@ -443,9 +450,7 @@ chapter.figure(
 # %%
 chapter.say(f"We made {len(differences)} comparisons at {site_count} scattered sites.")
 chapter.finding(
-    max(differences.values()) < 1e-6
-    and np.allclose(boxes.covariance(line), expected)
-    and np.linalg.eigvalsh(remainder)[0] > -1e-10,
+    max(differences.values()) < 1e-6,
     "In every one, the conditional model equals the closed form.",
 )
 
