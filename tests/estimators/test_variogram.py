@@ -131,7 +131,7 @@ def test_directions_run_clockwise_from_north_on_the_plane_and_on_the_earth():
     plane = frame.assign(lon=[0, 1], lat=[0, 1])
     for data in (
         Observations(frame, ["lon", "lat"], lonlat=True),
-        Observations(plane, ["lon", "lat"]),
+        Observations(plane, ["lon", "lat"], lonlat=False),
     ):
         table = variogram(data, cutoff=50, directions=[0, 45, 90, 135, 225], tolerance=1)
         assert list(table["direction"]) == [45, 225]

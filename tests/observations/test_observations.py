@@ -61,7 +61,7 @@ def test_arrays_join_where_they_share_a_site():
 @pytest.mark.parametrize(
     ("arguments", "message"),
     [
-        ({}, "Name the coordinate columns"),
+        ({}, "name its coordinate columns"),
         ({"coords": "x", "variables": ["a", "X"]}, "named twice: x"),
         ({"coords": "x", "variables": "a", "log": "y"}, "no variable to log 'y'"),
         ({"coords": "x", "missing": [1, 2, 4]}, "'a' has no usable values"),

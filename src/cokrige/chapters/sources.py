@@ -8,8 +8,9 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+from cokrige import resources
 from cokrige.errors import InputError, choose
-from cokrige.resources import chapter_names, notebook_folder
+from cokrige.resources import chapter_names
 
 _PARAMETERS_CELL = re.compile(r'^# %% [^\n]*"parameters"[^\n]*\n(.*?)(?=^# %%|\Z)', re.M | re.S)
 _TRUTH = {"true": True, "yes": True, "1": True, "false": False, "no": False, "0": False}
@@ -26,7 +27,7 @@ _WANTED = {
 
 def source_file(name: str) -> Path:
     """Return the source of a chapter, and refuse a name that has none."""
-    return notebook_folder() / f"{choose('chapter', name, chapter_names())}.py"
+    return resources.notebook_folder() / f"{choose('chapter', name, chapter_names())}.py"
 
 
 def header(source: Path) -> dict[str, Any]:

@@ -230,8 +230,9 @@ def test_a_vanishing_structure_with_a_free_range_warns(method):
 def test_a_copied_variable_has_no_maximum_and_is_not_called_converged(method):
     frame = simulated().frame
     data = Observations(frame.assign(b=2 * frame["a"]), ["x", "y"])
-    with pytest.warns(CokrigeWarning, match="boundary|not converged"):
+    with pytest.warns(CokrigeWarning) as caught:
         fit = cokrige.fit(LCM(AB, [Exponential()]), data, method=method, max_iterations=300)
+    assert "exact linear function of the rest" in str(caught[0].message)
     assert not fit.converged
     assert_usable(fit)
 

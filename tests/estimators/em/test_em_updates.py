@@ -12,6 +12,8 @@ from cokrige.estimators.scales import measure
 from cokrige.models.matching import detrend
 from cokrige.parameters.free import FreeParameters
 
+pytestmark = pytest.mark.filterwarnings("ignore:No sample has both")
+
 NAMES = ["a", "b", "c"]
 DESIGNS = ["shared", "partly shared", "disjoint", "replicates"]
 MODELS = {
