@@ -42,39 +42,80 @@ def meuse_loo(folder):
 
 
 def vecchia_loglik(folder):
-    study = work.bivariate()
-    return work.timed(lambda: study.fit(mean=0, neighbours=30).loglik / 20_000)
+    study = work.pair(folder)
+    return work.timed(lambda: study.fit(mean=0, neighbours=30).loglik / (2 * len(study.table)))
 
 
-def _vecchia_fit(folder, values):
-    data, truth = work.shifted(values), work.SHIFTED.parameters
-    model = work.SHIFTED.fix(dict.fromkeys(truth))
-    seconds, fit = work.timed(lambda: cokrige.fit(model, data, neighbours=30, progress=False))
-    found = fit.parameters.loc[["a->b.shift[1]", "a->b.shift[2]"]]
-    errors = (found["estimate"] - [truth[name] for name in found.index]) / found["standard_error"]
+def _default_fit(model, table):
+    """Estimate all the parameters of one of the true models."""
+    truth, data = work.MODELS[model], cokrige.Observations(table, ["x", "y"])
+    unknown = truth.fix(dict.fromkeys(truth.parameters))
+    return lambda: cokrige.fit(unknown, data, neighbours=30, progress=False)
+
+
+def _recovered(fit, model):
+    """Return the estimates as shares of the truth, from which none is four standard errors off."""
+    known = cokrige.fit(work.MODELS[model], fit.data.subset(np.arange(50)))
+    found = fit.parameters
+    truth = known.parameters["estimate"][found.index]
+    errors = (found["estimate"] - truth) / found["standard_error"]
     if not (fit.converged and (errors.abs() < 4).all()):
-        raise RuntimeError(f"The fit has missed the shift.\n{fit}")
-    fit.save(folder / f"{values}.json")
-    return seconds, None
+        raise RuntimeError(f"The fit has missed the truth.\n{fit}")
+    return (found["estimate"] / truth).to_numpy()
 
 
 def vecchia_fit_10k(folder):
-    return _vecchia_fit(folder, 10_000)
+    seconds, fit = work.timed(_default_fit("SHIFTED", work.survey(folder)))
+    return seconds, _recovered(fit, "SHIFTED")
 
 
 def vecchia_fit_100k(folder):
-    return _vecchia_fit(folder, 100_000)
+    seconds, fit = work.timed(_default_fit("SHIFTED", work.survey(folder)))
+    # The released library does this case too, after us.
+    if not (saved := folder / "shifted.json").exists():
+        fit.save(saved)
+    return seconds, _recovered(fit, "SHIFTED")
+
+
+def uncensored_fit(folder):
+    seconds, fit = work.timed(_default_fit("LCM", work.survey(folder)))
+    return seconds, _recovered(fit, "LCM")
+
+
+million_fit = uncensored_fit
+
+
+def censored_fit(folder):
+    table = work.survey(folder)
+    for name in ("a", "b"):
+        limit = round(table[name].quantile(0.2), 3)
+        table[name] = table[name].astype(object).mask(table[name] < limit, f"<{limit}")
+    seconds, fit = work.timed(_default_fit("LCM", table))
+    return seconds, _recovered(fit, "LCM")
+
+
+def fit_and_predict(folder):
+    known, held_out = work.halves(folder)
+
+    def run():
+        fit = _default_fit("SINGLE", known)()
+        return fit.predict(held_out[["x", "y"]], progress=False)
+
+    seconds, prediction = work.timed(run)
+    return seconds, work.log_rmse(prediction["a_mean"], held_out)
 
 
 def million_grid(folder):
     def run():
-        fit = cokrige.load(folder / "100000.json")
-        return fit, fit.predict(fit.grid(1000), progress=False)
+        fit = cokrige.load(folder / "shifted.json")
+        side = round(np.sqrt(10 * len(fit.data)))
+        return fit, fit.predict(fit.grid(side), progress=False)
 
     seconds, (fit, prediction) = work.timed(run)
     # The check is exact cokriging from the 600 sites nearest to one patch of cells.
-    patch = prediction[np.hypot(prediction["x"] - 100, prediction["y"] - 100) < 3]
-    near = fit.data.subset(np.argsort(np.linalg.norm(fit.data.sites - 100, axis=1))[:600])
+    centre = fit.data.sites.mean()
+    patch = prediction[np.hypot(prediction["x"] - centre, prediction["y"] - centre) < 3]
+    near = fit.data.subset(np.argsort(np.linalg.norm(fit.data.sites - centre, axis=1))[:600])
     means = fit.coefficients["estimate"].droplevel("term").to_dict()
     exact = cokrige.fit(fit.model, near, mean=means).predict(patch)
     if ((patch["b_mean"] - exact["b_mean"]) / exact["b_sd"]).std() > 0.25:
@@ -82,10 +123,11 @@ def million_grid(folder):
     return seconds, None
 
 
-def compile_loops(folder):
+def compile_loops():
     """Fill Numba's cache, so that no case pays for compilation."""
-    data, model = work.shifted(200), work.SHIFTED.fix({"a->b.shift": None})
+    truth = work.MODELS["SHIFTED"]
+    data = cokrige.Observations(work.draw(truth, 200), ["x", "y"])
+    model = truth.fix({"a->b.shift": None})
     cokrige.fit(model, data, neighbours=10, starts=1).predict([[0, 0]])
     mesh = cokrige.Mesh.regular([-10, -10], [20, 20], 1.0)
     cokrige.fit(dataclasses.replace(model, mesh=mesh), data, starts=1)
-    return 0, None

@@ -103,5 +103,28 @@ def gstlearn_grid(folder):
 
 
 def gstlearn_vecchia(folder):
-    gl, _, data, model = _gstlearn(work.bivariate())
-    return work.timed(lambda: gl.logLikelihoodVecchia(data, model, 30) / 20_000)
+    study = work.pair(folder)
+    gl, _, data, model = _gstlearn(study)
+    return work.timed(lambda: gl.logLikelihoodVecchia(data, model, 30) / (2 * len(study.table)))
+
+
+def gpboost(folder):
+    """Fit an unknown constant mean and an exponential, and predict with variances."""
+    from gpboost import GPModel
+
+    known, held_out = work.halves(folder)
+
+    def run():
+        model = GPModel(
+            gp_coords=known[["x", "y"]].to_numpy(),
+            cov_function="exponential",
+            gp_approx="vecchia",
+            num_neighbors=30,
+        )
+        model.fit(y=known["a"].to_numpy(), X=np.ones((len(known), 1)))
+        model.set_prediction_data(num_neighbors_pred=30)
+        sites, ones = held_out[["x", "y"]].to_numpy(), np.ones((len(held_out), 1))
+        return model.predict(gp_coords_pred=sites, X_pred=ones, predict_var=True)
+
+    seconds, prediction = work.timed(run)
+    return seconds, work.log_rmse(prediction["mu"], held_out)

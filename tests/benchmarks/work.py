@@ -49,27 +49,49 @@ def meuse():
     return _metals(cokrige.datasets.table("meuse"), metals, [900.0], [0.1, 1.2])
 
 
-def _draw(model, values):
-    """Simulate two variables at random sites, one site to a unit of area."""
-    sites = np.random.default_rng(0).uniform(0, np.sqrt(values / 2), (values // 2, 2))
+PAIR_SILLS = [np.diag([0.1, 0.1]), np.array([[1.0, 0.6], [0.6, 1.0]])]
+MODELS = {
+    "SINGLE": cokrige.LCM(["a"], [cokrige.Exponential([[1.0]], 5.0)], nugget=[0.1]),
+    "PAIR": cokrige.LCM(["a", "b"], [cokrige.Exponential(PAIR_SILLS[1], 5.0)], nugget=[0.1, 0.1]),
+    "LCM": cokrige.LCM(
+        ["a", "b"], [cokrige.Exponential(PAIR_SILLS[1], 5.0)], nugget=[[0.1, 0.05], [0.05, 0.1]]
+    ),
+    "SHIFTED": cokrige.Conditional(
+        {"a": cokrige.Matern(1.0, 4.0, 1.0), "b": cokrige.Matern(0.3, 3.0, 0.8)},
+        {("a", "b"): cokrige.Bisquare(0.1, 3.0, [2.0, -1.0])},
+        nugget=[0.1, 0.1],
+    ),
+}
+
+
+def draw(model, values):
+    """Simulate every variable at random sites, one site to a unit of area."""
+    count = values // len(model.variables)
+    sites = np.random.default_rng(0).uniform(0, np.sqrt(count), (count, 2))
     return cokrige.simulate(model, sites, neighbours=60).drop(columns="draw")
 
 
-def bivariate(values=20_000):
-    sills = [np.diag([0.1, 0.1]), np.array([[1.0, 0.6], [0.6, 1.0]])]
-    model = cokrige.LCM(["a", "b"], [cokrige.Exponential(sills[1], 5.0)], nugget=sills[0])
-    return Study(_draw(model, values), [5.0], sills)
+def simulate_survey(folder, model, values):
+    """Leave a survey in the folder, for both sides of a case to read."""
+    draw(MODELS[model], values).to_pickle(folder / "survey.pickle")
 
 
-SHIFTED = cokrige.Conditional(
-    {"a": cokrige.Matern(1.0, 4.0, 1.0), "b": cokrige.Matern(0.3, 3.0, 0.8)},
-    {("a", "b"): cokrige.Bisquare(0.1, 3.0, [2.0, -1.0])},
-    nugget=[0.1, 0.1],
-)
+def survey(folder):
+    return pd.read_pickle(folder / "survey.pickle")
 
 
-def shifted(values):
-    return cokrige.Observations(_draw(SHIFTED, values), ["x", "y"])
+def pair(folder):
+    return Study(survey(folder), [5.0], PAIR_SILLS)
+
+
+def halves(folder):
+    """Return the samples to fit, and as many others to predict."""
+    table = survey(folder)
+    return table.iloc[::2], table.iloc[1::2]
+
+
+def log_rmse(predicted, held_out):
+    return np.log(np.mean((np.asarray(predicted) - held_out["a"].to_numpy()) ** 2)) / 2
 
 
 def timed(function):

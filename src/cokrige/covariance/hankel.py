@@ -30,10 +30,27 @@ def offset(dimension: int) -> float:
     return float(_options(dimension)["offset"])
 
 
+@cache
+def _plan(dimension: int, inverse: bool) -> tuple[Array, Array, Array]:
+    """Return the weights before and after the transform's convolution, and its frequency response.
+
+    SciPy would work that out at each call, which is most of the cost. One impulse reveals it.
+    """
+    options = _options(dimension)
+    before = np.exp(-options["bias"] * LATTICE)
+    after = np.exp(-options["bias"] * (LATTICE + options["offset"]))
+    if inverse:
+        before, after = 1 / after, 1 / before
+    impulse = np.eye(1, _NODES)[0] / before
+    response = (fft.ifht if inverse else fft.fht)(impulse, **options) / after
+    return before, after, fft.rfft(response[::-1])
+
+
 @primitive  # type: ignore[untyped-decorator]
 def transform(values: Array, dimension: int, inverse: bool) -> Array:
     """Take S(k) k^(d/2) at each frequency to f(h) (2πh)^(d/2) at each distance, or back."""
-    return np.asarray((fft.ifht if inverse else fft.fht)(values, **_options(dimension)))
+    before, after, response = _plan(dimension, inverse)
+    return np.asarray(after * fft.irfft(response * fft.rfft(before * values))[::-1])
 
 
 # Each entry of the transform's matrix depends on i + j alone, so it is its own transpose.

@@ -146,10 +146,20 @@ class RadialInteraction(Interaction):
 
 @primitive  # type: ignore[untyped-decorator]
 def _bessel_ratio(x: Array, order: float) -> Array:
-    """Return Γ(order + 1) (2/x)^order J_order(x), which is 1 at x = 0."""
-    out = np.where(x < 1e-4, 1 - x**2 / (4 * (order + 1)), 0.0)
-    live = (x >= 1e-4) & (x < 1e5)
-    out[live] = special.gamma(order + 1) * (2 / x[live]) ** order * special.jv(order, x[live])
+    """Return Γ(order + 1) (2/x)^order J_order(x), which is 1 at 0. Twice the order is whole."""
+    out, small, large = np.zeros(np.shape(x)), x < 5, (x >= 5) & (x < 1e5)
+    # SciPy's J of any order is several times slower than a power series and a recurrence.
+    k = np.arange(1, 20)
+    series = np.r_[1, np.cumprod(-1 / (4 * k * (order + k)))]
+    out[small] = np.polynomial.polynomial.polyval(x[small] ** 2, series)
+    far = x[large]
+    if order % 1:
+        lowest, before, latest = 0.5, np.cos(far), np.sin(far) / far
+    else:
+        lowest, before, latest = 1.0, special.j0(far), 2 * special.j1(far) / far
+    for n in np.arange(lowest, order):
+        before, latest = latest, 4 * n * (n + 1) / far**2 * (latest - before)
+    out[large] = latest
     return out
 
 

@@ -6,9 +6,8 @@ A radial function is a closed form or a table: quintic pieces on a regular latti
 import math
 from typing import Any, NamedTuple
 
-import autograd.numpy as anp
 import numpy as np
-from autograd.extend import defvjp_argnums, primitive
+from autograd.extend import defvjp, defvjp_argnums, primitive
 
 from cokrige.arrays import Array, Traced
 from cokrige.compiled import compiled, inlined
@@ -54,10 +53,24 @@ def tabulate(
     values: Traced, at_zero: Traced, first: float, step: float, rate: Traced
 ) -> RadialFunction:
     """Interpolate `values`, given at the log distances `first + step * i`."""
-    count = len(values) - 5
-    windows = anp.stack([values[i : i + count] for i in range(6)], axis=1)
-    table = anp.concatenate([at_zero * np.eye(1, 6), anp.dot(windows, _TO_POLYNOMIAL)])
-    return RadialFunction(TABLE, rate, table, 2 * (first + step), 0.5 / step)
+    return RadialFunction(TABLE, rate, _quintics(values, at_zero), 2 * (first + step), 0.5 / step)
+
+
+@primitive  # type: ignore[untyped-decorator]
+def _quintics(values: Array, at_zero: float) -> Array:
+    """Return a row for f(0), then the quintic through each run of six values."""
+    runs = np.lib.stride_tricks.sliding_window_view(values, 6).copy()
+    return np.vstack([at_zero * np.eye(1, 6), runs @ _TO_POLYNOMIAL])
+
+
+def _values_bar(table_bar: Array) -> Array:
+    out = np.zeros(len(table_bar) + 4)
+    for first, share in enumerate(_TO_POLYNOMIAL @ table_bar[1:].T):
+        out[first : first + len(share)] += share
+    return out
+
+
+defvjp(_quintics, lambda *_: _values_bar, lambda *_: lambda table_bar: table_bar[0, 0])
 
 
 Form = tuple[int, float, float, float]

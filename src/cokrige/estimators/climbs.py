@@ -17,7 +17,6 @@ TOLERANCE = 1e-3
 
 MANY_PARAMETERS = 100
 
-_NEAR_THE_TOP = 0.02
 _LEAST_CURVATURE = 0.01
 _LEAST_RADIUS = 1e-7
 _FAR = 0.5
@@ -58,7 +57,7 @@ def bfgs(
     trace, vector, converged = [(-value, 0.0)], start, False
     if value >= INFEASIBLE:
         return Climb(start, -np.inf, False, trace)
-    patience, enough = 4, _NEAR_THE_TOP if scouting else 1e-6
+    patience, enough = 4, 0.02 if scouting else 1e-6
     # With many parameters, full BFGS spends hundreds of steps in correcting its first scale.
     limited = len(start) > MANY_PARAMETERS
     if limited:
@@ -139,7 +138,7 @@ def scoring(
     if value >= INFEASIBLE:
         return Climb(start, -np.inf, False, trace)
     curvature, asked_at, asked_when, radius = information(start), start, 0, 1.0
-    enough = _NEAR_THE_TOP if scouting else TOLERANCE / 10
+    enough = 0.1 if scouting else TOLERANCE / 10
 
     with progress_bar(None, "Fitting", progress) as bar:
         while True:

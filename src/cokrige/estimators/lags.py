@@ -9,6 +9,7 @@ from scipy.spatial.distance import cdist
 
 from cokrige.arrays import Array
 from cokrige.observations.stacking import DataVector
+from cokrige.parallel import in_threads
 from cokrige.parameters.scale import DataScale
 
 _MOST_QUERIES = 1_500
@@ -48,18 +49,21 @@ class LagSearch:
         known, asked = (np.flatnonzero(points.variable == each) for each in (parent, child))
         asked = asked[_spread_out(len(asked))]
         tree = KDTree(space.embed(points.sites[points.sample[known]]))
-        sites, columns = points.sites[points.sample[asked]], [values[asked]]
-        for lag in self._candidates:
-            distance, index = tree.query(
-                space.embed(sites + lag), k=list(range(1, min(4, len(known)) + 1))
-            )
+        sites, ranks = points.sites[points.sample[asked]], list(range(1, min(4, len(known)) + 1))
+
+        def guesses(part: slice) -> Array:
+            moved = (self._candidates[part, None] + sites).reshape(-1, space.dimension)
+            distance, index = tree.query(space.embed(moved), k=ranks)
             weight = np.exp(-(np.minimum(distance / (0.25 * self._length), 30) ** 2)) + 1e-200
             guess = (weight * values[known][index]).sum(axis=1) / weight.sum(axis=1)
             # Sites that the lag moves far from any data say little.
-            columns.append(guess * np.exp(-np.minimum(distance[:, 0] / self._length, 30)))
+            guess *= np.exp(-np.minimum(distance[:, 0] / self._length, 30))
+            return np.reshape(guess, (-1, len(sites)))
+
+        columns = np.vstack([values[asked], *in_threads(guesses, len(self._candidates), 20)])
         positions = space.embed(sites) / self._length
         generic = np.exp(-cdist(positions, positions)) + 0.1 * np.eye(len(sites))
-        white = solve_triangular(np.linalg.cholesky(generic), np.transpose(columns), lower=True)
+        white = solve_triangular(np.linalg.cholesky(generic), columns.T, lower=True)
         white /= np.maximum(np.linalg.norm(white, axis=0), 1e-300)
         return np.asarray(np.clip(white[:, 0] @ white[:, 1:], -0.95, 0.95))
 

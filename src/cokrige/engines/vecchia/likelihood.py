@@ -147,6 +147,8 @@ def _arrangement(points: Points, covariance: Covariance, count: int) -> tuple[In
         rank = ranks(positions, variable)
         search = Search(positions, variable, rank)
         members = search.together()
+        # The earliest values lack the usual mix of neighbours, and would each slow a whole batch.
+        members = members[np.argsort(rank[members] > 2 * count, kind="stable")]
         near = search.find(positions[members], variable[members], rank[members], count)
         arrangement = members, rank[members], _renumbered(near, members, len(points))
         _LAST_ARRANGED[points] = request, arrangement

@@ -16,7 +16,7 @@ from cokrige.observations.spaces import Points
 from cokrige.parallel import in_threads
 
 _MOST_WEIGHTS = 200_000_000
-_ROWS_PER_JOB = 512
+_ROWS_PER_JOB = 224
 _MOST_JOBS = 8
 _ABSENT = -(2**40)
 
