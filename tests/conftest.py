@@ -6,11 +6,16 @@ from pathlib import Path
 
 import pytest
 from hypothesis import settings
+from hypothesis.internal.conjecture import providers
+from hypothesis.internal.constants_ast import Constants
 
 os.environ.setdefault("MPLBACKEND", "Agg")
 
 settings.register_profile("repeatable", derandomize=True, deadline=None, database=None)
 settings.load_profile("repeatable")
+# Hypothesis also draws the numbers written in whatever source is imported, so its examples would
+# depend on which tests a worker had run before.
+providers._get_local_constants = Constants
 
 
 @pytest.fixture

@@ -7,7 +7,7 @@ from functools import cache
 import numpy as np
 import pandas as pd
 import pytest
-from hypothesis import given, settings
+from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
 import cokrige
@@ -304,6 +304,7 @@ def test_with_hundreds_of_parameters_both_fits_agree_and_beat_the_truth():
 
 
 @settings(max_examples=20)
+@example(seed=257, design="shared", kernels=[Exponential()] * 2, nugget="full")  # Ranges meet.
 @given(
     seed=st.integers(0, 10_000),
     design=st.sampled_from(["shared", "partly shared", "disjoint", "replicates"]),

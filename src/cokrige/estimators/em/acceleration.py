@@ -6,6 +6,7 @@ steps show by how much, and limited-memory BFGS turns them into a correction. ψ
 score of the data's own likelihood, as in ECME (Liu & Rubin, 1994), so no R is ever inverted.
 """
 
+import itertools
 from collections import deque
 from collections.abc import Generator
 
@@ -22,6 +23,8 @@ _PATIENCE = 5
 _NEGLIGIBLE = 2e-5
 _LONGEST = 1.5
 _FLOOR = 0.1
+_SAME_RANGE = 0.05
+_SECOND_CLIMB = 200
 
 
 def _scaled(state: Expectation, score: Array) -> Array:
@@ -96,7 +99,7 @@ def _revived(state: Expectation) -> Expectation | None:
     return None
 
 
-def accelerated_steps(state: Expectation) -> Iterations:
+def _climb(state: Expectation) -> Generator[Expectation, None, tuple[Expectation, bool]]:
     """Iterate until several steps gain next to nothing, and nothing more is in prospect."""
     history: deque[tuple[Array, Array]] = deque(maxlen=_MEMORY)
     recent = deque([state.loglik], maxlen=_PATIENCE + 1)
@@ -118,9 +121,42 @@ def accelerated_steps(state: Expectation) -> Iterations:
             history.clear()
             continue
         elif (new := _revived(state)) is None:
-            return bool(prospect < _NEGLIGIBLE)
+            return state, bool(prospect < _NEGLIGIBLE)
         else:
             history.clear()
         state = new
         recent.append(state.loglik)
+        yield state
+
+
+def _parted(state: Expectation) -> Expectation | None:
+    """Return a better state, by climbing again with two ranges that had met set apart.
+
+    Where ranges meet, variance passes between their structures for nothing, and a climb can stall
+    on that ridge.
+    """
+    unknowns, values = state.unknowns, state.model.parameters
+    ranges = [name for name in unknowns.shapes.places if name.endswith(".range")]
+    for shorter, longer in itertools.combinations(ranges, 2):
+        if not np.isclose(values[shorter], values[longer], rtol=_SAME_RANGE, atol=0):
+            continue
+        shape = state.shape.copy()
+        shape[unknowns.shapes.places[shorter]] -= 0.5
+        shape[unknowns.shapes.places[longer]] += 0.5
+        if (start := expect(unknowns, unknowns.join(state.factors, shape))) is not None:
+            top = start
+            for step in itertools.islice(_climb(start), _SECOND_CLIMB):
+                top = step
+            if top.loglik > state.loglik + 50 * _NEGLIGIBLE:
+                return top
+    return None
+
+
+def accelerated_steps(state: Expectation) -> Iterations:
+    """Climb to a maximum, past any ridge on the way."""
+    while True:
+        state, converged = yield from _climb(state)
+        if (parted := _parted(state)) is None:
+            return converged
+        state = parted
         yield state
