@@ -217,11 +217,12 @@ printed = {
 # with the shape $\alpha - 1 + n/2$.
 #
 # That is a correct sampler for *other* priors, whose shapes are one lower than those printed. We
-# call them the *coded* priors. They are the ones behind the preprint's results, so we use them, and
-# come back to the printed ones afterwards.
+# call them the *coded* priors. The preprint's estimates lie nearer to what these give, so we use
+# them, and come back to the printed ones afterwards.
 #
 # Lowering the shape by one multiplies the prior density of $\sigma^2$ by $\sigma^2$. For the sills
-# that density no longer has a finite integral, so we give the library its logarithm as a function.
+# that density no longer has a finite integral, and is called *improper*. So we give the library its
+# logarithm, as a function.
 
 
 # %%
@@ -473,7 +474,7 @@ if original and chapter.at_defaults:
 # The preprint compares the models by the *deviance information criterion*
 # {cite:p}`spiegelhalter2002`. Like [the AIC](temperature_pressure.md#at-the-published-estimates),
 # it is a measure of misfit plus a charge for flexibility, and lower is better. The misfit is the
-# *deviance* of the errors $\varepsilon = Z - Y$:
+# *deviance* of the errors $\varepsilon = Z - Y$, whose usual letter $D$ is not the domain's:
 #
 # $$
 # D(\varepsilon, \theta) = -2 \log p(\varepsilon \mid \theta), \qquad

@@ -228,9 +228,10 @@ def loglik(p):
 
 
 # %% [markdown]
-# The authors published their code, and saved their fits with it. So we can put in their very
-# estimates, to ten digits, and ask the library the same question. When every parameter is given,
-# `fit` has nothing to estimate and only evaluates the model.
+# The authors published their code as a worked *case study* {cite:p}`case_study`, and saved their
+# fits with it. So we can put in their very estimates, to ten digits, and ask the library the same
+# question. When every parameter is given, `fit` has nothing to estimate and only evaluates the
+# model.
 
 # %%
 estimates4 = weather.authors_estimates("4")

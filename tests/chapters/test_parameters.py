@@ -111,3 +111,14 @@ def test_a_misspelt_name_lists_the_near_ones(skeleton, tmp_path, name, parameter
     with pytest.raises(InputError, match=f"Did you mean '{near}'"):
         run_chapter(name, parameters, tmp_path / "out")
     assert not (tmp_path / "out").exists()
+
+
+def test_a_cell_that_is_run_again_in_jupyter_has_readable_citations(monkeypatch, capsys):
+    monkeypatch.setattr("warnings.showwarning", None)
+    with matplotlib.rc_context():
+        chapter = Chapter("direction", {})
+    monkeypatch.delenv("JPY_SESSION_NAME", raising=False)
+    chapter.say("{cite:t}`zhang2007`")
+    monkeypatch.setenv("JPY_SESSION_NAME", "direction.ipynb")
+    chapter.say("{cite:t}`zhang2007`")
+    assert capsys.readouterr().out.split() == ["{cite:t}`zhang2007`", "Zhang", "(2007)"]

@@ -7,6 +7,7 @@ import os
 import sys
 import warnings
 from collections.abc import Mapping, MutableMapping
+from contextlib import suppress
 from dataclasses import asdict
 from fnmatch import fnmatchcase
 from pathlib import Path
@@ -33,10 +34,22 @@ def output_folder() -> Path:
     return folder
 
 
+def _for_this_reader(text: str) -> str:
+    """In a Jupyter session, which no build follows, write citations out."""
+    if "JPY_SESSION_NAME" in os.environ and "_COKRIGE_SOURCE" not in os.environ:
+        with suppress(ImportError):
+            from cokrige.chapters.ipynb import commonmark
+
+            return commonmark(text)
+    return text
+
+
 def _display(data: dict[str, str], **metadata: object) -> None:
     from IPython.core.getipython import get_ipython
     from IPython.display import display
 
+    if "text/markdown" in data:
+        data = {"text/markdown": _for_this_reader(data["text/markdown"])}
     if get_ipython() is None:
         print(data.get("text/markdown") or data["text/plain"], end="\n\n")
     else:

@@ -36,7 +36,9 @@ def _authors_and_year(key: str) -> tuple[str, str]:
     return authors, entries[key].fields.get("year", "n.d.")
 
 
-def _commonmark(text: str) -> str:
+def commonmark(text: str) -> str:
+    """Rewrite the book's citations, boxes and links as ordinary Markdown."""
+
     def citation(match: re.Match[str]) -> str:
         works = [_authors_and_year(key.strip()) for key in match[2].split(",")]
         if match[1].startswith(":t"):
@@ -86,12 +88,12 @@ def for_jupyter(notebook: NotebookNode) -> str:
     notebook.cells = _with_exercise_headings(notebook) + _references(notebook)
     for cell in notebook.cells:
         if cell.cell_type == "markdown":
-            cell.source = _commonmark(cell.source)
+            cell.source = commonmark(cell.source)
         elif not page.shown_code(cell):
             cell.metadata["jupyter"] = {"source_hidden": True}
         for output in cell.get("outputs", []):
             if "text/markdown" in output.get("data", {}):
-                output.data["text/markdown"] = _commonmark(output.data["text/markdown"])
+                output.data["text/markdown"] = commonmark(output.data["text/markdown"])
     return str(nbformat.writes(notebook))
 
 
