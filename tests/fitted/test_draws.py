@@ -31,7 +31,7 @@ def test_a_draw_does_not_depend_on_the_batches_or_on_those_that_follow(monkeypat
     data = ck.Observations(ck.simulate(model, sites), ["x", "y"], "a")
     fit = ck.fit(model, data, neighbours=10)
     few = fit.simulate(sites[:9], draws=3)
-    monkeypatch.setattr(engine, "_SHOCKS_AT_ONCE", 300)
+    monkeypatch.setattr(engine, "_NUMBERS_AT_ONCE", 150)
     pd.testing.assert_frame_equal(fit.simulate(sites[:9], draws=5)[:27], few)
 
 

@@ -1,6 +1,6 @@
 """Joint draws from neighbours, alone or given data."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 from scipy import sparse
@@ -11,17 +11,19 @@ from cokrige.engines.vecchia.fields import Field, joined, measurement_errors, so
 from cokrige.observations.spaces import Points
 from cokrige.observations.stacking import DataVector
 
-_SHOCKS_AT_ONCE = 20_000_000
+_NUMBERS_AT_ONCE = 10_000_000
 
 
-def _batches(fields: Sequence[Field], draws: int, rng: np.random.Generator) -> Iterator[Array]:
-    """Yield draws of the fields' sum, a column each. A draw does not depend on how many follow."""
+def _draw(fields: Sequence[Field], draws: int, rng: np.random.Generator) -> Array:
+    """Return draws of the fields' sum, a column each. A draw does not depend on how many follow."""
+    values = np.zeros((fields[0].loadings.shape[0], draws))
     ends = np.cumsum([field.loadings.shape[1] for field in fields])
-    step = max(1, _SHOCKS_AT_ONCE // ends[-1])
+    step = max(1, _NUMBERS_AT_ONCE // ends[-1])
     for start in range(0, draws, step):
         shocks = rng.standard_normal((min(step, draws - start), ends[-1])).T
-        parts = zip(fields, np.split(shocks, ends[:-1]), strict=True)
-        yield np.asarray(sum(field.times(own) for field, own in parts))
+        for field, own in zip(fields, np.split(shocks, ends[:-1]), strict=True):
+            values[:, start : start + step] += field.times(own)
+    return values
 
 
 def draw_alone(
@@ -30,7 +32,7 @@ def draw_alone(
     """Return draws with no data and a mean of zero, a column each."""
     sources = source_fields(points, covariance, neighbours).values()
     errors = measurement_errors(points, covariance.nugget, np.zeros(len(points)))
-    return np.hstack(list(_batches([*sources, errors], draws, rng)))
+    return _draw([*sources, errors], draws, rng)
 
 
 def draw_given(
@@ -62,10 +64,12 @@ def draw_given(
     of_targets = measurement_errors(targets, wanted.nugget, np.zeros(len(targets)))
     noise = Field(sparse.block_diag([of_data.loadings, of_targets.loadings], format="csr"))
 
-    errors = []
-    for values in _batches([*sources, noise], draws, rng):
+    errors = np.empty((len(targets), draws))
+    step = max(1, _NUMBERS_AT_ONCE // known)
+    for start in range(0, draws, step):
+        values = _draw([*sources, noise], min(step, draws - start), rng)
         survey, truth = values[:known], values[known:]
         # The real data go along, since further columns cost little.
         predicted = krige(np.hstack([stacked.columns, survey]))
-        errors.append(truth - predicted[:, width:])
-    return predicted[:, :width], np.hstack(errors)
+        errors[:, start : start + step] = truth - predicted[:, width:]
+    return predicted[:, :width], errors
