@@ -295,6 +295,16 @@ def test_patches_give_what_the_whole_matrix_does(neighbours):
     assert_near(fit.predict([[500, 500]], block=900), means.mean(), sd)
 
 
+def test_a_logged_average_over_a_crowded_corner_and_a_wide_gap():
+    """The crowd calls for many patches of points, and the gap correlates them."""
+    survey = Survey(0.15 * scattered(1100), 400, 0.1)
+    survey.table["a"] = np.exp(survey.table["a"])
+    fits = [survey.fit(neighbours, log="a") for neighbours in (None, 30)]
+    with pytest.warns(ck.CokrigeWarning, match="far from the data"):
+        exact, near = (fit.predict([[500, 500]], block=1000) for fit in fits)
+    assert_near(near, exact["a_mean"], exact["a_sd"])
+
+
 def gibbs_sweeps(precision, values, hidden, sweeps, chains=250):
     """Yield chains of values with a mean of zero, of which the hidden ones lie below zero."""
     rng, state = np.random.default_rng(4), np.tile(np.where(hidden, -0.5, values), (chains, 1))

@@ -231,7 +231,9 @@ class Fit:
         """Draw all variables at all sites jointly, given the data.
 
         The arguments are those of `predict` and of `cokrige.simulate`. By default a fit with
-        neighbours draws with as many.
+        neighbours draws with as many. No draw is below a floor. A draw is a new sample, so at a
+        censored site it can pass the limit only by measurement error. Near such a site it has the
+        right mean and sd, but is normal.
 
         Returns:
             A row for each draw and site, with the columns `draw`, the coordinates and the

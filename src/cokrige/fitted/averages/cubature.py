@@ -10,6 +10,7 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from cokrige.arrays import Array, Index
 from cokrige.covariance.terms import Covariance
@@ -136,28 +137,40 @@ class Cubature:
     def _large_transformed(self, one: Batch, name: str) -> tuple[Array, Array, Array]:
         """Average the back-transformed values over one region with too many points for a matrix.
 
-        The part that is linear in the Gaussian values is a weighted sum. The rest goes with the
-        higher powers of their correlations, which die out fast, so it is added up patch by patch.
+        The part that is linear in the Gaussian values is a weighted sum. The rest is added up over
+        all pairs of points within a patch, and over a thinner set of pairs between patches.
         """
         transform, weights, white = self.transforms[name], one.sums.weights, self._white(one.sums)
         size, step = weights.shape[1], self.predictor.kriging.factor.chunk
         parts = [self._joint(one.take(slice(1), part), 1) for part in _slices(size, step)]
         means = np.hstack([part[0] for part in parts])
         variances = np.concatenate([part[1] for part in parts]).reshape(1, size).clip(1e-300)
-        values = Expansion(transform, means, variances + white)
-
-        slopes = weights * values.slopes
+        slopes = weights * Expansion(transform, means, variances + white).slopes
         linear, variance, squares = self._weighted_sum(one, slopes)
+
         # With neighbours, the sum's own prediction is better than the sum of its points'.
-        mean = (weights * values.means).sum() + (linear - (slopes * means).sum())
-        for part in _slices(size, _PATCH):
+        total = max(slopes.sum(), 1e-300)
+        means += (linear - (slopes * means).sum()) / total
+        values = Expansion(transform, means, variances + white)
+        variance *= ((weights * values.slopes).sum() / total) ** 2
+        mean = (weights * values.means).sum(axis=1)
+
+        def nonlinear(part: slice, shares: Array, counted: ArrayLike) -> Array:
             own = variances[:, part]
             _, covariances = self._joint(one.take(slice(1), part), own.size)
             scale = np.sqrt(own[0] / np.diag(covariances[0]).clip(1e-300))
             covariances = covariances * np.outer(scale, scale) - one.extension * np.eye(own.size)
-            patch = Expansion(transform, means[:, part], own + white)
-            variance += patch.variance_of_sum(weights[:, part], covariances)
-            variance -= quadratic_form(slopes[:, part], covariances)
+            covariances *= counted
+            some = Expansion(transform, means[:, part], own + white)
+            whole = some.variance_of_sum(shares, covariances)
+            return whole - quadratic_form(shares * some.slopes, covariances)
+
+        for part in _slices(size, _PATCH):
+            variance += nonlinear(part, weights[:, part], True)
+        if (thinning := size // _PATCH) > 1:
+            patch = np.arange(0, size, thinning) // _PATCH
+            shares = weights.reshape(1, -1, thinning).sum(axis=2)
+            variance += nonlinear(slice(0, size, thinning), shares, patch[:, None] != patch)
         return mean, variance, squares
 
     def _moments(self, batch: Batch, name: str) -> Array:
