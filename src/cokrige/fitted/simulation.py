@@ -181,6 +181,7 @@ def simulate(
     whole = model.covariance_in(space)
     wanted = target_covariance(whole, target)
     count = _neighbours(neighbours, len(points), whole)
+    values: Array
     if count is None:
         matrix = wanted.between(points, points)
         normals = rng.standard_normal((draws, len(points))).T

@@ -56,7 +56,7 @@ class Autoregression:
 
     def __init__(self, points: Points, covariance: Covariance, neighbours: int) -> None:
         check_neighbours(covariance, len(points), min(neighbours, len(points)))
-        jitter = np.zeros(len(points))
+        jitter: Array = np.zeros(len(points))
         if not np.any(covariance.nugget) and all(map(is_smooth, covariance.terms)):
             neighbours *= 2
             jitter = _JITTER * covariance.within_groups(points, 1).ravel()

@@ -10,7 +10,7 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from cokrige.arrays import Array, Index
 from cokrige.covariance.terms import Covariance
@@ -258,7 +258,7 @@ def _roughness(means: Array) -> Array:
     return np.asarray((np.diff(means.reshape(len(means), -1, 2)) ** 2).mean(axis=(1, 2)) / 2)
 
 
-def _agree(fine: Array, coarse: Array) -> Array:
+def _agree(fine: Array, coarse: Array) -> NDArray[np.bool]:
     """Whether a quarter of the points gave nearly the same, so that more would change little."""
     sd, coarse_sd = np.sqrt(fine[1].clip(0)), np.sqrt(coarse[1].clip(0))
     return np.asarray((abs(fine[0] - coarse[0]) < 0.5 * sd) & (abs(sd - coarse_sd) < 0.06 * sd))

@@ -71,7 +71,7 @@ class Polygons:
         centre = shapely.get_coordinates(shape.centroid)[0]
         steps = local_steps(self.geometry, centre)
         # The cuts are made where the model is isotropic, so that cells are short where it is rough.
-        frame = np.linalg.qr(steps.T, mode="r").T
+        frame = np.asarray(np.linalg.qr(steps.T, mode="r")).T
         back = np.linalg.inv(frame)
         isotropic = shapely.transform(shape, lambda sites: (sites - centre) @ frame)
         pieces = _pieces(_repaired(isotropic), count)
