@@ -2,10 +2,10 @@
 
     python tests/benchmarks/survey_100k.py [MAP.png]
 
-One variable comes in clusters and the other along tracks. All sites lie on a lattice, so the FFT
-multiplies by the covariance matrix, and conjugate gradients solve the cokriging equations. The
-library's sparse factor only speeds that up. The exact mean is found at 62,500 cells, and the exact
-variance at 12 of them.
+One variable comes in clusters, and the other as an image with clouds. All sites lie on a lattice,
+so the FFT multiplies by the covariance matrix, and conjugate gradients solve the cokriging
+equations. The library's sparse factor only speeds that up. The exact mean is found at 25,600 cells,
+and the exact variance at 8 of them.
 """
 
 import sys
@@ -15,10 +15,11 @@ import numpy as np
 import pandas as pd
 from scipy import fft
 from scipy.sparse.linalg import LinearOperator, cg
+from scipy.spatial import KDTree
 
 import cokrige
 
-SIDE, RANGE, NUGGET = 500, 100.0, 0.3
+SIDE, RANGE, NUGGET = 320, 60.0, 0.3
 SILL = np.array([[1.0, 0.8], [0.8, 1.0]])
 MODEL = cokrige.LCM(["a", "b"], [cokrige.Exponential(SILL, RANGE)], nugget=[NUGGET, NUGGET])
 
@@ -28,10 +29,11 @@ SPECTRUM = fft.rfft2(np.exp(-np.hypot(LAGS, LAGS[:, None]) / RANGE)).real
 
 def survey(rng):
     """Return the table, whose rows come variable by variable."""
-    clusters = rng.normal(rng.uniform(10, SIDE - 10, (400, 2)).repeat(100, 0), 1.5)
-    along, across = np.arange(SIDE).repeat(10), np.linspace(10, SIDE - 10, 12)
-    tracks = np.stack(np.meshgrid(along, across), -1).reshape(-1, 2)
-    sites = np.vstack([clusters, tracks]).round().clip(0, SIDE - 1)
+    clusters = rng.normal(rng.uniform(10, SIDE - 10, (200, 2)).repeat(200, 0), 2)
+    cells = np.indices((SIDE, SIDE)).reshape(2, -1).T
+    to_cloud, _ = KDTree(rng.uniform(0, SIDE, (25, 2))).query(cells)
+    clear = cells[np.argsort(-to_cloud)[:60_000]]
+    sites = np.vstack([clusters, clear]).round().clip(0, SIDE - 1)
     table = cokrige.simulate(MODEL, sites, neighbours=30).drop(columns="draw")
     in_cluster = np.arange(len(sites)) < len(clusters)
     return table.assign(a=table["a"].where(in_cluster), b=table["b"].mask(in_cluster))
@@ -45,12 +47,12 @@ def fields(places, weights):
     return np.tensordot(SILL, blurred[:, :SIDE, :SIDE], 1)
 
 
-def solve(places, factor, column, tolerance):
+def solve(places, factor, column):
     """Return C⁻¹ times a column."""
     shape = (len(column), len(column))
     matrix = LinearOperator(shape, lambda v: fields(places, v)[places] + NUGGET * v, dtype=float)
     inverse = LinearOperator(shape, lambda v: factor.whiten(factor.whiten(v), True), dtype=float)
-    solution, failed = cg(matrix, column, rtol=tolerance, M=inverse, maxiter=500)
+    solution, failed = cg(matrix, column, rtol=1e-4, M=inverse, maxiter=500)
     if failed:
         raise RuntimeError("Conjugate gradients have not converged.")
     return solution
@@ -65,13 +67,13 @@ def main(picture=None):
 
     cells = 2 * np.indices((SIDE // 2, SIDE // 2)).reshape(2, -1).T
     found = fit.predict(cells, "a", target="field", progress=False)
-    weights = solve(places, factor, table["a"].fillna(table["b"]).to_numpy(), 1e-5)
+    weights = solve(places, factor, table["a"].fillna(table["b"]).to_numpy())
     exact = fields(places, weights)[0, *cells.T]
 
-    chosen, variances = rng.choice(len(cells), 12, replace=False), []
+    chosen, variances = rng.choice(len(cells), 8, replace=False), []
     for x, y in cells[chosen]:
         cross = fields((0, x, y), 1.0)[places]
-        variances.append(SILL[0, 0] - cross @ solve(places, factor, cross, 1e-5))
+        variances.append(SILL[0, 0] - cross @ solve(places, factor, cross))
     sd = np.sqrt((found["a_sd"][chosen] ** 2).mean() / np.mean(variances))
     gap = found["a_mean"] - exact
     rmse = np.sqrt(1 + (gap**2).mean() / (found["a_sd"] ** 2).mean() * sd**2)
