@@ -41,7 +41,7 @@ from scipy.spatial.distance import cdist
 import cokrige
 from cokrige import LCM, Bisquare, Conditional, Exponential, InputError, Observations, Pointwise
 from cokrige.chapters import Chapter, plain
-from cokrige.errors import choose, silenced
+from cokrige.errors import choose
 from cokrige.fitting import fit_quietly
 
 chapter = Chapter("jura", globals())
@@ -246,14 +246,10 @@ for name in families:
     model = models[choose("family", name, list(models))]
     fits[name] = fit_quietly(model, data, mean=[], start=starts.get(name), **quick)
 
-guides = pd.DataFrame(
-    {
-        "AIC": {
-            n: f.aic if f.data.variables == data.variables else np.nan for n, f in fits.items()
-        },
-        "CRPS": {n: f.cross_validate("value").scores.loc["Cd", "CRPS"] for n, f in fits.items()},
-    }
-)
+# AICs compare only models of the same values.
+aic = {name: each.aic for name, each in fits.items() if len(each.data) == len(data)}
+crps = {name: each.cross_validate("value").scores.loc["Cd", "CRPS"] for name, each in fits.items()}
+guides = pd.DataFrame({"AIC": aic, "CRPS": crps}, index=list(fits))
 chapter.table(guides.rename_axis("Model"), {"AIC": 1, "CRPS": 3})
 
 # %% tags=["remove-input"]
@@ -290,21 +286,25 @@ chapter.say(
 #
 # `cokrige.select` allows for this. It leaves out single values, sites and whole blocks, and weights
 # the errors to match the places that will be predicted: here the gaps in the table and the area of
-# the survey. It starts from our simple model, and accepts a change only if the gain exceeds its own
-# standard error. [The manual](manual/selection.md) has the details.
+# the survey. It starts from our simple model and tries one change at a time: a covariate, a trend,
+# [anisotropy](glossary.md#anisotropy), another family. It keeps a change only if both guides agree:
+# the weighted CRPS must fall, and the likelihood must rise by more than chance would explain.
+# [The manual](manual/selection.md) has the details.
 #
 # Left to itself it prints its comparison. We ask for it as an object, to lay it out as a table.
 
 # %%
 reports = []
-with silenced():  # The choice is reported below, with any remarks on its fit.
-    chosen = cokrige.select(data, report=reports.append, standard_errors=False, progress=False)
+chosen = cokrige.select(data, report=reports.append, standard_errors=False, progress=False)
 
 # %% tags=["hide-input"]
 tried = reports[0].table.drop(columns="coverage").rename(columns=lambda n: n[0].upper() + n[1:])
 chapter.table(tried.set_index("Mean"), {"Parameters": 0, "CRPS": 2})
-chapter.say("The CRPS is now that of all the metals, relative to the first row.")
-chapter.say(" ".join(plain(each) for each in (reports[0].reason, *chosen.remarks)))
+chapter.say(
+    "Here the CRPS is that of all the metals, relative to the first row. Each model was judged "
+    "against the best one before it."
+)
+chapter.say(plain(reports[0].reason))
 
 # %% [markdown]
 # ## Opening the envelope
@@ -352,7 +352,7 @@ if chapter.at_defaults:
     chapter.say(
         "Do not read much into small differences. That between the automatic choice and the "
         f"nested LCM is {abs(gap.mean()):.3f}, with a standard error of {gap.sem():.3f}. "
-        "And if we now picked the best row of this table, its score would no longer be an honest one."
+        "And if we now picked the best row of this table, its score would not be an honest one."
     )
     chapter.finding(
         score < 0.85 * errors["independent"].mean(),
@@ -410,9 +410,8 @@ for axes, (column, (title, style)) in zip(panels, layers.items(), strict=True):
     figure.colorbar(axes.pcolormesh(image.columns, image.index, image, **style), shrink=0.85)
     axes.set(title=title, xlabel="x (km)", aspect="equal")
 panels[0].set(ylabel="y (km)")
-edges_note = " Sharp edges follow the classes in its mean." * any(
-    map(chosen.covariates.count, covariates)
-)
+has_classes = set(chosen.covariates) & set(covariates)
+edges_note = " Sharp edges follow the classes in its mean." if has_classes else ""
 chapter.figure(
     figure,
     "Cadmium by the chosen model." + edges_note,

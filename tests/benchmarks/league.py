@@ -85,7 +85,7 @@ def play(name):
 
 
 def satellite():
-    """Predict the masked temperatures. As in the contest, their places are known beforehand."""
+    """Predict the masked temperatures. The choice sees neither them nor their places."""
     path = cokrige.datasets.external_file("AllSatelliteTemps.RData")
     if path is None:
         sys.exit("The satellite data could not be downloaded.")
@@ -93,11 +93,12 @@ def satellite():
     asked = cells[cells["MaskTemp"].isna() & cells["TrueTemp"].notna()]
     sites = asked[["Lon", "Lat"]]
     began = time.process_time()
-    fit = cokrige.select(cokrige.Observations(cells, ["Lon", "Lat"], "MaskTemp"), sites=sites)
+    # The degrees count as a plane, on which ranges may differ by direction.
+    fit = cokrige.select(cokrige.Observations(cells, ["Lon", "Lat"], "MaskTemp", lonlat=False))
     chosen = time.process_time()
     found = fit.predict(sites)
-    errors = asked["TrueTemp"] - found["MaskTemp_mean"]
-    row = scores(errors.to_numpy(float), found["MaskTemp_sd"].to_numpy())
+    means, sds = found[["MaskTemp_mean", "MaskTemp_sd"]].to_numpy().T
+    row = scores(asked["TrueTemp"].to_numpy(float), means, sds)
     row |= {"seconds_to_select": chosen - began, "seconds_to_predict": time.process_time() - chosen}
     table = pd.DataFrame([row])
     table.to_csv("_build/satellite.csv", index=False, float_format="%.4g")
