@@ -229,6 +229,18 @@ def test_the_part_of_a_large_survey_keeps_a_rare_variable_and_the_close_pairs():
     assert (cdist(part.sites, part.sites) == 1).any(axis=1).mean() > 0.6
 
 
+@pytest.mark.parametrize("spoilt", [False, True])
+def test_estimates_from_all_the_data_stand_unless_they_predict_worse(spoilt, monkeypatch):
+    table, rng = survey(300)
+    if spoilt:
+        table.loc[100:, "a"] = rng.normal(size=200)
+    monkeypatch.setattr("cokrige.selection.search.manageable", lambda data: data.subset(range(100)))
+    fit, comparison = choose(Observations(table, ["x", "y"]))
+    assert len(fit.data) == 300
+    assert (fit.parameters["status"] == "fixed").all() == spoilt
+    assert ("predict worse" in comparison.heading) == spoilt
+
+
 def test_bad_input_is_refused():
     table, _ = survey(30)
     with pytest.raises(InputError, match="needs Observations"):

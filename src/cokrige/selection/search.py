@@ -27,7 +27,7 @@ from cokrige.selection.judging import BETTER, WORSE, Judge, appoint_judge
 from cokrige.selection.places import find_places
 from cokrige.selection.report import Comparison
 from cokrige.selection.sampling import manageable
-from cokrige.selection.trials import METHOD, Trial, run_trial
+from cokrige.selection.trials import METHOD, Trial, examine, run_trial
 
 
 def _attempt(
@@ -52,6 +52,7 @@ class _Search:
     executor: Executor | None
     progress: bool
     rows: dict[Candidate, dict[str, Any]] = field(default_factory=dict)
+    refit_declined: bool = False
 
     def note(self, candidate: Candidate, trial: Trial | None, verdict: str) -> None:
         row: dict[str, Any] = {"mean": candidate.mean_name, "covariance": candidate.covariance_name}
@@ -88,11 +89,36 @@ class _Search:
             self.held = min(better, key=self.judge.score)
             self.note(self.held.candidate, self.held, "kept")
 
+    def fit_winner(self, standard_errors: bool) -> Fit:
+        """Fit the winner to all the data, unless that spoils it."""
+        held, winner = self.held, self.held.candidate
+        data = self.data.with_covariates(winner.mean(self.data))
+        fit = partial(
+            fit_quietly,
+            data=data,
+            method=METHOD,
+            starts=1,
+            standard_errors=standard_errors,
+            progress=self.progress,
+        )
+        if self.part.variables != data.variables:
+            return fit(winner.model(data))
+        # Starting from the trial's estimates keeps to the mode that was judged.
+        refit = fit(winner.model(data), start=held.model.parameters)
+        if self.part is self.data:
+            return refit
+        # No model is true. The likelihood of dense data attends to the finest detail, and may
+        # give up the broad structure that bridges a gap, so the new estimates are judged too.
+        again = examine(self.part, self.watched, winner, refit.model, held.parameters)
+        loss = self.judge.gain(held, over=again)
+        self.refit_declined = loss.size > 2 * loss.standard_error
+        return fit(held.model) if self.refit_declined else refit
+
     def _reason(self) -> str:
         winner, plain = self.held.candidate, self.judge.plain
         name = f"Chose the covariance “{winner.covariance_name}” and the mean “{winner.mean_name}”"
         if self.held is plain:
-            return f"{name}: it is the plainest model, and no other predicts clearly better."
+            return f"{name}: it is the plainest model, and no other is clearly better."
         gain = self.judge.gain(self.held, over=plain)
         return (
             f"{name}: it scores {gain.size:.1%} better than the plainest model (standard error "
@@ -107,6 +133,8 @@ class _Search:
         if self.part is not self.data:
             heading += f"\nThe models were tried on {len(self.part):,} of {len(self.data):,} values"
             heading += f", those of {', '.join(self.part.variables)}."
+        if self.refit_declined:
+            heading += "\nThe winner's estimates are fixed there: those from all predict worse."
         self.note(self.held.candidate, self.held, "chosen")
         table = pd.DataFrame(self.rows.values()).astype({"parameters": "Int64"})
         return Comparison(heading, table, self._reason())
@@ -125,8 +153,8 @@ def select(
     """Choose a mean and a covariance model from a short list, and fit them by REML.
 
     It starts from one exponential structure and constant means. It then tries each covariate, a
-    trend, other kernels, a second structure, other families and anisotropy, and keeps a change
-    only if it clearly predicts held-out values better.
+    trend, anisotropy, other kernels, a second structure and other families. It keeps a change only
+    if that predicts held-out values better and the likelihood agrees.
 
     Args:
         data: The observations. Their covariates are offered to the means, and may be declined.
@@ -152,20 +180,9 @@ def select(
     search.improve(other_means)
     search.improve(other_directions)
     search.improve(other_families)
+    chosen = search.fit_winner(standard_errors)
     if report is not None:
         report(search.comparison())
-    winner = search.held.candidate
-    # Starting from the trial's estimates keeps to the mode that was judged.
-    start = search.held.model.parameters if part.variables == data.variables else None
-    chosen = fit_quietly(
-        winner.model(data),
-        data.with_covariates(winner.mean(data)),
-        method=METHOD,
-        start=start,
-        starts=1,
-        standard_errors=standard_errors,
-        progress=progress,
-    )
     for remark in chosen.remarks:
         if not remark.startswith(ON_A_BOUNDARY):
             warn(remark)

@@ -11,15 +11,15 @@ from cokrige.arrays import Array
 from cokrige.errors import InputError, silenced
 from cokrige.fitted.fit import Fit
 from cokrige.fitted.scores import score_each
-from cokrige.fitting import fit
+from cokrige.fitting import fit, fit_quietly
 from cokrige.models.base import Model
 from cokrige.observations import Observations
 from cokrige.selection.candidates import Candidate
-from cokrige.selection.sampling import MOST_VALUES
 
 METHOD = "reml"
 
 _MOST_FITTED_EXACTLY = 1_000
+_MOST_EXAMINED_EXACTLY = 7_000
 _NEIGHBOURS = 30
 _FEWEST_BLOCKS = 6
 
@@ -101,31 +101,34 @@ def _overshoot(fitted: Fit, places: Array) -> float:
     return float(worst)
 
 
+def examine(
+    data: Observations, watched: Array, candidate: Candidate, model: Model, parameters: int
+) -> Trial:
+    """Cross-validate a candidate at the estimates in `model`, with no warnings."""
+    data = data.with_covariates(candidate.mean(data))
+    neighbours = _NEIGHBOURS if len(data) > _MOST_EXAMINED_EXACTLY else None
+    with silenced():
+        loglik = fit(model, data, neighbours=neighbours, progress=False).loglik
+        fitted = fit(model, data, method=METHOD, neighbours=neighbours, progress=False)
+        held_out = [_held_out(fitted, by, blocks) for by, blocks in ways_to_leave_out(data)]
+        overshoot = _overshoot(fitted, watched)
+    crps, covered, sd = np.stack(held_out, axis=1)
+    return Trial(candidate, model, parameters, loglik, fitted.loglik, crps, covered, sd, overshoot)
+
+
 def run_trial(
     data: Observations, watched: Array, candidate: Candidate, start: Mapping[str, Any] | None = None
 ) -> Trial:
-    """Fit a candidate from one start and cross-validate it, with no warnings."""
-    mean = candidate.mean(data)
-    data = data.with_covariates(mean)
-    with silenced():
-        fitted = fit(
-            candidate.model(data),
-            data,
-            method=METHOD,
-            start=start,
-            starts=1,
-            neighbours=_NEIGHBOURS if len(data) > _MOST_FITTED_EXACTLY else None,
-            standard_errors=False,
-            progress=False,
-        )
-        judged = fitted
-        if fitted.neighbours and len(data) <= 2 * MOST_VALUES:
-            judged = fit(fitted.model, data, method=METHOD, neighbours=None, progress=False)
-        loglik = fit(fitted.model, data, neighbours=judged.neighbours, progress=False).loglik
-        held_out = [_held_out(judged, by, blocks) for by, blocks in ways_to_leave_out(data)]
-        overshoot = _overshoot(judged, watched)
-    parameters = int((fitted.parameters["status"] != "fixed").sum()) + len(fitted.coefficients)
-    crps, covered, sd = np.stack(held_out, axis=1)
-    return Trial(
-        candidate, fitted.model, parameters, loglik, judged.loglik, crps, covered, sd, overshoot
+    """Fit a candidate from one start, and examine it."""
+    fitted = fit_quietly(
+        candidate.model(data),
+        data.with_covariates(candidate.mean(data)),
+        method=METHOD,
+        start=start,
+        starts=1,
+        neighbours=_NEIGHBOURS if len(data) > _MOST_FITTED_EXACTLY else None,
+        standard_errors=False,
+        progress=False,
     )
+    parameters = int((fitted.parameters["status"] != "fixed").sum()) + len(fitted.coefficients)
+    return examine(data, watched, candidate, fitted.model, parameters)
