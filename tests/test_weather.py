@@ -121,6 +121,17 @@ def with_a_longer_cross_range(right):
     return pair
 
 
+def with_a_larger_amplitude(right):
+    def paths(model, *arguments, **options):
+        (edge,) = model.interactions
+        parent, child = edge
+        found = right(model, *arguments, **options)
+        found[parent][()][model.variables.index(child)] *= 1.001
+        return found
+
+    return paths
+
+
 def without_the_last_term(right):
     return lambda *arguments: list(right(*arguments))[:-1]
 
@@ -130,7 +141,7 @@ def without_the_last_term(right):
     [
         ("1", cokrige.Matern, "_closed_form", with_zhangs_argument),
         ("2", cokrige.Conditional, "terms", without_the_last_term),
-        ("6", cokrige.Pointwise, "volume", a_little_larger),
+        ("6", cokrige.Conditional, "_paths", with_a_larger_amplitude),
         ("3", cokrige.Bisquare, "at_lags", a_little_larger),
         ("8", cokrige.Bisquare, "at_lags", a_little_larger),
         ("shifted", cokrige.ParsimoniousMatern, "_pair", with_a_longer_cross_range),

@@ -7,7 +7,6 @@ import queue
 import shutil
 import tempfile
 import threading
-import warnings
 from contextlib import suppress
 from functools import cache
 from http.client import HTTPException
@@ -19,7 +18,7 @@ import pandas as pd
 import platformdirs
 
 from cokrige.covariance.mesh import Mesh
-from cokrige.errors import InputError, choose
+from cokrige.errors import InputError, choose, silenced
 from cokrige.observations import Observations
 from cokrige.resources import data_folder
 from cokrige.tables.atomic import replace_file
@@ -187,8 +186,7 @@ def colorado() -> Observations | None:
     if (path := colorado_file()) is None:
         return None
     frame = pd.read_csv(path, sep=r"\s+", header=0, names=["tmin", "tmax", "lon", "lat"])
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", ".* seem to be degrees")
+    with silenced():  # The degrees are taken for a plane on purpose.
         return Observations(frame, ["lon", "lat"], ["tmin", "tmax"])
 
 

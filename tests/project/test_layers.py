@@ -19,7 +19,7 @@ LAYERS = [
     ["estimators"],
     ["fitted"],
     ["datasets", "extend", "fitting"],
-    ["bayes", "selection"],
+    ["bayes", "isotropy", "selection"],
     ["plots"],
     ["__init__", "api"],
     ["chapters"],
