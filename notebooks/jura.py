@@ -1,7 +1,7 @@
 # ---
 # jupyter:
 #   cokrige:
-#     seconds: 45
+#     seconds: 65
 #     variant:
 #       parameters: {secondary: [Zn], covariates: [], families: [conditional], threshold: 2.0}
 #       expect: "2 mg/kg"
@@ -67,7 +67,8 @@ dots = left.scatter(known["x"], known["y"], c=known["Cd"], s=14, norm="log")
 left.scatter("x", "y", data=known[hidden], s=14, c="0.2", marker="x", lw=0.7, label="Hidden")
 left.set(xlabel="x (km)", ylabel="y (km)", aspect="equal")
 left.legend(loc="upper left", handletextpad=0, borderaxespad=0)
-figure.colorbar(dots, label="Cd (mg/kg)", format="{x:g}", ticks=[0.2, 0.5, 1, 2, 5])
+bar = figure.colorbar(dots, label="Cd (mg/kg)", format="{x:g}", ticks=[0.2, 0.5, 1, 2, 5])
+bar.minorticks_off()
 right.scatter(known[helper], known["Cd"], s=10)
 right.set(xscale="log", yscale="log", xlabel=f"{helper} (mg/kg)", ylabel="Cd (mg/kg)")
 for axis in (right.xaxis, right.yaxis):
@@ -355,9 +356,9 @@ if chapter.at_defaults:
         "And if we now picked the best row of this table, its score would not be an honest one."
     )
     chapter.finding(
-        score < 0.85 * errors["independent"].mean(),
-        "One difference is beyond doubt. Cokriging cuts the error of kriging by "
-        f"{1 - score / errors['independent'].mean():.0%}.",
+        errors.mean().drop("independent").max() < 0.85 * errors["independent"].mean(),
+        "The large difference is between kriging and cokriging. Even the simple LCM cuts the "
+        f"error by {1 - errors['LCM'].mean() / errors['independent'].mean():.0%}.",
     )
     pasture = survey.groupby(["Landuse", "set"])["Cd"].median().unstack()
     contrast = pasture.loc["Pasture"] / pasture.loc["Meadow"]
@@ -367,7 +368,13 @@ if chapter.at_defaults:
         and contrast["validation"] < 1.1,
         "The covariates, which the AIC liked so much, made the simple model worse. Among the known "
         "sites, pastures have twice the cadmium of meadows. Among the hidden sites they have about "
-        "the same. The model learnt a contrast that did not carry over.",
+        "the same. The model learnt a contrast that did not carry over."
+        + (
+            " The automatic choice kept land use too. A rehearsal on the known sites cannot show "
+            "that the hidden ones are different."
+            if "Landuse" in chosen.covariates
+            else ""
+        ),
     )
 
 # %% tags=["hide-input"]

@@ -98,6 +98,19 @@ def test_the_weights_match_the_error_at_the_sites_asked_for():
         assert np.nansum(judge.weights * plain.sd) == pytest.approx(wanted, rel=0.12)
 
 
+def test_the_weights_match_the_error_in_the_gaps():
+    table, rng = survey(80)
+    twins = table.iloc[:30].assign(x=table["x"] + 0.002, a=table["a"] + rng.normal(0, 0.05, 80))
+    table.loc[60:, "a"] = np.nan
+    table = pd.concat([table, twins], ignore_index=True).assign(b=rng.normal(size=110))
+    data = Observations(table, ["x", "y"])
+    plain = run_trial(data, data.sites, Candidate())
+    judge = appoint_judge(plain, data, data, find_places(data, None))
+    wanted = cokrige.fit(plain.model, data).fill()["a_sd"][60:80].mean()
+    assert np.average(plain.sd[0], weights=judge.weights[0]) == pytest.approx(wanted, rel=0.1)
+    assert plain.sd[0, :90].mean() < 0.7 * wanted
+
+
 @pytest.mark.parametrize("seed", range(2))
 def test_a_small_survey_gives_no_wild_map(seed):
     table = cokrige.datasets.table("meuse").sample(30, random_state=seed)

@@ -6,6 +6,7 @@ the number of asked places that are as remote from the data. Remoteness is the s
 the plainest model, which allows for distance, clustering and the other variables alike.
 """
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -42,13 +43,16 @@ def _p_value(trial: Trial, held: Trial) -> float:
     return float(stats.chi2.sf(2 * rise, max(trial.parameters - held.parameters, 1)))
 
 
-def _remoteness(plain: Trial, data: Observations, places: Array) -> Array:
-    """Return the plainest model's standard errors given all the data, a row for each variable."""
-    names = plain.model.observed
+def _remoteness(plain: Trial, data: Observations, places: Places) -> Iterator[tuple[Array, Array]]:
+    """Yield the plainest model's standard errors for each variable: on the map, and in its gaps."""
     fitted = fit_quietly(plain.model, data, mean=[], progress=False)
+    wants_gaps = not places.given and np.isnan(fitted.data.values).any()
     with silenced():
-        found = fitted.predict(places, back_transform=False, progress=False)
-    return np.array([found[f"{name}_sd"] for name in names])
+        mapped = fitted.predict(places.asked, back_transform=False, progress=False)
+        filled = fitted.fill(back_transform=False, progress=False) if wants_gaps else None
+    for name, values in zip(fitted.data.variables, fitted.data.values.T, strict=True):
+        gaps = np.empty(0) if filled is None else filled[f"{name}_sd"].to_numpy()[np.isnan(values)]
+        yield mapped[f"{name}_sd"].to_numpy(), gaps
 
 
 def _matched(held_out: Array, asked: Array) -> Array:
@@ -118,17 +122,19 @@ class Judge:
 def appoint_judge(plain: Trial, part: Observations, data: Observations, places: Places) -> Judge:
     """Return the judge of trials on a `part` of the data."""
     variable, sample = np.nonzero(np.isfinite(part.values.T))
-    missing = data.frame[list(part.variables)].isna().sum().to_numpy()
-    gap_share = 0.0 if places.given else min(0.5, missing.sum() / len(data.frame))
+    remoteness = list(_remoteness(plain, data, places))
+    missing = sum(len(in_gaps) for _, in_gaps in remoteness)
+    gap_share = min(0.5, missing / len(data.frame))
     losses, sound = plain.crps, np.isfinite(plain.crps)
     weights, units = np.zeros_like(losses), np.ones_like(losses)
-    for number, asked in enumerate(_remoteness(plain, data, places.asked)):
+    for number, (on_map, in_gaps) in enumerate(remoteness):
         # The first row leaves out one value and keeps the rest of its sample, as in a gap.
         gaps = sound & (variable == number)
         maps = gaps.copy()
         gaps[1:], maps[0] = False, False
-        weights[maps] = _matched(plain.sd[maps], asked) * (1 - gap_share) / len(missing)
-        weights[gaps] = gap_share * missing[number] / max(missing.sum(), 1) / gaps.sum()
+        weights[maps] = _matched(plain.sd[maps], on_map) * (1 - gap_share) / len(remoteness)
+        if len(in_gaps):
+            weights[gaps] = _matched(plain.sd[gaps], in_gaps) * gap_share * len(in_gaps) / missing
         own = gaps | maps
         units[own] = np.average(losses[own], weights=weights[own])
     positions = part.space.embed(part.sites)
