@@ -104,8 +104,8 @@ def _test(sites: Array, residuals: Array) -> _Verdict:
     scores = special.ndtri((stats.rankdata(residuals) - 0.5) / len(residuals))
     sample = Observations.from_arrays({"score": (sites, scores)})
     with silenced():
-        isotropic = _quick_fit(LCM("score", Matern()), sample)
-        anisotropic = _quick_fit(LCM("score", Matern(), anisotropy=True), sample)
+        isotropic = _quick_fit(LCM("score", [Matern()]), sample)
+        anisotropic = _quick_fit(LCM("score", [Matern()], anisotropy=True), sample)
     found = anisotropic.model.parameters
     gain = max(anisotropic.loglik - isotropic.loglik, 0)
     return _Verdict(

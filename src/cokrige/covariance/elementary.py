@@ -26,7 +26,7 @@ def exp(x: float) -> float:
     for coefficient in _EXP_SERIES:
         series = series * r + coefficient
     bits = np.int64(np.int32(k) + _EXPONENT_BIAS) << _FRACTION_BITS
-    return series * np.int64(bits).view(np.float64)  # type: ignore[no-any-return]
+    return series * np.int64(bits).view(np.float64)
 
 
 @inlined
@@ -39,4 +39,4 @@ def log(x: float) -> float:
     series = 0.0
     for coefficient in _ATANH_SERIES:
         series = series * (s * s) + coefficient
-    return k * _LOG_2 + 2 * s * series  # type: ignore[no-any-return]
+    return k * _LOG_2 + 2 * s * series

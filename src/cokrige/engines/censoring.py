@@ -114,6 +114,8 @@ def propagate(
         nothing = np.zeros_like(stacked.censoring)
         return dataclasses.replace(stacked, values=values, noise=noises, censoring=nothing)
 
+    value: Array
+    noise: Array
     if start is None:
         noise = covariance.within_groups(stacked.points.take(positions), 1)[:, 0, 0] / 2
         value = limit + side * np.sqrt(noise) / 2

@@ -116,7 +116,8 @@ def maximise_censored_likelihood(
     else:
         information = surrogate.hessian(vector)
 
-    trace, converged = [], False
+    trace: list[tuple[float, float]] = []
+    converged = False
     with progress_bar(None, "Censored values", progress) as bar:
         while not converged and len(trace) < min(_MOST_ROUNDS, max_iterations):
             pseudo = _settled(objective, vector, pseudo)

@@ -8,7 +8,7 @@ from cokrige.errors import InputError, listing
 from cokrige.models.base import Model
 from cokrige.models.nuggets import DiagonalNugget
 from cokrige.observations import Observations
-from cokrige.observations.repeats import group_numbers
+from cokrige.observations.repeats import group_rows
 from cokrige.parameters.tree import slots
 
 _EXACT = 1e-6
@@ -73,7 +73,7 @@ def _unshared(model: Model, data: Observations, part: str) -> list[str]:
         return []
     measured = np.isfinite(data.values)
     if part == "microscale":
-        site = group_numbers(data.sites)
+        site = group_rows(data.sites)
         measured = np.column_stack([np.bincount(site, own) > 0 for own in measured.T])
     pairs = [
         f"{data.variables[i]!r} and {data.variables[j]!r}"
@@ -104,7 +104,7 @@ def _axes(model: Model, data: Observations, free: set[str]) -> list[str]:
     thin = int(spans.argmin())
     if model.anisotropy is not None or not 0 < spans[thin] < 1e-3 * spans.max():
         return []
-    if group_numbers(np.delete(sites, thin, axis=1)).max() > 0.9 * group_numbers(sites).max():
+    if group_rows(np.delete(sites, thin, axis=1)).max() > 0.9 * group_rows(sites).max():
         return []
     return [
         f"{data.coords[thin]!r} spans {spans[thin]:.3g} and the survey {spans.max():.3g}, so with "

@@ -93,8 +93,8 @@ def _fisher_information(objective: Objective, engine: Vecchia, vector: Array) ->
         slopes[i, 1] = change[:, -1] / variances / np.sqrt(2)
         bend = regression.loglik - moved.loglik - gradient @ move
         observed[i] = 2 * abs(bend) / _FISHER_STEP**2
-    slopes = (slopes * np.sqrt(engine.weights)).reshape(free.size, -1)
-    information = slopes @ slopes.T
+    weighted = (slopes * np.sqrt(engine.weights)).reshape(free.size, -1)
+    information = weighted @ weighted.T
     folded = np.flatnonzero(observed > _FOLDED * np.diag(information))
     information[folded, folded] = observed[folded]
     return np.asarray(information)

@@ -25,7 +25,8 @@ def _default_sites(predictor: Predictor) -> pd.DataFrame:
     samples = data.frame.dropna(subset=list(data.covariates))
     known = data.space.embed(samples[list(data.coords)].to_numpy(float))
     nearest = KDTree(known).query(data.space.embed(grid.to_numpy(float)))[1]
-    return samples.iloc[nearest].reset_index(drop=True).assign(**grid)
+    sites: pd.DataFrame = samples.iloc[nearest].reset_index(drop=True)
+    return sites.assign(**grid)
 
 
 def _from_fine_aggregates(

@@ -21,7 +21,7 @@ from cokrige.limits import MOST_DENSE
 from cokrige.models.matching import detrend
 from cokrige.observations import Observations
 from cokrige.observations.measurements import ABOVE
-from cokrige.observations.repeats import first_rows, group_numbers
+from cokrige.observations.repeats import first_rows, group_rows
 from cokrige.observations.spaces import Points
 from cokrige.observations.transforms import Transform
 from cokrige.parallel import run_jobs
@@ -154,7 +154,7 @@ def _same_samples(data: Observations, frame: pd.DataFrame, given: Sequence[str])
         rows = np.flatnonzero((present == pattern).all(axis=1))
         keys = [*data.coords, *np.array(given)[pattern]]
         both = np.vstack([data.frame[keys].to_numpy(float), frame[keys].to_numpy(float)[rows]])
-        first = first_rows(group_numbers(both))[len(data.frame) :]
+        first = first_rows(group_rows(both))[len(data.frame) :]
         found[rows] = np.where(first < len(data.frame), first, -1)
     return found
 

@@ -29,7 +29,7 @@ def _covered(z: Array, side: Index) -> Array:
     """Return the chance that each value is in its 95% interval, given the side that it lies on."""
     beyond = special.ndtr(-side * z)
     inside = np.clip(beyond - 0.025, 0, 0.95) / np.maximum(beyond, 1e-300)
-    return np.where(side == 0, np.abs(z) <= _Z95, inside)
+    return np.asarray(np.where(side == 0, np.abs(z) <= _Z95, inside))
 
 
 class ValueScores(NamedTuple):

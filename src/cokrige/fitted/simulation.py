@@ -22,7 +22,7 @@ from cokrige.fitted.sites import Targets
 from cokrige.limits import MOST_DENSE, MOST_RESULTS, check_count, check_limit
 from cokrige.models.base import Model
 from cokrige.observations import Names, coordinate_names
-from cokrige.observations.repeats import first_rows, group_numbers
+from cokrige.observations.repeats import first_rows, group_rows
 from cokrige.observations.spaces import Points, Space, as_sites
 from cokrige.observations.transforms import IDENTITY, Transform
 from cokrige.process import keeps_warning_filters
@@ -79,7 +79,7 @@ def _keep_within_limits(
         return
     column, (number,) = data.variables.index(name), predictor.model.indices([name])
     censored = np.flatnonzero(data.censoring[:, column])
-    first = first_rows(group_numbers(np.vstack([data.sites[censored], targets.sites])))
+    first = first_rows(group_rows(np.vstack([data.sites[censored], targets.sites])))
     rows = np.flatnonzero(first[len(censored) :] < len(censored))
     if not len(rows):
         return

@@ -42,7 +42,7 @@ def _frame(columns: dict[str, list[Any]], index: Any = None) -> pd.DataFrame:
 
 def _rows_where(data: Observations, side: int) -> dict[str, list[int]]:
     """Return, by variable, the positions of the rows that are censored on one side."""
-    sides = zip(data.variables, side == data.censoring.T, strict=True)
+    sides = zip(data.variables, np.equal(data.censoring.T, side), strict=True)
     return {name: np.flatnonzero(own).tolist() for name, own in sides if own.any()}
 
 

@@ -12,7 +12,7 @@ from cokrige.fitted.columns import joined
 from cokrige.fitted.predictor import Predictor
 from cokrige.fitted.scores import scores
 from cokrige.limits import check_count
-from cokrige.observations.repeats import first_rows, group_numbers
+from cokrige.observations.repeats import first_rows, group_rows
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -52,7 +52,7 @@ def _labels(predictor: Predictor, by: str, blocks: int) -> Index:
     sites = data.space.unwrap(data.sites, data.sites)[first_rows(data.site_numbers)]
     span = np.ptp(sites, axis=0)
     shares = (sites - sites.min(axis=0)) / np.where(span > 0, span, 1)
-    return group_numbers(np.minimum(np.floor(shares * blocks), blocks - 1))[samples]
+    return group_rows(np.minimum(np.floor(shares * blocks), blocks - 1))[samples]
 
 
 def cross_validate(predictor: Predictor, by: str, blocks: int) -> CrossValidation:

@@ -88,4 +88,4 @@ def original_rows(
             f"{tables.name_rows(frame, copy)}. Each is used once, since a copy would pass for a "
             "replicate with no error and shrink the nugget. Delete the copies."
         )
-    return ~copy
+    return np.asarray(~copy)

@@ -9,17 +9,16 @@ from scipy.sparse.csgraph import connected_components
 from scipy.spatial import KDTree
 
 from cokrige.arrays import Array, Index, Mask
+from cokrige.tables.samples import group_numbers
 
 # As shares of the spacing that the sites would have on a regular grid.
 _ROUNDING = 3e-5
 _COARSE_ROUNDING = 1e-2
 
 
-def group_numbers(rows: pd.DataFrame | Array) -> Index:
+def group_rows(rows: pd.DataFrame | Array) -> Index:
     """Give equal rows the same number, counting from 0 in order of appearance."""
-    table = pd.DataFrame(rows)
-    keys = [table.iloc[:, column] for column in range(table.shape[1])]
-    return table.groupby(keys, sort=False, dropna=False, observed=True).ngroup().to_numpy()
+    return group_numbers(*(column for _, column in pd.DataFrame(rows).items()))
 
 
 def first_rows(groups: Index) -> Index:
@@ -33,12 +32,12 @@ def _originals(frame: pd.DataFrame, variables: Sequence[str], sites: Index) -> I
 
     A line that is pasted twice in a table of results repeats only a part of its sample.
     """
-    first = first_rows(group_numbers(frame))
+    first = first_rows(group_rows(frame))
     values = frame[list(variables)].to_numpy(float)
     absent = np.isnan(values)
     fullest_first = np.argsort(absent.sum(axis=1), kind="stable")
     for column in values.T:
-        alike = group_numbers(np.column_stack([sites, column])[fullest_first])
+        alike = group_rows(np.column_stack([sites, column]).astype(float)[fullest_first])
         fuller = np.empty_like(first)
         fuller[fullest_first] = fullest_first[first_rows(alike)]
         contained = (absent | (values == values[fuller])).all(axis=1)
@@ -63,7 +62,7 @@ def pasted_copies(
     own = np.arange(len(frame))
     if not frame.duplicated(list(coords)).any():
         return own
-    sites = group_numbers(frame[list(coords)])
+    sites = group_rows(frame[list(coords)])
     first = _originals(frame, list(exact.columns), sites)
     agreeing = exact.notna().sum(axis=1).to_numpy()
     notes = others.astype(str).to_numpy()
@@ -103,7 +102,7 @@ def site_numbers(sites: Array, measured: Mask) -> Index:
         sites: A row for each sample.
         measured: Whether each sample has each variable.
     """
-    site = group_numbers(sites)
+    site = group_rows(sites)
     distinct = sites[np.unique(site, return_index=True)[1]]
     spans = np.ptp(distinct, axis=0)
     if len(distinct) < 4:
@@ -131,7 +130,7 @@ def site_numbers(sites: Array, measured: Mask) -> Index:
 
 def within(positions: Array, distance: float) -> Index:
     """Give the same number to samples that a chain of steps of at most `distance` links."""
-    site = group_numbers(positions)
+    site = group_rows(positions)
     distinct = positions[np.unique(site, return_index=True)[1]]
     gaps, nearest = KDTree(distinct).query(distinct, k=8, distance_upper_bound=distance * 1.000001)
     rows, columns = np.nonzero(np.isfinite(gaps))

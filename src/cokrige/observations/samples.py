@@ -178,7 +178,8 @@ class Observations:
         return columns, censoring
 
     def _join_within(self, distance: Any) -> None:
-        if isinstance(distance, bool) or not isinstance(distance, Real) or not distance >= 0:
+        is_number = isinstance(distance, Real) and not isinstance(distance, bool)
+        if not (is_number and distance >= 0):
             raise InputError(f"`join` is a distance of zero or more, not {distance!r}.")
         self._join(repeats.within(self.space.embed(self.sites), float(distance)))
 
@@ -246,7 +247,7 @@ class Observations:
             repeat = frame.groupby(list(frame.columns)).cumcount()
             index = pd.MultiIndex.from_arrays([*places.T, repeat])
             column = pd.Series(np.ma.getdata(values), index=index, name=name)
-            columns.append(column.mask(np.ma.getmaskarray(values)))
+            columns.append(column.mask(np.ma.getmaskarray(np.ma.asarray(values))))
         if len({column.index.nlevels for column in columns}) != 1:
             raise InputError("Give at least one variable, and as many coordinates for each.")
         table = pd.concat(columns, axis=1, sort=False)

@@ -90,7 +90,7 @@ def as_sites(sites: ArrayLike) -> Array:
     try:
         array = np.array(sites, dtype=float, order="C")
         if np.ma.is_masked(sites):
-            array[np.ma.getmaskarray(sites)] = np.nan
+            array[np.ma.getmask(sites)] = np.nan
     except (TypeError, ValueError) as error:
         raise InputError(f"Sites must be numbers, a row for each site: {error}") from None
     if array.ndim not in (1, 2):

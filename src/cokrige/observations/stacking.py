@@ -1,6 +1,7 @@
 """From observations to the one vector of values that an engine works on."""
 
 import copy
+import dataclasses
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -49,8 +50,14 @@ class DataVector:
 
     def take(self, rows: Index) -> "DataVector":
         """Return some of the values."""
-        arrays = (self.values, self.design, self.noise, self.censoring)
-        return DataVector(self.space, self.points.take(rows), *(each[rows] for each in arrays))
+        return dataclasses.replace(
+            self,
+            points=self.points.take(rows),
+            values=self.values[rows],
+            design=self.design[rows],
+            noise=self.noise[rows],
+            censoring=self.censoring[rows],
+        )
 
 
 class Detrended:

@@ -121,7 +121,7 @@ class Logit(Transform):
         return np.asarray(self.total * special.expit(modelled))
 
     def forward_sd(self, values: Array, sd: Array) -> Array:
-        return sd * self.total / (values * (self.total - values))
+        return np.asarray(sd * self.total / (values * (self.total - values)))
 
     @property
     def domain(self) -> tuple[float, float]:

@@ -6,7 +6,7 @@ from itertools import combinations
 import numpy as np
 
 from cokrige.covariance.interactions import Pointwise
-from cokrige.covariance.kernels import Exponential, Matern, Spherical
+from cokrige.covariance.kernels import Exponential, IsotropicKernel, Matern, Spherical
 from cokrige.models.base import Model
 from cokrige.models.conditional import Conditional
 from cokrige.models.lcm import LCM
@@ -14,14 +14,14 @@ from cokrige.models.matern import ParsimoniousMatern
 from cokrige.observations import Observations
 
 # No smoothness is left free: in a small survey it can run so high that the map overshoots.
-ONE_STRUCTURE = {
+ONE_STRUCTURE: dict[str, list[IsotropicKernel]] = {
     "exponential": [Exponential()],
     "spherical": [Spherical()],
     "Matérn 1": [Matern(smoothness=1.0)],
     "Matérn 3/2": [Matern(smoothness=1.5)],
     "Matérn 5/2": [Matern(smoothness=2.5)],
 }
-TWO_STRUCTURES = {
+TWO_STRUCTURES: dict[str, list[IsotropicKernel]] = {
     "two exponentials": [Exponential(), Exponential()],
     "Matérn 3/2 + exponential": [Matern(smoothness=1.5), Exponential()],
 }

@@ -23,5 +23,5 @@ class Comparison:
 
     def __repr__(self) -> str:
         formats = {"CRPS": "{:.3f}".format, "coverage": "{:.0%}".format}
-        rows = self.table.to_string(index=False, formatters=formats, na_rep="")  # type: ignore[call-overload]
+        rows = self.table.to_string(index=False, formatters=formats, na_rep="")
         return f"{self.heading}\n\n{rows}\n\n{self.reason}"

@@ -34,7 +34,8 @@ def sites_at(geometry: Geometry, positions: Array) -> Array:
         return positions
     radii = np.diag(geometry.space.embed(np.array([[0.0, 0.0], [90.0, 0.0], [0.0, 90.0]])))
     x, y, z = (positions / radii).T
-    return np.degrees(np.column_stack([np.arctan2(y, x), np.arctan2(z, np.hypot(x, y))]))
+    longitude, latitude = np.arctan2(y, x), np.arctan2(z, np.hypot(x, y))
+    return np.asarray(np.degrees(np.column_stack([longitude, latitude])))
 
 
 @lru_cache(maxsize=8)
@@ -190,7 +191,7 @@ class Neighbourhood:
             block *= slope
             block *= slope[:, None]
             blocks.append(block)
-        matrix = reduce(iadd, blocks)
+        matrix: Array = reduce(iadd, blocks)
         matrix[np.diag_indices(len(rows))] += aggregates.remainder[rows]
         fellows = tree.row[tree.node[rows]]
         i, variable = np.nonzero(fellows >= 0)

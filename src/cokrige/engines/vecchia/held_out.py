@@ -1,15 +1,11 @@
 """Cross-validation from aggregates: each group of values is kriged from all the others."""
 
-import dataclasses
-
 import numpy as np
 
 from cokrige.arrays import Array, Index
 from cokrige.engines.vecchia.aggregates import Aggregates, Neighbourhood
 from cokrige.engines.vecchia.tiles import MOST_APART, Tiling, enclosing
 from cokrige.process import serial_blas
-
-_BY_VALUE = ("values", "design", "noise", "censoring")
 
 
 def krige(tiling: Tiling, groups: list[Index], largest_block: float) -> tuple[Array, Array]:
@@ -92,11 +88,8 @@ def _from_new_tree(tiling: Tiling, group: Index) -> tuple[Array, Array]:
     targets = stacked.points.take(group)
     rest = np.delete(np.arange(len(stacked.values)), group)
     if len(rest):
-        arrays = {name: getattr(stacked, name)[rest] for name in _BY_VALUE}
-        others = dataclasses.replace(stacked, points=stacked.points.take(rest), **arrays)
-        weighted, errors = Tiling(Aggregates(others, covariance), tiling.exact).krige(
-            targets, covariance, 1
-        )
+        others = Tiling(Aggregates(stacked.take(rest), covariance), tiling.exact)
+        weighted, errors = others.krige(targets, covariance, 1)
     else:
         weighted, errors = 0 * stacked.columns, covariance.within_groups(targets, 1)
     return weighted, np.maximum(errors.ravel(), 0) + stacked.noise[group]

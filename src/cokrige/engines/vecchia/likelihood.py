@@ -8,7 +8,7 @@ import dataclasses
 from contextlib import AbstractContextManager
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, Self
+from typing import Any, Self, TypeAlias
 from weakref import WeakKeyDictionary
 
 import numpy as np
@@ -34,7 +34,8 @@ from cokrige.observations.spaces import Points
 from cokrige.observations.stacking import DataVector
 from cokrige.process import serial_blas
 
-_LAST_ARRANGED: WeakKeyDictionary[Points, Any] = WeakKeyDictionary()
+_Arrangement: TypeAlias = tuple[Index, Index, Index]
+_LAST_ARRANGED: WeakKeyDictionary[Points, tuple[Any, _Arrangement]] = WeakKeyDictionary()
 
 
 @dataclass(frozen=True, eq=False)
@@ -134,24 +135,25 @@ class Vecchia(Engine):
         return VecchiaFactor(self.stacked, covariance, self.neighbours, whitener, logdet)
 
 
-def _arrangement(points: Points, covariance: Covariance, count: int) -> tuple[Index, Index, Index]:
+def _arrangement(points: Points, covariance: Covariance, count: int) -> _Arrangement:
     """Return `Vecchia.members`, `rank` and `near`.
 
     The last are kept while the points live, since a fit's search, its standard errors and its
     predictions mostly ask for the same.
     """
     request = (count, covariance.offsets.tobytes(), np.ravel(covariance.geometry.metric).tolist())
-    known, arrangement = _LAST_ARRANGED.get(points, (None, None))
-    if known != request:
-        positions, variable = aligned_positions(points, covariance), points.variable
-        rank = ranks(positions, variable)
-        search = Search(positions, variable, rank)
-        members = search.together()
-        # The earliest values lack the usual mix of neighbours, and would each slow a whole batch.
-        members = members[np.argsort(rank[members] > 2 * count, kind="stable")]
-        near = search.find(positions[members], variable[members], rank[members], count)
-        arrangement = members, rank[members], _renumbered(near, members, len(points))
-        _LAST_ARRANGED[points] = request, arrangement
+    last = _LAST_ARRANGED.get(points)
+    if last is not None and last[0] == request:
+        return last[1]
+    positions, variable = aligned_positions(points, covariance), points.variable
+    rank = ranks(positions, variable)
+    search = Search(positions, variable, rank)
+    members = search.together()
+    # The earliest values lack the usual mix of neighbours, and would each slow a whole batch.
+    members = members[np.argsort(rank[members] > 2 * count, kind="stable")]
+    near = search.find(positions[members], variable[members], rank[members], count)
+    arrangement = members, rank[members], _renumbered(near, members, len(points))
+    _LAST_ARRANGED[points] = request, arrangement
     return arrangement
 
 

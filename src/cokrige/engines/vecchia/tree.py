@@ -147,7 +147,7 @@ class Tree:
         self.parent = np.where(self.node > 0, self.row[self._above[self.node], self.variable], -1)
         self.single = self.row[leaf[sample], points.variable]
 
-        keys = np.column_stack([positions, pattern])[sample]
+        keys = np.column_stack([positions, pattern]).astype(float)[sample]
         low, high = self.least(keys), -self.least(-keys)
         self.low, self.high = low[:, :-1].copy(), high[:, :-1].copy()
         self.diameter = np.linalg.norm(self.high - self.low, axis=1)
