@@ -34,7 +34,7 @@ _DENSE_FROM = 0.1
 
 
 class Pattern(NamedTuple):
-    """The places of a matrix B's entries."""
+    """The places of a matrix B's entries. Products are fastest if they come column by column."""
 
     rows: Index
     columns: Index
@@ -50,6 +50,11 @@ class Pattern(NamedTuple):
         """Whether B is best held as a dense array."""
         return len(self.rows) > _DENSE_FROM * self.shape[0] * self.shape[1]
 
+    @property
+    def transposed(self) -> "Pattern":
+        """The places of the same entries in B'."""
+        return Pattern(self.columns, self.rows, (self.shape[1], self.shape[0]))
+
 
 @compiled
 def _row_products(out: Array, left: Array, right: Array, rows: Index, columns: Index) -> None:
@@ -58,6 +63,14 @@ def _row_products(out: Array, left: Array, right: Array, rows: Index, columns: I
         for k in range(left.shape[1]):
             total += left[i, k] * right[j, k]
         out[entry] = total
+
+
+@compiled
+def _add_rows(out: Array, values: Array, matrix: Array, rows: Index, columns: Index) -> None:
+    for entry in range(len(values)):
+        value, target, source = values[entry], out[rows[entry]], matrix[columns[entry]]
+        for k in range(len(target)):
+            target[k] += value * source[k]
 
 
 def _sampled_product(left: Array, right: Array, pattern: Pattern) -> Array:
@@ -71,13 +84,18 @@ def _sampled_product(left: Array, right: Array, pattern: Pattern) -> Array:
 
 @primitive  # type: ignore[untyped-decorator]
 def _multiply(values: Array, matrix: Array, pattern: Pattern) -> Array:
-    return np.asarray(pattern.fill(values) @ matrix)
+    """Return B times a matrix, where B has `values` on a pattern."""
+    if pattern.dense:
+        return np.asarray(pattern.fill(values) @ matrix)
+    out = np.zeros((pattern.shape[0], matrix.shape[1]))
+    _add_rows(out, values, np.ascontiguousarray(matrix), *pattern[:2])
+    return out
 
 
 defvjp(
     _multiply,
     lambda _, values, matrix, pattern: lambda bar: _sampled_product(bar, matrix, pattern),
-    lambda _, values, matrix, pattern: lambda bar: pattern.fill(values).T @ bar,
+    lambda _, values, matrix, pattern: lambda bar: _multiply(values, bar, pattern.transposed),
 )
 
 
@@ -112,7 +130,8 @@ def _radial_weights(
     if len(centres) * len(mesh.areas) > _MOST_WEIGHTS:
         check_limit(int(tree.count_neighbors(mesh.tree, reach)), _MOST_WEIGHTS, "mesh weights")
     pairs = tree.sparse_distance_matrix(mesh.tree, reach, output_type="ndarray")
-    rows, columns = pairs["i"].copy(), pairs["j"].copy()
+    by_column = np.argsort(pairs["j"], kind="stable")
+    rows, columns = pairs["i"][by_column], pairs["j"][by_column]
     lags = geometry.stretch(mesh.vertices[columns] - centres[rows])
     return rows, columns, interaction.at_lags(lags) * mesh.areas[columns]
 

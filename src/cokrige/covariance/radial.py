@@ -18,7 +18,9 @@ TABLE, EXPONENTIAL, MATERN_3_2, MATERN_5_2, SPHERICAL, GAUSSIAN, WHITE = range(7
 NO_TABLE = np.zeros((0, 6))
 
 _TO_POLYNOMIAL = np.linalg.inv(np.vander(np.arange(-2.0, 4.0), increasing=True)).T
-_CELLS_PER_JOB = 400_000
+_CELLS_WORTH_THREADS = 400_000
+_CELLS_PER_JOB = 100_000
+_MOST_JOBS = 32
 
 
 class RadialFunction(NamedTuple):
@@ -200,10 +202,12 @@ def _pull(
     bars: tuple[Array, Array, Array],
     scratch: Array,
     moving: bool,
+    begin: int,
+    end: int,
 ) -> float:
     a_bar, b_bar, table_bar = bars
     rate_bar = 0.0
-    for i in range(len(bar)):
+    for i in range(begin, end):
         count = i + 1 if symmetric else bar.shape[1]
         line, weights = scratch[0, :count], scratch[1, :count]
         for j in range(count):
@@ -235,6 +239,12 @@ def _by_axis(positions: Array) -> Array:
     return padded(positions).T.copy()
 
 
+def _rows_per_job(rows: int, columns: int) -> int:
+    if rows * columns <= _CELLS_WORTH_THREADS:
+        return max(1, rows)
+    return max(1, _CELLS_PER_JOB // columns, rows // _MOST_JOBS)
+
+
 Shape = tuple[int, float, float, bool]
 
 
@@ -247,7 +257,7 @@ def _matrix(first: Array, second: Array, rate: float, table: Array, shape: Shape
     def job(rows: slice) -> None:
         _fill(out, a, b, form, table, symmetric, rows.start, rows.stop)
 
-    list(in_threads(job, len(first), max(1, _CELLS_PER_JOB // max(1, len(second)))))
+    list(in_threads(job, len(first), _rows_per_job(*out.shape)))
     return out
 
 
@@ -257,11 +267,16 @@ def _matrix_pullback(argnums: tuple[int, ...], _: Array, args: Any, __: Any) -> 
 
     def pull(bar: Array) -> tuple[Any, ...]:
         a, b, width = _by_axis(first), _by_axis(second), first.shape[1]
-        bars = (np.zeros_like(a), np.zeros_like(b), np.zeros_like(table))
-        bar, scratch = np.ascontiguousarray(bar), np.empty((2, len(second)))
-        rate_bar = _pull(bar, a, b, form, table, symmetric, bars, scratch, moving)
-        results = (bars[0][:width].T, bars[1][:width].T, rate_bar, bars[2])
-        return tuple(results[number] for number in argnums)
+        bar = np.ascontiguousarray(bar)
+
+        def job(rows: slice) -> tuple[Any, ...]:
+            bars = (np.zeros_like(a), np.zeros_like(b), np.zeros_like(table))
+            scratch, span = np.empty((2, len(second))), (rows.start, rows.stop)
+            rate_bar = _pull(bar, a, b, form, table, symmetric, bars, scratch, moving, *span)
+            return bars[0][:width].T, bars[1][:width].T, rate_bar, bars[2]
+
+        shares = list(in_threads(job, len(first), _rows_per_job(*bar.shape)))
+        return tuple(sum(share[number] for share in shares) for number in argnums)
 
     return pull
 

@@ -71,10 +71,12 @@ class LagSearch:
         """Return the lags by strength, without those that lie close to a stronger one."""
         apart = self._length / self._stacked.space.unit
         peaks: list[tuple[Array, float]] = []
+        taken = np.zeros(len(correlations), dtype=bool)
         for best in np.argsort(-np.abs(correlations), kind="stable"):
-            lag = self._candidates[best]
-            if all(np.linalg.norm(lag - other) > apart for other, _ in peaks):
+            if not taken[best]:
+                lag = self._candidates[best]
                 peaks.append((lag, float(correlations[best])))
+                taken |= np.linalg.norm(self._candidates - lag, axis=1) <= apart
         return peaks
 
 
