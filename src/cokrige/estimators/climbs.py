@@ -138,7 +138,10 @@ def scoring(
     if value >= INFEASIBLE:
         return Climb(start, -np.inf, False, trace)
     curvature, asked_at, asked_when, radius = information(start), start, 0, 1.0
-    enough = 0.1 if scouting else TOLERANCE / 10
+    # Where values are few, passes are cheap, and the climb can end as close to the top as BFGS's.
+    enough = min(TOLERANCE / 10, 1e-8 * len(objective.engine.stacked.values))
+    if scouting:
+        enough = 0.1
 
     with progress_bar(None, "Fitting", progress) as bar:
         while True:
