@@ -2,13 +2,16 @@
 
 Both sides get the same values, logarithms and covariates. Name tasks as arguments to run only
 those. It needs R with gstat, and writes _build/league.csv. The argument `satellite` runs the test
-of Heaton et al. (2019) instead, and writes _build/satellite.csv.
+of Heaton et al. (2019) instead, and writes _build/satellite.csv. A first argument `hindsight`
+scores each of many candidates, to show the most that any rule for choosing among them could gain.
 """
 
 import subprocess
 import sys
 import tempfile
 import time
+from functools import partial
+from itertools import product
 from pathlib import Path
 
 import numpy as np
@@ -18,9 +21,12 @@ from league_tasks import TASKS
 from scipy import stats
 
 import cokrige
+from cokrige.errors import silenced
 from cokrige.fitted.scores import scores
+from cokrige.selection.candidates import SEPARATE, Candidate
 
 Z95 = stats.norm.ppf(0.975)
+FAMILIES = ["exponential", "spherical", "Matérn 3/2", "Matérn 3/2 + exponential"]
 
 
 def by_gstat(task, hidden):
@@ -64,7 +70,7 @@ def score(task, side):
         means, sds = side(task, hidden)
         error = task.truth[rows] - means
         if not np.isfinite(error[hidden[rows]]).all():
-            raise RuntimeError(f"{side.__name__} left some hidden values unpredicted.")
+            raise RuntimeError(f"{side} left some hidden values unpredicted.")
         errors.append(np.where(hidden[rows], error, np.nan))
         covered.append((np.abs(error) <= Z95 * sds)[hidden[rows]])
     squares = pd.DataFrame(np.concatenate(errors) ** 2).mean().dropna()
@@ -82,6 +88,40 @@ def play(name):
     row["seconds"] = (time.process_time() - began) / len(task.rounds)
     print(f"{name}: {row['ratio']:.3f} of gstat's RMSE, coverage {coverage:.1%}", flush=True)
     return row
+
+
+def by_candidate(candidate, task, hidden):
+    data = task.observations(hidden)
+    options = {"method": "reml", "starts": 1, "standard_errors": False, "progress": False}
+    with silenced():
+        fit = cokrige.fit(
+            candidate.model(data), data.with_covariates(candidate.mean(data)), **options
+        )
+        return answers(fit, task, hidden)
+
+
+def every_candidate(name):
+    """Yield the ratio to gstat's RMSE of each family, with each mean and set of directions."""
+    task = TASKS[name]()
+    theirs, _ = score(task, by_gstat)
+    families = [*FAMILIES, SEPARATE] if len(task.variables) > 1 else FAMILIES
+    directions = [False] if task.lonlat else [False, True]
+    for choice in product(families, directions, sorted({(), task.covariates}), [False, True]):
+        candidate = Candidate(*choice)
+        ours, _ = score(task, partial(by_candidate, candidate))
+        yield name, candidate.covariance_name, candidate.mean_name, stats.gmean(ours / theirs)
+
+
+def hindsight(names):
+    """Pick each task's best candidate by its held-out values, which no honest rule can see."""
+    rows = []
+    for name in names or TASKS:
+        rows += every_candidate(name)
+        table = pd.DataFrame(rows, columns=["task", "covariance", "mean", "ratio"])
+        table.to_csv("_build/hindsight.csv", index=False, float_format="%.4g")
+    best = table.loc[table.groupby("task", sort=False)["ratio"].idxmin()]
+    print(best.to_string(index=False, float_format="{:.3f}".format))
+    print(f"Geometric mean {stats.gmean(best['ratio']):.3f}")
 
 
 def satellite():
@@ -117,5 +157,7 @@ if __name__ == "__main__":
     Path("_build").mkdir(exist_ok=True)
     if sys.argv[1:] == ["satellite"]:
         satellite()
+    elif sys.argv[1:2] == ["hindsight"]:
+        hindsight(sys.argv[2:])
     else:
         league(sys.argv[1:])
