@@ -268,6 +268,12 @@ def league(session: nox.Session) -> None:
 
 
 @nox.session
+def satellite(session: nox.Session) -> None:
+    """Score the automatic choice of model on the satellite test of Heaton et al. (2019)."""
+    benchmark(session, "satellite.py")
+
+
+@nox.session
 def pin(session: nox.Session) -> None:
     """Write requirements.txt from pyproject.toml. Add -- --upgrade for the newest versions."""
     run(

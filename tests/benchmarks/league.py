@@ -1,9 +1,8 @@
 """Score `cokrige.select` beside gstat's usual routine, on held-out values of real data.
 
 Both sides get the same values, logarithms and covariates. Name tasks as arguments to run only
-those. It needs R with gstat, and writes _build/league.csv. The argument `satellite` runs the test
-of Heaton et al. (2019) instead, and writes _build/satellite.csv. A first argument `hindsight`
-scores each of many candidates, to show the most that any rule for choosing among them could gain.
+those. It needs R with gstat, and writes _build/league.csv. A first argument `hindsight` scores each
+of many candidates, to show the most that any rule for choosing among them could gain.
 """
 
 import subprocess
@@ -16,13 +15,11 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
-import rdata
 from league_tasks import TASKS
 from scipy import stats
 
 import cokrige
 from cokrige.errors import silenced
-from cokrige.fitted.scores import scores
 from cokrige.selection.candidates import SEPARATE, Candidate
 
 Z95 = stats.norm.ppf(0.975)
@@ -124,27 +121,6 @@ def hindsight(names):
     print(f"Geometric mean {stats.gmean(best['ratio']):.3f}")
 
 
-def satellite():
-    """Predict the masked temperatures. The choice sees neither them nor their places."""
-    path = cokrige.datasets.external_file("AllSatelliteTemps.RData")
-    if path is None:
-        sys.exit("The satellite data could not be downloaded.")
-    cells = rdata.read_rda(path)["all.sat.temps"].rename(columns=str)
-    asked = cells[cells["MaskTemp"].isna() & cells["TrueTemp"].notna()]
-    sites = asked[["Lon", "Lat"]]
-    began = time.process_time()
-    # The degrees count as a plane, on which ranges may differ by direction.
-    fit = cokrige.select(cokrige.Observations(cells, ["Lon", "Lat"], "MaskTemp", lonlat=False))
-    chosen = time.process_time()
-    found = fit.predict(sites)
-    means, sds = found[["MaskTemp_mean", "MaskTemp_sd"]].to_numpy().T
-    row = scores(asked["TrueTemp"].to_numpy(float), means, sds)
-    row |= {"seconds_to_select": chosen - began, "seconds_to_predict": time.process_time() - chosen}
-    table = pd.DataFrame([row])
-    table.to_csv("_build/satellite.csv", index=False, float_format="%.4g")
-    print(fit, table.to_string(index=False, float_format="{:.3f}".format), sep="\n")
-
-
 def league(names):
     table = pd.DataFrame(map(play, names or TASKS))
     table.to_csv("_build/league.csv", index=False, float_format="%.4g")
@@ -155,9 +131,7 @@ def league(names):
 
 if __name__ == "__main__":
     Path("_build").mkdir(exist_ok=True)
-    if sys.argv[1:] == ["satellite"]:
-        satellite()
-    elif sys.argv[1:2] == ["hindsight"]:
+    if sys.argv[1:2] == ["hindsight"]:
         hindsight(sys.argv[2:])
     else:
         league(sys.argv[1:])
