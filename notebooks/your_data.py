@@ -487,7 +487,7 @@ if chapter.at_defaults:
     )
 
 # %% [markdown]
-# ## A closer look at it
+# ## A closer look at the model
 #
 # Every kernel is a function of distance over its `range`, as in gstat. A `smoothness` of 0.5 is the
 # exponential model, and a higher one gives smoother maps.
