@@ -123,6 +123,20 @@ def test_cross_validation_is_nearly_exact(name, by, blocks):
     assert_close(found["mean"], found["sd"], exact["mean"], exact["sd"])
 
 
+def test_a_large_block_has_no_say_in_the_trend_that_predicts_it():
+    case = survey("series")
+    (along,), table = case["options"]["coords"], case["table"]
+    far_end = table[along] > table[along].max() - np.ptp(table[along]) / 4
+    raised = case | {"table": table.assign(a=table["a"] + 10 * far_end)}
+    before, after = (
+        fitted(each, "trend", neighbours=30).cross_validate("block", blocks=3).predictions
+        for each in (case, raised)
+    )
+    changed = after["observed"] != before["observed"]
+    assert changed.sum() > 100
+    np.testing.assert_allclose(after["mean"][changed], before["mean"][changed], atol=1e-8)
+
+
 def test_leaving_out_a_station_with_very_many_visits():
     model = lcm(300, 1.0)
     data = ck.Observations(stations(8, 110, model), ["x", "y"])

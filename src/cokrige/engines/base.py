@@ -119,6 +119,10 @@ class Factor(ABC):
         """
         return None
 
+    def whitened_without(self, group: Index) -> Array:
+        """Return `whitened` for all but a group that is beyond `largest_block`."""
+        return np.delete(self.whitened, group, axis=0)
+
     @cached_property
     def whitened(self) -> Array:
         """U times `DataVector.columns`."""

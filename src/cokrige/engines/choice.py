@@ -42,7 +42,8 @@ def automatic_remark(values: int) -> str:
     """Tell a user who left the choice to us that we took neighbours."""
     return (
         f"With {values:,} values, each is conditioned on {DEFAULT_NEIGHBOURS} neighbours in the "
-        "likelihood (the Vecchia approximation). Set `neighbours` to choose another number. "
+        "likelihood (the Vecchia approximation). Set `neighbours` to choose another number: with "
+        "clustered sites or a large nugget, the parameters' standard errors need about 90. "
         "`check_approximation` shows how near the predictions are to the exact ones."
     )
 

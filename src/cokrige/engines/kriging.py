@@ -91,13 +91,11 @@ class Kriging:
         return groups[sound], np.linalg.inv(scaled[sound]) / scale[sound]
 
     def _leave_out_many(self, group: Index, weighted: Array, simple: Array) -> Array:
-        """Estimate the mean without a large group's conditional densities, and add it in."""
+        """Estimate the mean without a large group, and add it in."""
         stacked = self.factor.stacked
         design = np.delete(stacked.design, group, axis=0)
         if design.size and np.linalg.matrix_rank(design) < design.shape[1]:
             return np.full((2, len(group)), np.nan)
-        rest = np.delete(self.factor.whitened, group, axis=0)
-        missed = (stacked.columns[group] - weighted[group]) @ regress(
-            rest, 0, stacked, False
-        ).mixing
+        regression = regress(self.factor.whitened_without(group), 0, stacked, False)
+        missed = (stacked.columns[group] - weighted[group]) @ regression.mixing
         return np.array([missed[:, 0], simple[group] + (missed[:, 1:] ** 2).sum(axis=1)])

@@ -7,7 +7,7 @@ neighbours it is the exact one.
 import dataclasses
 from contextlib import AbstractContextManager
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any, Self, TypeAlias
 from weakref import WeakKeyDictionary
 
@@ -132,7 +132,12 @@ class Vecchia(Engine):
         entries *= -scales
         places = self.members.astype(np.int32)[np.column_stack([self.near, self.own])]
         whitener = spread(entries, places, len(self.stacked.values))
-        return VecchiaFactor(self.stacked, covariance, self.neighbours, whitener, logdet)
+        again = partial(_factorise, covariance, self.neighbours)
+        return VecchiaFactor(self.stacked, covariance, self.neighbours, whitener, logdet, again)
+
+
+def _factorise(covariance: Covariance, neighbours: int, stacked: DataVector) -> VecchiaFactor:
+    return Vecchia.arrange(stacked, covariance, neighbours).factorise(covariance)
 
 
 def _arrangement(points: Points, covariance: Covariance, count: int) -> _Arrangement:

@@ -1,6 +1,6 @@
 """Prediction from large data."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from functools import cached_property
 from typing import Any
 
@@ -17,9 +17,14 @@ from cokrige.engines.vecchia.tiles import Tiling
 from cokrige.observations.spaces import Points
 from cokrige.observations.stacking import DataVector
 
+_SMALL_SHARE = 0.02
+
 
 class VecchiaFactor(Factor):
-    """The sparse U of the likelihood, which estimates the mean, with prediction tile by tile."""
+    """The sparse U of the likelihood, which estimates the mean, with prediction tile by tile.
+
+    `refactorise` makes the same kind of factor for a part of the data.
+    """
 
     largest_block = 200
 
@@ -30,10 +35,11 @@ class VecchiaFactor(Factor):
         neighbours: int,
         whitener: Any,
         logdet: float,
+        refactorise: Callable[[DataVector], Factor],
     ) -> None:
         self.stacked, self.logdet = stacked, logdet
         self._covariance, self._whitener = covariance, whitener
-        self._neighbours = neighbours
+        self._neighbours, self._refactorise = neighbours, refactorise
 
     @property
     def chunk(self) -> int:
@@ -78,6 +84,14 @@ class VecchiaFactor(Factor):
 
     def krige_held_out(self, groups: list[Index]) -> tuple[Array, Array]:
         return held_out.krige(self.tiling, groups, self.largest_block)
+
+    def whitened_without(self, group: Index) -> Array:
+        total, unknown_mean = len(self.stacked.values), self.stacked.design.size > 0
+        if len(group) < _SMALL_SHARE * total or not unknown_mean:
+            return super().whitened_without(group)
+        # The other values have the group among their neighbours, and would bring it back in.
+        rest = self.stacked.take(np.delete(np.arange(total), group))
+        return self._refactorise(rest).whitened
 
     def draw(
         self, targets: Points, covariance: Covariance, normals: Array, rng: np.random.Generator
