@@ -133,7 +133,7 @@ chapter.figure(
     "too far to the right. The other two are nearly the same.",
 )
 
-# %%
+# %% tags=["remove-input"]
 floor = int((meuse["cadmium"] == 0.2).sum())
 chapter.say(
     f"The complete logarithms have the mean {truth.mean():.2f} and the standard deviation "
@@ -362,7 +362,7 @@ chapter.figure(
     "about the truth. The variances after dropping or substituting are all too small.",
 )
 
-# %%
+# %% tags=["remove-input"]
 average = estimates.groupby("method")["variance"].mean()
 chapter.say(
     f"The complete surveys give a variance of {average['complete']:.1f} on average, "

@@ -392,7 +392,7 @@ chapter.figure(
     alt="Two maps of errors in scattered squares. Those of cokriging are paler.",
 )
 
-# %%
+# %% tags=["remove-input"]
 kriged, cokriged = scores["Root mean squared error"]
 inside = scores.loc["Cokriging", "Inside 95% interval"]
 chapter.finding(
