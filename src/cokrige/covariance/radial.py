@@ -18,7 +18,7 @@ TABLE, EXPONENTIAL, MATERN_3_2, MATERN_5_2, SPHERICAL, GAUSSIAN, WHITE = range(7
 NO_TABLE = np.zeros((0, 6))
 
 _TO_POLYNOMIAL = np.linalg.inv(np.vander(np.arange(-2.0, 4.0), increasing=True)).T
-_CELLS_WORTH_THREADS = 400_000
+_CELLS_WORTH_THREADS = 1_500_000
 _CELLS_PER_JOB = 100_000
 _MOST_JOBS = 32
 
