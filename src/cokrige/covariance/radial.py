@@ -20,7 +20,6 @@ NO_TABLE = np.zeros((0, 6))
 _TO_POLYNOMIAL = np.linalg.inv(np.vander(np.arange(-2.0, 4.0), increasing=True)).T
 _CELLS_WORTH_THREADS = 1_500_000
 _CELLS_PER_JOB = 100_000
-_MOST_JOBS = 32
 
 
 class RadialFunction(NamedTuple):
@@ -202,12 +201,10 @@ def _pull(
     bars: tuple[Array, Array, Array],
     scratch: Array,
     moving: bool,
-    begin: int,
-    end: int,
 ) -> float:
     a_bar, b_bar, table_bar = bars
     rate_bar = 0.0
-    for i in range(begin, end):
+    for i in range(len(bar)):
         count = i + 1 if symmetric else bar.shape[1]
         line, weights = scratch[0, :count], scratch[1, :count]
         for j in range(count):
@@ -239,12 +236,6 @@ def _by_axis(positions: Array) -> Array:
     return padded(positions).T.copy()
 
 
-def _rows_per_job(rows: int, columns: int) -> int:
-    if rows * columns <= _CELLS_WORTH_THREADS:
-        return max(1, rows)
-    return max(1, _CELLS_PER_JOB // columns, rows // _MOST_JOBS)
-
-
 Shape = tuple[int, float, float, bool]
 
 
@@ -257,7 +248,8 @@ def _matrix(first: Array, second: Array, rate: float, table: Array, shape: Shape
     def job(rows: slice) -> None:
         _fill(out, a, b, form, table, symmetric, rows.start, rows.stop)
 
-    list(in_threads(job, len(first), _rows_per_job(*out.shape)))
+    rows_per_job = _CELLS_PER_JOB // len(second) if out.size > _CELLS_WORTH_THREADS else len(first)
+    list(in_threads(job, len(first), max(1, rows_per_job)))
     return out
 
 
@@ -267,16 +259,11 @@ def _matrix_pullback(argnums: tuple[int, ...], _: Array, args: Any, __: Any) -> 
 
     def pull(bar: Array) -> tuple[Any, ...]:
         a, b, width = _by_axis(first), _by_axis(second), first.shape[1]
-        bar = np.ascontiguousarray(bar)
-
-        def job(rows: slice) -> tuple[Any, ...]:
-            bars = (np.zeros_like(a), np.zeros_like(b), np.zeros_like(table))
-            scratch, span = np.empty((2, len(second))), (rows.start, rows.stop)
-            rate_bar = _pull(bar, a, b, form, table, symmetric, bars, scratch, moving, *span)
-            return bars[0][:width].T, bars[1][:width].T, rate_bar, bars[2]
-
-        shares = list(in_threads(job, len(first), _rows_per_job(*bar.shape)))
-        return tuple(sum(share[number] for share in shares) for number in argnums)
+        bars = (np.zeros_like(a), np.zeros_like(b), np.zeros_like(table))
+        bar, scratch = np.ascontiguousarray(bar), np.empty((2, len(second)))
+        rate_bar = _pull(bar, a, b, form, table, symmetric, bars, scratch, moving)
+        results = (bars[0][:width].T, bars[1][:width].T, rate_bar, bars[2])
+        return tuple(results[number] for number in argnums)
 
     return pull
 

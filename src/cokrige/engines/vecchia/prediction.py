@@ -18,6 +18,7 @@ from cokrige.observations.spaces import Points
 from cokrige.observations.stacking import DataVector
 
 _SMALL_SHARE = 0.02
+"""A held-out group under this share of the values moves the mean too little to factorise anew."""
 
 
 class VecchiaFactor(Factor):
