@@ -48,9 +48,10 @@ def test_it_prints_its_reasons_and_returns_a_fit_that_can_be_saved(capsys, tmp_p
     pd.testing.assert_frame_equal(loaded.predict(fit.grid(4)), fit.predict(fit.grid(4)))
 
 
-def test_the_plain_model_wins_when_it_is_true():
-    reasons = [choose(Observations(survey(80, seed)[0], ["x", "y"]))[1].reason for seed in range(3)]
-    assert sum("it is the plainest" in reason for reason in reasons) == 3
+def test_the_plain_model_mostly_wins_when_it_is_true():
+    reasons = [choose(Observations(survey(80, seed)[0], ["x", "y"]))[1].reason for seed in range(5)]
+    plainest = ["it is the plainest" in reason for reason in reasons]
+    assert all(plainest[:3]) and sum(plainest) >= 4
 
 
 def test_it_keeps_a_useful_covariate_and_drops_a_useless_one():
@@ -111,7 +112,7 @@ def test_the_weights_match_the_error_in_the_gaps():
     assert plain.sd[0, :90].mean() < 0.7 * wanted
 
 
-@pytest.mark.parametrize("seed", range(2))
+@pytest.mark.parametrize("seed", range(3))
 def test_a_small_survey_gives_no_wild_map(seed):
     table = cokrige.datasets.table("meuse").sample(30, random_state=seed)
     metals = ["cadmium", "zinc"]

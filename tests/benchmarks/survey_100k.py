@@ -5,7 +5,7 @@
 One variable comes in clusters, and the other as an image with clouds. All sites lie on a lattice,
 so the FFT multiplies by the covariance matrix, and conjugate gradients solve the cokriging
 equations. The library's sparse factor only speeds that up. The exact mean is found at 25,600 cells,
-and the exact variance at 8 of them.
+and the exact variance at 12 of them.
 """
 
 import sys
@@ -52,7 +52,7 @@ def solve(places, factor, column):
     shape = (len(column), len(column))
     matrix = LinearOperator(shape, lambda v: fields(places, v)[places] + NUGGET * v, dtype=float)
     inverse = LinearOperator(shape, lambda v: factor.whiten(factor.whiten(v), True), dtype=float)
-    solution, failed = cg(matrix, column, rtol=1e-4, M=inverse, maxiter=500)
+    solution, failed = cg(matrix, column, rtol=1e-5, M=inverse, maxiter=500)
     if failed:
         raise RuntimeError("Conjugate gradients have not converged.")
     return solution
@@ -70,7 +70,7 @@ def main(picture=None):
     weights = solve(places, factor, table["a"].fillna(table["b"]).to_numpy())
     exact = fields(places, weights)[0, *cells.T]
 
-    chosen, variances = rng.choice(len(cells), 8, replace=False), []
+    chosen, variances = rng.choice(len(cells), 12, replace=False), []
     for x, y in cells[chosen]:
         cross = fields((0, x, y), 1.0)[places]
         variances.append(SILL[0, 0] - cross @ solve(places, factor, cross))
