@@ -247,7 +247,7 @@ class Fit:
 
     @keeps_warning_filters
     def cross_validate(self, by: str = "site", *, blocks: int = 5) -> validation.CrossValidation:
-        """Predict each part of the data from the rest, from one factorisation in all.
+        """Predict each part of the data from the rest.
 
         The means are estimated afresh each time, but the covariance parameters are not.
 

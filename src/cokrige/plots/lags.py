@@ -134,9 +134,9 @@ def variogram_map(
     Args:
         source: The observations, or a fit, whose means are then removed.
         variables: Those to show. By default, the first six.
-        cells: As in `cokrige.variogram_map`.
-        cutoff: Likewise.
-        robust: Likewise.
+        cells: The number of cells on each side of the central one, up to 100.
+        cutoff: The lag at the centre of the outermost cells.
+        robust: As in `cokrige.variogram`.
     """
     _, data, mean = _unpack(source, variables)
     table = empirical.variogram_map(data, cells=cells, cutoff=cutoff, mean=mean, robust=robust)
