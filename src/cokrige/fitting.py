@@ -20,8 +20,9 @@ from cokrige.estimators.em.iterations import expectation_maximisation
 from cokrige.estimators.estimate import Estimate
 from cokrige.estimators.least_squares import least_squares
 from cokrige.estimators.likelihood import maximise_likelihood
-from cokrige.estimators.objective import Objective, standard_errors
+from cokrige.estimators.objective import Objective
 from cokrige.estimators.scales import measure
+from cokrige.estimators.uncertainty import standard_errors
 from cokrige.fitted.estimation import METHODS, Estimation
 from cokrige.fitted.fit import Fit
 from cokrige.fitted.predictor import Predictor, condition
@@ -163,7 +164,7 @@ def _assess(outcome: _Outcome, options: _Options, with_errors: bool) -> Estimati
             remarks.append(f"{ON_A_BOUNDARY}: {where}.")
         at_maximum = options.method != "least-squares" and estimate.converged
         if with_errors and at_maximum and free.size <= _MOST_FOR_ERRORS:
-            errors = standard_errors(objective, estimate.model)
+            errors = standard_errors(objective, estimate.model, predictor.detrended.stacked)
             errors = {name: error for name, error in errors.items() if name not in boundaries}
     return Estimation(
         method=options.method,

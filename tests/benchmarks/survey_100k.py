@@ -63,7 +63,7 @@ def main(picture=None):
     table = survey(rng)
     fit = cokrige.fit(MODEL, cokrige.Observations(table, ["x", "y"]), mean=0, neighbours=30)
     places = (table["a"].isna().to_numpy(int), *table[["x", "y"]].to_numpy(int).T)
-    factor = fit._predictor.kriging.factor
+    factor = fit._predictor.factor
 
     cells = 2 * np.indices((SIDE // 2, SIDE // 2)).reshape(2, -1).T
     found = fit.predict(cells, "a", target="field", progress=False)

@@ -119,9 +119,17 @@ class Factor(ABC):
         """
         return None
 
-    def whitened_without(self, group: Index) -> Array:
-        """Return `whitened` for all but a group that is beyond `largest_block`."""
-        return np.delete(self.whitened, group, axis=0)
+    def regression(self, restricted: bool = False) -> Regression:
+        """Return the log-likelihood, with the mean that maximises it."""
+        return regress(self.whitened, self.logdet, self.stacked, restricted)
+
+    def estimate_mean(self) -> Regression:
+        """Return the best estimate of the mean, which is the likelihood's own if that is exact."""
+        return self.regression()
+
+    def mean_without(self, group: Index) -> Regression:
+        """Estimate the mean from all but a group that is beyond `largest_block`."""
+        return regress(np.delete(self.whitened, group, axis=0), 0, self.stacked, False)
 
     @cached_property
     def whitened(self) -> Array:

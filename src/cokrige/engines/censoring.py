@@ -15,7 +15,7 @@ from scipy import special, stats
 
 from cokrige.arrays import Array, Index
 from cokrige.covariance.terms import Covariance
-from cokrige.engines.base import Engine, SingularError, regress
+from cokrige.engines.base import Engine, SingularError
 from cokrige.engines.dense import CholeskyFactor, Dense
 from cokrige.engines.vecchia.cavities import local_cavities
 from cokrige.engines.vecchia.likelihood import Vecchia
@@ -60,7 +60,7 @@ def _exact_cavities(
     def cavities(pseudo: DataVector) -> tuple[Array, Array]:
         np.fill_diagonal(matrix, variances + pseudo.noise)
         factor = CholeskyFactor(pseudo, matrix)
-        mixing = regress(factor.whitened, factor.logdet, pseudo, restricted).mixing
+        mixing = factor.regression(restricted).mixing
         solved = factor.whiten(factor.whitened @ mixing, transpose=True)[positions]
         precision = factor.precision(positions[:, None])[:, 0, 0]
         if restricted:  # The means are integrated out, and not held at their estimates.

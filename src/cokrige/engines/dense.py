@@ -11,7 +11,7 @@ from scipy.linalg import blas, lapack
 
 from cokrige.arrays import Array, Index, Traced
 from cokrige.covariance.terms import Covariance
-from cokrige.engines.base import Engine, Factor, SingularError, regress
+from cokrige.engines.base import Engine, Factor, SingularError
 from cokrige.limits import MOST_DENSE, check_limit
 from cokrige.observations.spaces import Points
 from cokrige.observations.stacking import DataVector
@@ -129,12 +129,12 @@ class CholeskyFactor(ExactFactor):
 
 @primitive  # type: ignore[untyped-decorator]
 def _loglik(matrix: Array, factor: CholeskyFactor, restricted: bool) -> float:
-    return regress(factor.whitened, factor.logdet, factor.stacked, restricted).loglik
+    return factor.regression(restricted).loglik
 
 
 def _loglik_pullback(_: float, matrix: Array, factor: CholeskyFactor, restricted: bool) -> Any:
     """The derivative with respect to C is ½(αα' - C⁻¹), where α is C⁻¹ times the residual."""
-    mixing = regress(factor.whitened, factor.logdet, factor.stacked, restricted).mixing
+    mixing = factor.regression(restricted).mixing
     alpha = factor.whiten(factor.whitened @ (mixing if restricted else mixing[:, :1]), True)
 
     def pull(bar: float) -> Array:

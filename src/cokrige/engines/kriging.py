@@ -6,17 +6,16 @@ import numpy as np
 
 from cokrige.arrays import Array, Index
 from cokrige.covariance.terms import Covariance
-from cokrige.engines.base import Factor, regress
+from cokrige.engines.base import Factor
 from cokrige.observations.spaces import Points
 
 
 class Kriging:
     """Prediction given the data. The error of the estimated mean is in every variance."""
 
-    def __init__(self, factor: Factor, restricted: bool = False) -> None:
+    def __init__(self, factor: Factor) -> None:
         self.factor = factor
-        self.regression = regress(factor.whitened, factor.logdet, factor.stacked, restricted)
-        self.loglik = self.regression.loglik
+        self.regression = factor.estimate_mean()
 
     def with_mean(self, weighted: Array, design: Array) -> tuple[Array, Array]:
         """Return the predictions, and their errors' loadings on the standardised error of β."""
@@ -57,7 +56,7 @@ class Kriging:
         P_gg⁻¹ (Pz)_g and their covariance is P_gg⁻¹. No group needs a new factorisation.
         Where P is approximate, it only tells how the estimated mean moves.
         """
-        factor, mixing = self.factor, self.regression.mixing
+        factor, mixing = self.factor, self.factor.regression().mixing
         solved = factor.whiten(factor.whitened @ mixing, transpose=True)
         held_out = factor.krige_held_out(list(groups))
         errors, variances = np.full((2, len(solved)), np.nan)
@@ -96,6 +95,6 @@ class Kriging:
         design = np.delete(stacked.design, group, axis=0)
         if design.size and np.linalg.matrix_rank(design) < design.shape[1]:
             return np.full((2, len(group)), np.nan)
-        regression = regress(self.factor.whitened_without(group), 0, stacked, False)
+        regression = self.factor.mean_without(group)
         missed = (stacked.columns[group] - weighted[group]) @ regression.mixing
         return np.array([missed[:, 0], simple[group] + (missed[:, 1:] ** 2).sum(axis=1)])

@@ -11,7 +11,7 @@ from autograd.tracer import getval
 
 from cokrige.arrays import Array, Index, Traced
 from cokrige.covariance.terms import Covariance, RadialTerm
-from cokrige.engines.base import Engine, SingularError, regress
+from cokrige.engines.base import Engine, SingularError
 from cokrige.engines.dense import ExactFactor, cholesky
 from cokrige.limits import MOST_DENSE, check_limit
 from cokrige.observations.spaces import Points
@@ -101,12 +101,12 @@ class KroneckerFactor(ExactFactor):
 def _loglik(
     sill: Array, nugget: Array, correlation: Array, factor: KroneckerFactor, restricted: bool
 ) -> float:
-    return regress(factor.whitened, factor.logdet, factor.stacked, restricted).loglik
+    return factor.regression(restricted).loglik
 
 
 def _loglik_pullback(argnums: tuple[int, ...], _: float, args: Any, __: Any) -> Any:
     sill, _, correlation, factor, restricted = args
-    mixing = regress(factor.whitened, factor.logdet, factor.stacked, restricted).mixing
+    mixing = factor.regression(restricted).mixing
     alpha = factor.whiten(factor.whitened @ (mixing if restricted else mixing[:, :1]), True)
     parts = (
         lambda: factor.contract(alpha, correlation),

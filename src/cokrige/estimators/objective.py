@@ -4,7 +4,6 @@ import dataclasses
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import partial
-from typing import Any
 
 import numpy as np
 from autograd import value_and_grad
@@ -17,10 +16,9 @@ from cokrige.models.base import Model
 from cokrige.parameters.free import FreeParameters
 
 INFEASIBLE = 1e20
+INVALID = (InputError, np.linalg.LinAlgError, OverflowError)
+FISHER_STEP = 1e-3
 
-_INVALID = (InputError, np.linalg.LinAlgError, OverflowError)
-_FOR_ERRORS = 10_000
-_FISHER_STEP = 1e-3
 _FOLDED = 20
 
 
@@ -44,7 +42,7 @@ class Objective:
         try:
             with np.errstate(all="ignore"), self.engine.blas_threads():
                 value, gradient = value_and_grad(self.value)(vector)
-        except _INVALID:
+        except INVALID:
             return INFEASIBLE, np.zeros_like(vector)
         if not np.isfinite(gradient).all():
             return INFEASIBLE, np.zeros_like(vector)
@@ -83,16 +81,16 @@ def _fisher_information(objective: Objective, engine: Vecchia, vector: Array) ->
     centre, regression = innovations(vector)
     residual, variances = regression.mixing[:, 0], centre[:, -1]
     slopes, observed = np.zeros((free.size, 2, len(centre))), np.zeros(free.size)
-    for i, move in enumerate(_FISHER_STEP * np.eye(free.size)):
+    for i, move in enumerate(FISHER_STEP * np.eye(free.size)):
         try:
             rows, moved = innovations(vector + move)
-        except _INVALID:
+        except INVALID:
             continue
-        change = (rows - centre) / _FISHER_STEP
+        change = (rows - centre) / FISHER_STEP
         slopes[i, 0] = change[:, :-1] @ residual / np.sqrt(variances)
         slopes[i, 1] = change[:, -1] / variances / np.sqrt(2)
         bend = regression.loglik - moved.loglik - gradient @ move
-        observed[i] = 2 * abs(bend) / _FISHER_STEP**2
+        observed[i] = 2 * abs(bend) / FISHER_STEP**2
     weighted = (slopes * np.sqrt(engine.weights)).reshape(free.size, -1)
     information = weighted @ weighted.T
     folded = np.flatnonzero(observed > _FOLDED * np.diag(information))
@@ -110,34 +108,3 @@ def sampled_information(objective: Objective, count: int, total: int) -> Callabl
     sample = objective.engine.thinned(count)
     part = dataclasses.replace(objective, engine=sample)
     return partial(_scaled_information, part, total / len(sample.own))
-
-
-def standard_errors(objective: Objective, model: Model) -> dict[str, Any]:
-    """Return standard errors from the information, by the delta method.
-
-    An entry is NaN if the likelihood is flat along a direction that changes it.
-    """
-    free = objective.free
-    vector = free.encode(model.parameters)
-    if isinstance(engine := objective.engine, Vecchia):
-        covariance = model.evaluate(free.scale.space)
-        engine = Vecchia.arrange(engine.stacked, covariance, engine.neighbours)
-        arranged = dataclasses.replace(objective, engine=engine)
-        information = sampled_information(arranged, _FOR_ERRORS, len(engine.own))(vector)
-    else:
-        information = objective.hessian(vector)
-    eigenvalues, directions = np.linalg.eigh(information)
-    variances = dict.fromkeys(free.slots, 0.0)
-    flat: dict[str, Any] = dict.fromkeys(free.slots, False)
-    centre = free.build(vector).parameters
-    for eigenvalue, direction in zip(eigenvalues, directions.T, strict=True):
-        moved = free.build(vector + 1e-6 * direction).parameters
-        for name, place in free.places.items():
-            if eigenvalue > 1e-3:
-                variances[name] += ((moved[name] - centre[name]) / 1e-6) ** 2 / eigenvalue
-            else:
-                flat[name] |= np.abs(direction[place]).max() > 0.05
-    return {
-        name: np.sqrt(variance + 0 * centre[name]) * (np.nan if flat[name] else 1)
-        for name, variance in variances.items()
-    }

@@ -12,6 +12,7 @@ from scipy.spatial import KDTree
 
 from cokrige.arrays import Array
 from cokrige.covariance.terms import Covariance
+from cokrige.engines.base import Factor
 from cokrige.engines.censoring import PseudoValues, propagate
 from cokrige.engines.choice import choose_engine
 from cokrige.engines.kriging import Kriging
@@ -87,15 +88,21 @@ class Predictor:
         return self.model.covariance_in(self.data.space)
 
     @cached_property
+    def factor(self) -> Factor:
+        """The factorisation of the data's covariance matrix."""
+        engine = choose_engine(self.detrended.stacked, self.covariance, self.neighbours)
+        return engine.factorise(self.covariance)
+
+    @cached_property
     def kriging(self) -> Kriging:
         """The factorisation, with the estimated mean."""
-        engine = choose_engine(self.detrended.stacked, self.covariance, self.neighbours)
-        return Kriging(engine.factorise(self.covariance), self.restricted)
+        return Kriging(self.factor)
 
-    @property
+    @cached_property
     def loglik(self) -> float:
         """The log-likelihood of the data."""
-        return self.kriging.loglik + (0.0 if self.pseudo is None else self.pseudo.correction)
+        gaussian = self.factor.regression(self.restricted).loglik
+        return gaussian + (0.0 if self.pseudo is None else self.pseudo.correction)
 
     def mean_terms(self, points: Points, covariates: pd.DataFrame) -> tuple[Array, Array]:
         """Return the design matrix of some points, and the part of their mean that engines omit."""

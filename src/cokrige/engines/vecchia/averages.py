@@ -9,7 +9,6 @@ from contextlib import suppress
 from functools import partial
 
 import numpy as np
-from scipy.sparse.linalg import LinearOperator, cg
 from scipy.spatial import KDTree
 
 from cokrige.arrays import Array, Index
@@ -19,6 +18,7 @@ from cokrige.engines.base import SingularError
 from cokrige.engines.dense import Dense
 from cokrige.engines.vecchia.aggregates import Neighbourhood
 from cokrige.engines.vecchia.fields import is_smooth, joined, measurement_errors, source_fields
+from cokrige.engines.vecchia.iteration import LEAST_NEIGHBOURS, solve
 from cokrige.engines.vecchia.likelihood import Vecchia
 from cokrige.engines.vecchia.ordering import aligned_positions
 from cokrige.engines.vecchia.prediction import VecchiaFactor
@@ -31,11 +31,9 @@ _MOST_TILE_POINTS = 4096
 # On the simulated surveys, aggregates cost an average about five times what their detail suggests.
 _UNDERSTATED = 5
 _MOST_LOSS = 0.04
-_NEIGHBOURS = 30
 _MOST_EXACT = 4096
 _MARGIN = 2_000
 _DISTANT = 500
-_MOST_ITERATIONS = 300
 
 
 class SumsFromNeighbours:
@@ -123,7 +121,7 @@ class SumsFromNeighbours:
     def _by_iteration(self, data: DataVector, one: Sums, wanted: Covariance) -> tuple[Array, float]:
         known, weights = len(data.values), one.weights[0]
         both = joined(data.points, one.points)
-        sources = source_fields(both, self._covariance, _NEIGHBOURS)
+        sources = source_fields(both, self._covariance, LEAST_NEIGHBOURS)
         errors = measurement_errors(data.points, self._covariance.nugget, data.noise)
         summed = {term.source for term in wanted.terms}
 
@@ -137,16 +135,11 @@ class SumsFromNeighbours:
                 variance += shares @ shares
             return covariances, float(variance)
 
-        # The likelihood's U all but whitens the data, so conjugate gradients need few steps.
-        engine = Vecchia.arrange(data, self._covariance, _NEIGHBOURS)
-        whiten = engine.factorise(self._covariance).whiten
+        def times(on_data: Array) -> Array:
+            return error_covariances(on_data, 0 * weights)[0]
 
-        def system(vector: Array) -> Array:
-            return whiten(error_covariances(whiten(vector, True), 0 * weights)[0])
-
-        cross = whiten(error_covariances(np.zeros(known), weights)[0])
-        operator = LinearOperator((known, known), system, dtype=float)
-        solution, _ = cg(operator, cross, rtol=1e-6, maxiter=_MOST_ITERATIONS)
-        kriging_weights = whiten(solution, True)
+        engine = Vecchia.arrange(data, self._covariance, LEAST_NEIGHBOURS)
+        cross = error_covariances(np.zeros(known), weights)[0]
+        kriging_weights = solve(times, engine.factorise(self._covariance), cross, 1e-6)
         # This is the variance for the weights found, so it holds wherever the iteration stopped.
         return kriging_weights @ data.columns, error_covariances(-kriging_weights, weights)[1]

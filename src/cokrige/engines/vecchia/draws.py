@@ -14,7 +14,7 @@ from cokrige.observations.stacking import DataVector
 _NUMBERS_AT_ONCE = 10_000_000
 
 
-def _draw(fields: Sequence[Field], draws: int, rng: np.random.Generator) -> Array:
+def draw_sum(fields: Sequence[Field], draws: int, rng: np.random.Generator) -> Array:
     """Return draws of the fields' sum, a column each. A draw does not depend on how many follow."""
     values = np.zeros((fields[0].loadings.shape[0], draws))
     ends = np.cumsum([field.loadings.shape[1] for field in fields])
@@ -32,7 +32,7 @@ def draw_alone(
     """Return draws with no data and a mean of zero, a column each."""
     sources = source_fields(points, covariance, neighbours).values()
     errors = measurement_errors(points, covariance.nugget, np.zeros(len(points)))
-    return _draw([*sources, errors], draws, rng)
+    return draw_sum([*sources, errors], draws, rng)
 
 
 def draw_given(
@@ -67,7 +67,7 @@ def draw_given(
     errors = np.empty((len(targets), draws))
     step = max(1, _NUMBERS_AT_ONCE // known)
     for start in range(0, draws, step):
-        values = _draw([*sources, noise], min(step, draws - start), rng)
+        values = draw_sum([*sources, noise], min(step, draws - start), rng)
         survey, truth = values[:known], values[known:]
         # The real data go along, since further columns cost little.
         predicted = krige(np.hstack([stacked.columns, survey]))

@@ -104,11 +104,12 @@ class Field:
         return np.asarray(self.loadings @ shocks)
 
     def transposed_times(self, weights: Array) -> Array:
-        """Return each shock's share in one weighted sum of the values."""
+        """Return each shock's share in a weighted sum of the values, or in one for each column."""
         shares = np.asarray(self.loadings.T @ weights)
         if self.autoregression is None:
             return shares
-        return self.autoregression.transposed_times(shares.reshape(-1, self.copies)).ravel()
+        side_by_side = shares.reshape(len(shares) // self.copies, -1)
+        return self.autoregression.transposed_times(side_by_side).reshape(shares.shape)
 
 
 def _mixing(points: Points, variables: tuple[int, ...], sill: Array) -> tuple[Any, Array]:

@@ -80,15 +80,20 @@ class Vecchia(Engine):
         early = count / 2 / np.log(total) / (self.rank + 1)
         chance = np.minimum(1, early + count / 2 / total)
         kept = np.flatnonzero(np.random.default_rng(0).random(total)[self.members] < chance)
-        near = self.near[kept]
-        used = np.union1d(kept, near[near >= 0])
+        weights = 1 / chance[kept]
+        return dataclasses.replace(self.keep(kept), weights=weights / weights.mean())
+
+    def keep(self, rows: Index) -> Self:
+        """Keep some of the conditional densities, with their neighbours."""
+        own, near = self.own[rows], self.near[rows]
+        used = np.union1d(own, near[near >= 0])
         return dataclasses.replace(
             self,
             members=self.members[used],
-            own=np.searchsorted(used, kept),
-            rank=self.rank[kept],
-            near=_renumbered(near, used, total),
-            weights=1 / chance[kept] / np.mean(1 / chance[kept]),
+            own=np.searchsorted(used, own),
+            rank=self.rank[rows],
+            near=_renumbered(near, used, len(self.members)),
+            weights=self.weights[rows],
         )
 
     def blas_threads(self) -> AbstractContextManager[Any]:
@@ -125,13 +130,18 @@ class Vecchia(Engine):
         rows = self.innovations(covariance)
         return _loglik(rows, self.weights, self.regression(getval(rows), restricted), restricted)
 
-    def factorise(self, covariance: Covariance) -> VecchiaFactor:
+    def whitener(self, covariance: Covariance) -> tuple[Any, Array]:
+        """Return the rows of U for `own`, and their conditional variances."""
         weights, variances = regress_locally(*self._packed(covariance), self.near, self.own)
-        scales, logdet = self._scales(variances)
+        scales, _ = self._scales(variances)
         entries = np.hstack([weights, np.full_like(scales, -1.0)])
         entries *= -scales
         places = self.members.astype(np.int32)[np.column_stack([self.near, self.own])]
-        whitener = spread(entries, places, len(self.stacked.values))
+        return spread(entries, places, len(self.stacked.values)), variances
+
+    def factorise(self, covariance: Covariance) -> VecchiaFactor:
+        whitener, variances = self.whitener(covariance)
+        _, logdet = self._scales(variances)
         again = partial(_factorise, covariance, self.neighbours)
         return VecchiaFactor(self.stacked, covariance, self.neighbours, whitener, logdet, again)
 

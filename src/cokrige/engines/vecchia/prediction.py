@@ -9,20 +9,22 @@ from scipy import sparse
 
 from cokrige.arrays import Array, Index
 from cokrige.covariance.terms import Covariance
-from cokrige.engines.base import Factor
+from cokrige.engines.base import Factor, Regression
 from cokrige.engines.vecchia import held_out
 from cokrige.engines.vecchia.aggregates import Aggregates, Neighbourhood
 from cokrige.engines.vecchia.draws import draw_given
+from cokrige.engines.vecchia.iteration import data_fields, estimate_mean
 from cokrige.engines.vecchia.tiles import Tiling
 from cokrige.observations.spaces import Points
 from cokrige.observations.stacking import DataVector
+from cokrige.process import serial_blas
 
 _SMALL_SHARE = 0.02
 """A held-out group under this share of the values moves the mean too little to factorise anew."""
 
 
 class VecchiaFactor(Factor):
-    """The sparse U of the likelihood, which estimates the mean, with prediction tile by tile.
+    """The sparse U of the likelihood, with the mean by iteration and prediction tile by tile.
 
     `refactorise` makes the same kind of factor for a part of the data.
     """
@@ -86,13 +88,20 @@ class VecchiaFactor(Factor):
     def krige_held_out(self, groups: list[Index]) -> tuple[Array, Array]:
         return held_out.krige(self.tiling, groups, self.largest_block)
 
-    def whitened_without(self, group: Index) -> Array:
+    def estimate_mean(self) -> Regression:
+        stacked, neighbours = self.stacked, self._neighbours
+        if not stacked.design.size or neighbours >= len(stacked.values) - 1:
+            return self.regression()
+        with serial_blas():
+            return estimate_mean(self, data_fields(stacked, self._covariance, neighbours))
+
+    def mean_without(self, group: Index) -> Regression:
         total, unknown_mean = len(self.stacked.values), self.stacked.design.size > 0
         if len(group) < _SMALL_SHARE * total or not unknown_mean:
-            return super().whitened_without(group)
+            return super().mean_without(group)
         # The other values have the group among their neighbours, and would bring it back in.
         rest = self.stacked.take(np.delete(np.arange(total), group))
-        return self._refactorise(rest).whitened
+        return self._refactorise(rest).estimate_mean()
 
     def draw(
         self, targets: Points, covariance: Covariance, normals: Array, rng: np.random.Generator

@@ -21,7 +21,6 @@ from autograd import make_vjp
 from scipy import linalg, sparse
 
 from cokrige.arrays import Array, Index, Traced
-from cokrige.engines.base import regress
 from cokrige.engines.dense import CholeskyFactor, cholesky, square_root
 from cokrige.engines.kronecker import KroneckerFactor
 from cokrige.errors import InputError
@@ -187,7 +186,7 @@ class Expectation:
         terms = tuple(dataclasses.replace(term, coefficient=sill) for term, sill in pairs)
         engine = unknowns.objective.engine
         factor = engine.factorise(dataclasses.replace(covariance, terms=terms, nugget=nugget))
-        self.loglik, mixing = regress(factor.whitened, factor.logdet, engine.stacked, False)
+        self.loglik, mixing = factor.regression()
         residual = factor.whitened @ mixing[:, :1]
         if mean is not None:
             best, residual = residual, factor.whitened @ np.append(1, -mean)[:, None]

@@ -1,0 +1,72 @@
+"""Products with the covariance matrix of large data, and solves with it by iteration.
+
+The likelihood's neighbours see a noisy sum of fields, and miss what distant values say of it.
+The fields of `fields.py` miss next to nothing, so they stand for the exact matrix here. They give
+no inverse, but the likelihood's U all but whitens them, and conjugate gradients need few steps.
+"""
+
+from collections.abc import Callable
+
+import numpy as np
+from scipy import linalg
+from scipy.sparse.linalg import LinearOperator, cg
+
+from cokrige.arrays import Array
+from cokrige.covariance.terms import Covariance
+from cokrige.engines.base import Factor, Regression, regress
+from cokrige.engines.vecchia.fields import Field, measurement_errors, source_fields
+from cokrige.observations.stacking import DataVector
+
+LEAST_NEIGHBOURS = 30
+"""A field that stands for the exact one has this many, or as many as the likelihood."""
+
+_MOST_ITERATIONS = 300
+_NUMBERS_AT_ONCE = 4_000_000
+_MEAN_TOLERANCE = 3e-3
+
+
+def data_fields(stacked: DataVector, covariance: Covariance, neighbours: int) -> list[Field]:
+    """Return the independent fields whose sum has the distribution of the data."""
+    # In a volume, it takes more neighbours to surround a value.
+    least = LEAST_NEIGHBOURS * (2 if stacked.space.dimension == 3 else 1)
+    sources = source_fields(stacked.points, covariance, max(neighbours, least))
+    errors = measurement_errors(stacked.points, covariance.nugget, stacked.noise)
+    return [*sources.values(), errors]
+
+
+def solve(times: Callable[[Array], Array], factor: Factor, right: Array, tolerance: float) -> Array:
+    """Return C⁻¹ times a vector or a matrix, given products with C and a factor near C's own."""
+
+    def system(flat: Array) -> Array:
+        weights = factor.whiten(flat.reshape(right.shape), transpose=True)
+        return factor.whiten(times(weights)).ravel()
+
+    operator = LinearOperator((right.size, right.size), system, dtype=float)
+    whitened = factor.whiten(right).ravel()
+    solution, _ = cg(operator, whitened, rtol=tolerance, maxiter=_MOST_ITERATIONS)
+    return factor.whiten(solution.reshape(right.shape), transpose=True)
+
+
+def estimate_mean(factor: Factor, fields: list[Field]) -> Regression:
+    """Do generalised least squares under the covariance C of some fields.
+
+    With X the design and W = C⁻¹X, the sums W'Z hold all that the data say of the mean. They are
+    regressed on W'X with the covariance W'CW, so the estimate is unbiased and its standard errors
+    are true, wherever the iteration stopped.
+    """
+
+    def times(weights: Array) -> Array:
+        return np.asarray(sum(field.times(field.transposed_times(weights)) for field in fields))
+
+    stacked, rough = factor.stacked, factor.regression()
+    # These combinations of the design's columns are of one size, so they converge together.
+    design = stacked.design @ rough.spread
+    count, width = design.shape
+    step = max(1, _NUMBERS_AT_ONCE // count)
+    parts = [slice(start, start + step) for start in range(0, width, step)]
+    weights = np.hstack([solve(times, factor, design[:, part], _MEAN_TOLERANCE) for part in parts])
+
+    covariance = np.hstack([weights.T @ times(weights[:, part]) for part in parts])
+    lower = np.linalg.cholesky(covariance)
+    whitened = linalg.solve_triangular(lower, weights.T @ stacked.columns, lower=True)
+    return rough._replace(mixing=regress(whitened, 0, stacked, restricted=False).mixing)

@@ -1,0 +1,73 @@
+"""How much more the gradient of the Vecchia likelihood varies than its curvature says.
+
+In the exact likelihood the gradients of the conditional densities are uncorrelated, so the
+variance J of their sum is the expected curvature H. With neighbours they are correlated, and most
+where sites are clustered or noisy. The estimates then have the covariance H⁻¹JH⁻¹ (Godambe, 1960).
+
+Let Q = U'U stand for the inverse of the true covariance matrix C, let y be a draw from the model,
+and let a subscript be a derivative by one parameter. Then
+
+    H_ab = E[(U_a y)'(U_b y)] + Σ (log U_ii)_a (log U_ii)_b,
+    J_ab = ½ tr(Q_a C Q_b C) = ½ E[(Q_a y)' C (Q_b y)].
+
+Each is a sum over all the values, so a few draws settle it.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from cokrige.arrays import Array
+from cokrige.covariance.terms import Covariance
+from cokrige.engines.vecchia.draws import draw_sum
+from cokrige.engines.vecchia.iteration import data_fields
+from cokrige.engines.vecchia.likelihood import Vecchia
+
+_FEWEST_DRAWS, _MOST_DRAWS = 2, 100
+_VALUES_DRAWN = 1_000_000
+_DENSITIES_AT_ONCE = 100_000
+_FINEST = 1e-6
+"""Draws are not faithful in a value whose neighbours leave under this share of its variance."""
+
+
+def score_moments(
+    engine: Vecchia, covariance: Covariance, moved: Sequence[Covariance]
+) -> tuple[Array, Array]:
+    """Return H and J, in units of the small steps that take `covariance` to each of `moved`."""
+    stacked, total = engine.stacked, len(engine.stacked.values)
+    fields = data_fields(stacked, covariance, engine.neighbours)
+    count = int(np.clip(_VALUES_DRAWN // total, _FEWEST_DRAWS, _MOST_DRAWS))
+    draws = draw_sum(fields, count, np.random.default_rng(0))
+
+    curvature = np.zeros((len(moved), len(moved)))
+    pulls = np.zeros((len(moved), total, count))
+    for rows in np.array_split(np.arange(total), 1 + total // _DENSITIES_AT_ONCE):
+        curvature += _add_pulls(engine.keep(rows), covariance, moved, draws, pulls)
+
+    variance = np.zeros_like(curvature)
+    for column in range(count):
+        for field in fields:
+            shares = field.transposed_times(pulls[:, :, column].T)
+            variance += shares.T @ shares / (2 * count)
+    return curvature, variance
+
+
+def _add_pulls(
+    part: Vecchia, covariance: Covariance, moved: Sequence[Covariance], draws: Array, pulls: Array
+) -> Array:
+    """Add some densities' share of each Q_a y to `pulls`, and return their share of H."""
+    whitener, variances = part.whitener(covariance)
+    points = part.stacked.points.take(part.members[part.own])
+    faithful = variances > _FINEST * covariance.within_groups(points, 1).ravel()
+    shocks = faithful[:, None] * (whitener @ draws)
+    pull = whitener.T @ shocks
+
+    slopes = np.empty((len(moved), len(shocks), draws.shape[1] + 1))
+    for number, each in enumerate(moved):
+        new_whitener, new_variances = part.whitener(each)
+        new_shocks = faithful[:, None] * (new_whitener @ draws)
+        pulls[number] += new_whitener.T @ new_shocks - pull
+        slopes[number, :, 1:] = (new_shocks - shocks) / np.sqrt(draws.shape[1])
+        slopes[number, :, 0] = faithful * np.log(variances / new_variances) / 2
+    flat = slopes.reshape(len(moved), -1)
+    return np.asarray(flat @ flat.T)
