@@ -38,7 +38,8 @@ def _discounted(information: Array, curvature: Array, variance: Array) -> Array:
     eigenvalues, directions = np.linalg.eigh(axes.T @ information @ axes)
     root = directions * np.sqrt(np.maximum(eigenvalues, 0)) @ directions.T
     loadings = np.linalg.solve(axes.T, root)
-    return np.asarray(loadings / inflations @ loadings.T)
+    # Noise in the draws may widen a standard error a little, but never narrows one.
+    return np.asarray(loadings / np.maximum(inflations, 1) @ loadings.T)
 
 
 def _from_neighbours(objective: Objective, stacked: DataVector, vector: Array) -> Array:

@@ -15,7 +15,7 @@ from cokrige.compiled import compiled
 from cokrige.covariance.terms import Covariance, RadialTerm
 from cokrige.engines.dense import square_root
 from cokrige.engines.vecchia.local import check_neighbours, locate, pack, regress_locally
-from cokrige.engines.vecchia.ordering import Search, aligned_positions, ranks
+from cokrige.engines.vecchia.ordering import arrangement
 from cokrige.observations.spaces import Points
 
 _JITTER = 1e-9
@@ -23,20 +23,24 @@ _JITTER = 1e-9
 
 @compiled
 def _from_neighbours(values: Array, order: Index, near: Index, weights: Array) -> None:
-    for row in order:
+    for step in range(len(order)):
+        own = values[order[step]]
         for k in range(near.shape[1]):
-            if near[row, k] >= 0:
-                for column in range(values.shape[1]):
-                    values[row, column] += weights[row, k] * values[near[row, k], column]
+            if near[step, k] >= 0:
+                other, weight = values[near[step, k]], weights[step, k]
+                for column in range(len(own)):
+                    own[column] += weight * other[column]
 
 
 @compiled
 def _to_neighbours(values: Array, order: Index, near: Index, weights: Array) -> None:
-    for row in order[::-1]:
+    for step in range(len(order) - 1, -1, -1):
+        own = values[order[step]]
         for k in range(near.shape[1]):
-            if near[row, k] >= 0:
-                for column in range(values.shape[1]):
-                    values[near[row, k], column] += weights[row, k] * values[row, column]
+            if near[step, k] >= 0:
+                other, weight = values[near[step, k]], weights[step, k]
+                for column in range(len(own)):
+                    other[column] += weight * own[column]
 
 
 def is_smooth(term: Any) -> bool:
@@ -60,29 +64,27 @@ class Autoregression:
         if not np.any(covariance.nugget) and all(map(is_smooth, covariance.terms)):
             neighbours *= 2
             jitter = _JITTER * covariance.within_groups(points, 1).ravel()
-        neighbours = min(neighbours, len(points))
-        positions = aligned_positions(points, covariance)
-        rank = ranks(positions, points.variable)
-        search = Search(positions, points.variable, rank)
-        near = search.find(positions, points.variable, rank, neighbours)
+        members, rank, near = arrangement(points, covariance, min(neighbours, len(points)))
 
         packed = pack(covariance)
-        located = locate(points, covariance, packed, jitter)
+        located = locate(points.take(members), covariance, packed, jitter[members])
         weights, variances = regress_locally(packed, located, near, np.arange(len(points)))
-        self._steps = (np.argsort(rank), near, weights)
+        order = np.argsort(rank)
+        self._steps = (order, near[order], weights[order])
+        self._members, self._places = members, np.argsort(members)
         self._sd = np.sqrt(np.maximum(variances[:, None], 0))
 
     def times(self, shocks: Array) -> Array:
         """Return the values that each column of shocks gives."""
-        values = np.ascontiguousarray(self._sd * shocks)
+        values = np.ascontiguousarray(self._sd * shocks[self._members])
         _from_neighbours(values, *self._steps)
-        return values
+        return values[self._places]
 
     def transposed_times(self, weights: Array) -> Array:
         """Return each shock's share in a weighted sum of the values, for each column of weights."""
-        shares = np.array(weights, order="C")
+        shares = np.ascontiguousarray(weights[self._members])
         _to_neighbours(shares, *self._steps)
-        return np.asarray(self._sd * shares)
+        return np.asarray(self._sd * shares)[self._places]
 
 
 @dataclasses.dataclass(frozen=True, eq=False)

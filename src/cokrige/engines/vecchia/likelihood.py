@@ -8,7 +8,7 @@ import dataclasses
 from contextlib import AbstractContextManager
 from dataclasses import dataclass
 from functools import cached_property, partial
-from typing import Any, Self, TypeAlias
+from typing import Any, Self
 from weakref import WeakKeyDictionary
 
 import numpy as np
@@ -28,14 +28,13 @@ from cokrige.engines.vecchia.local import (
     regress_locally,
     spread,
 )
-from cokrige.engines.vecchia.ordering import Search, aligned_positions, ranks
+from cokrige.engines.vecchia.ordering import Arrangement, arrangement, renumbered
 from cokrige.engines.vecchia.prediction import VecchiaFactor
 from cokrige.observations.spaces import Points
 from cokrige.observations.stacking import DataVector
 from cokrige.process import serial_blas
 
-_Arrangement: TypeAlias = tuple[Index, Index, Index]
-_LAST_ARRANGED: WeakKeyDictionary[Points, tuple[Any, _Arrangement]] = WeakKeyDictionary()
+_LAST_ARRANGED: WeakKeyDictionary[Points, tuple[Any, Arrangement]] = WeakKeyDictionary()
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,8 +43,7 @@ class Vecchia(Engine):
 
     Attributes:
         neighbours: How many each value or target has.
-        members: The values that take part, with those that lie together kept together, so that
-            the processor finds a value's neighbours in its cache. The rest number these.
+        members: The values that take part, as in an `Arrangement`. The rest number these.
         own: The members whose conditional densities enter the likelihood.
         rank: The place of each of those in the ordering.
         near: A row of neighbours for each of them, padded with -1.
@@ -86,13 +84,15 @@ class Vecchia(Engine):
     def keep(self, rows: Index) -> Self:
         """Keep some of the conditional densities, with their neighbours."""
         own, near = self.own[rows], self.near[rows]
-        used = np.union1d(own, near[near >= 0])
+        needed = np.zeros(len(self.members), dtype=bool)
+        needed[own], needed[near[near >= 0]] = True, True
+        used = np.flatnonzero(needed)
         return dataclasses.replace(
             self,
             members=self.members[used],
             own=np.searchsorted(used, own),
             rank=self.rank[rows],
-            near=_renumbered(near, used, len(self.members)),
+            near=renumbered(near, used, len(self.members)),
             weights=self.weights[rows],
         )
 
@@ -150,33 +150,16 @@ def _factorise(covariance: Covariance, neighbours: int, stacked: DataVector) -> 
     return Vecchia.arrange(stacked, covariance, neighbours).factorise(covariance)
 
 
-def _arrangement(points: Points, covariance: Covariance, count: int) -> _Arrangement:
-    """Return `Vecchia.members`, `rank` and `near`.
+def _arrangement(points: Points, covariance: Covariance, count: int) -> Arrangement:
+    """Do as `arrangement` does, but keep the last while the points live.
 
-    The last are kept while the points live, since a fit's search, its standard errors and its
-    predictions mostly ask for the same.
+    A fit's search, its standard errors and its predictions mostly ask for the same.
     """
     request = (count, covariance.offsets.tobytes(), np.ravel(covariance.geometry.metric).tolist())
     last = _LAST_ARRANGED.get(points)
-    if last is not None and last[0] == request:
-        return last[1]
-    positions, variable = aligned_positions(points, covariance), points.variable
-    rank = ranks(positions, variable)
-    search = Search(positions, variable, rank)
-    members = search.together()
-    # The earliest values lack the usual mix of neighbours, and would each slow a whole batch.
-    members = members[np.argsort(rank[members] > 2 * count, kind="stable")]
-    near = search.find(positions[members], variable[members], rank[members], count)
-    arrangement = members, rank[members], _renumbered(near, members, len(points))
-    _LAST_ARRANGED[points] = request, arrangement
-    return arrangement
-
-
-def _renumbered(near: Index, kept: Index, total: int) -> Index:
-    """Return each neighbour's place among those `kept` of `total` values. Padding stays -1."""
-    place = np.full(total + 1, -1, dtype=np.int32)
-    place[kept] = np.arange(len(kept))
-    return place[near]
+    if last is None or last[0] != request:
+        last = _LAST_ARRANGED[points] = request, arrangement(points, covariance, count)
+    return last[1]
 
 
 @primitive  # type: ignore[untyped-decorator]

@@ -1,6 +1,7 @@
 """The max-min ordering, and the choice of each value's neighbours among all variables."""
 
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 from scipy.spatial import KDTree
@@ -238,3 +239,37 @@ class Search:
                 out[rows, :first] = own.nearest(where, limit, first)
                 out[rows, first : first + second] = other.nearest(where, limit, second)
         return out
+
+
+class Arrangement(NamedTuple):
+    """An ordering of some values, with their neighbours.
+
+    Attributes:
+        members: The values, with those that lie together kept together, so that the processor
+            finds a value's neighbours in its cache.
+        rank: The place of each member in the ordering.
+        near: A row of earlier members for each, padded with -1.
+    """
+
+    members: Index
+    rank: Index
+    near: Index
+
+
+def arrangement(points: Points, covariance: Covariance, count: int) -> Arrangement:
+    """Order some values, and find `count` neighbours for each."""
+    positions, variable = aligned_positions(points, covariance), points.variable
+    rank = ranks(positions, variable)
+    search = Search(positions, variable, rank)
+    members = search.together()
+    # The earliest values lack the usual mix of neighbours, and would each slow a whole batch.
+    members = members[np.argsort(rank[members] > 2 * count, kind="stable")]
+    near = search.find(positions[members], variable[members], rank[members], count)
+    return Arrangement(members, rank[members], renumbered(near, members, len(points)))
+
+
+def renumbered(near: Index, kept: Index, total: int) -> Index:
+    """Return each neighbour's place among those `kept` of `total` values. Padding stays -1."""
+    place = np.full(total + 1, -1, dtype=np.int32)
+    place[kept] = np.arange(len(kept))
+    return place[near]

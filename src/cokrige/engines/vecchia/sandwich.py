@@ -10,9 +10,12 @@ and let a subscript be a derivative by one parameter. Then
     H_ab = E[(U_a y)'(U_b y)] + Σ (log U_ii)_a (log U_ii)_b,
     J_ab = ½ tr(Q_a C Q_b C) = ½ E[(Q_a y)' C (Q_b y)].
 
-Each is a sum over all the values, so a few draws settle it.
+Each is a sum over all the values, so a few draws settle it. In very large data, a sample of the
+densities stands for all. A density with the weight w then counts w² times in J, and that excess
+is taken off.
 """
 
+import dataclasses
 from collections.abc import Sequence
 
 import numpy as np
@@ -23,9 +26,9 @@ from cokrige.engines.vecchia.draws import draw_sum
 from cokrige.engines.vecchia.iteration import data_fields
 from cokrige.engines.vecchia.likelihood import Vecchia
 
-_FEWEST_DRAWS, _MOST_DRAWS = 2, 100
-_VALUES_DRAWN = 1_000_000
-_DENSITIES_AT_ONCE = 100_000
+_FEWEST_DRAWS, _MOST_DRAWS = 4, 100
+_VALUES_DRAWN = 300_000
+_MOST_DENSITIES = 100_000
 _FINEST = 1e-6
 """Draws are not faithful in a value whose neighbours leave under this share of its variance."""
 
@@ -39,35 +42,38 @@ def score_moments(
     count = int(np.clip(_VALUES_DRAWN // total, _FEWEST_DRAWS, _MOST_DRAWS))
     draws = draw_sum(fields, count, np.random.default_rng(0))
 
-    curvature = np.zeros((len(moved), len(moved)))
-    pulls = np.zeros((len(moved), total, count))
-    for rows in np.array_split(np.arange(total), 1 + total // _DENSITIES_AT_ONCE):
-        curvature += _add_pulls(engine.keep(rows), covariance, moved, draws, pulls)
+    part = engine.thinned(_MOST_DENSITIES)
+    part = dataclasses.replace(part, weights=part.weights * total / len(part.own))
+    slopes, pulls = _derivatives(part, covariance, moved, draws)
+    curvature = np.tensordot(slopes, slopes, axes=([1, 2], [1, 2]))
+    excess = np.tensordot(slopes * (part.weights[:, None] - 1), slopes, axes=([1, 2], [1, 2]))
 
-    variance = np.zeros_like(curvature)
-    for column in range(count):
-        for field in fields:
-            shares = field.transposed_times(pulls[:, :, column].T)
+    variance = -excess
+    for field in fields:
+        for pull in pulls:
+            shares = field.transposed_times(pull)
             variance += shares.T @ shares / (2 * count)
     return curvature, variance
 
 
-def _add_pulls(
-    part: Vecchia, covariance: Covariance, moved: Sequence[Covariance], draws: Array, pulls: Array
-) -> Array:
-    """Add some densities' share of each Q_a y to `pulls`, and return their share of H."""
+def _derivatives(
+    part: Vecchia, covariance: Covariance, moved: Sequence[Covariance], draws: Array
+) -> tuple[Array, Array]:
+    """Return the factors of H by parameter, density and draw, and Q_a y by draw, value and a."""
     whitener, variances = part.whitener(covariance)
     points = part.stacked.points.take(part.members[part.own])
     faithful = variances > _FINEST * covariance.within_groups(points, 1).ravel()
     shocks = faithful[:, None] * (whitener @ draws)
     pull = whitener.T @ shocks
 
-    slopes = np.empty((len(moved), len(shocks), draws.shape[1] + 1))
+    total, count = draws.shape
+    slopes = np.empty((len(moved), len(shocks), count + 1))
+    pulls = np.empty((count, total, len(moved)))
     for number, each in enumerate(moved):
         new_whitener, new_variances = part.whitener(each)
         new_shocks = faithful[:, None] * (new_whitener @ draws)
-        pulls[number] += new_whitener.T @ new_shocks - pull
-        slopes[number, :, 1:] = (new_shocks - shocks) / np.sqrt(draws.shape[1])
-        slopes[number, :, 0] = faithful * np.log(variances / new_variances) / 2
-    flat = slopes.reshape(len(moved), -1)
-    return np.asarray(flat @ flat.T)
+        pulls[:, :, number] = (new_whitener.T @ new_shocks - pull).T
+        slopes[number, :, 1:] = (new_shocks - shocks) / np.sqrt(count)
+        log_ratios = faithful * np.log(variances / new_variances) / 2
+        slopes[number, :, 0] = np.sqrt(part.weights) * log_ratios
+    return slopes, pulls
