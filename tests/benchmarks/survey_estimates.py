@@ -7,7 +7,10 @@ form. Three parameters are estimated: a factor on all sills, one on all ranges, 
 nugget. Let C be the covariance matrix, Q the inverse that the neighbours give it, and a subscript
 a derivative. The expected curvature of the approximate log-likelihood is H = -½ tr(Q_i C_j), and
 its gradient has the covariance J = ½ tr(Q_i C Q_j C). For large samples the estimates then have
-the covariance H⁻¹JH⁻¹, of which the stated standard errors see only H⁻¹.
+the covariance H⁻¹JH⁻¹. The library finds that from a few draws, and "stated" compares the two.
+"Curvature" is what H⁻¹ alone would claim.
+
+The coefficients of an unknown trend are compared with the exact ones on one draw.
 """
 
 import runpy
@@ -18,6 +21,7 @@ import numpy as np
 
 from cokrige.engines.dense import Dense
 from cokrige.engines.vecchia.likelihood import Vecchia
+from cokrige.engines.vecchia.sandwich import score_moments
 from cokrige.models.matching import detrend
 from cokrige.observations import Observations
 
@@ -31,33 +35,34 @@ def stretched(model, word):
     return model.fix({name: np.multiply(value, 1 + STEP) for name, value in chosen.items()})
 
 
+def worst(ratios):
+    return ratios[np.abs(ratios - 1).argmax()]
+
+
 def precision(engine, covariance):
-    """Return Q, and the log-determinant of its inverse."""
-    factor = engine.factorise(covariance)
-    whitener = factor.whiten(np.eye(len(engine.stacked.values)))
-    return whitener.T @ whitener, factor.logdet
+    whitener = engine.factorise(covariance).whiten(np.eye(len(engine.stacked.values)))
+    return whitener.T @ whitener
 
 
 def spreads(engine, covariances, matrices):
-    """Return the estimates' true and stated standard errors, and the log-determinant."""
-    (inverse, logdet), *moved = (precision(engine, each) for each in covariances)
-    slopes = [(each - inverse) / STEP for each, _ in moved]
+    """Return the estimates' true standard errors, and those that the curvature gives."""
+    inverse, *moved = (precision(engine, each) for each in covariances)
+    slopes = [(each - inverse) / STEP for each in moved]
     changes = [(each - matrices[0]) / STEP for each in matrices[1:]]
-    stated = np.linalg.inv([[-np.vdot(q, c) / 2 for c in changes] for q in slopes])
-    true = stated
+    naive = np.linalg.inv([[-np.vdot(q, c) / 2 for c in changes] for q in slopes])
+    true = naive
     if not isinstance(engine, Dense):
         products = [each @ matrices[0] for each in slopes]
-        true = stated @ [[np.sum(a * b.T) / 2 for a in products] for b in products] @ stated.T
-    return np.sqrt(np.diag(true)), np.sqrt(np.diag(stated)), logdet
+        true = naive @ [[np.sum(a * b.T) / 2 for a in products] for b in products] @ naive.T
+    return np.sqrt(np.diag(true)), np.sqrt(np.diag(naive))
 
 
 def costs(case, neighbours=30):
-    """Return what the neighbours cost.
+    """Return what the neighbours cost the covariance's parameters.
 
     Returns:
-        The expected shortfall of the log-likelihood for each 1,000 values; the greatest ratio of
-        an estimate's spread to the exact estimate's; and the least ratio of a stated standard
-        error to the true spread.
+        The greatest ratio of an estimate's spread to the exact estimate's. Then the worst ratio of
+        a standard error to the true spread: from the curvature alone, and from the library's draws.
     """
     model = case["model"]
     stacked = detrend(model, Observations(case["table"], **case["options"]), 0).stacked
@@ -65,11 +70,22 @@ def costs(case, neighbours=30):
     models = [model, *(stretched(model, word) for word in words)]
     covariances = [each.covariance_in(stacked.space) for each in models]
     matrices = [each.between(stacked.points, stacked.points) for each in covariances]
-    best, _, exact_logdet = spreads(Dense(stacked), covariances, matrices)
+    best, _ = spreads(Dense(stacked), covariances, matrices)
     engine = Vecchia.arrange(stacked, covariances[0], neighbours)
-    true, stated, logdet = spreads(engine, covariances, matrices)
-    shortfall = 1000 * (logdet - exact_logdet) / 2 / len(stacked.values)
-    return shortfall, (true / best).max(), (stated / true).min()
+    true, naive = spreads(engine, covariances, matrices)
+
+    curvature, variance = score_moments(engine, covariances[0], covariances[1:])
+    inverse = np.linalg.inv(curvature)
+    stated = STEP * np.sqrt(np.diag(inverse @ variance @ inverse))
+    return (true / best).max(), worst(naive / true), worst(stated / true)
+
+
+def coefficients(case, neighbours=30):
+    """Return the largest gap from an exact coefficient in standard errors, and the worst ratio."""
+    fits = (SURVEYS["fitted"](case, "trend", neighbours=each) for each in (neighbours, None))
+    found, exact = (fit.coefficients for fit in fits)
+    gaps = (found["estimate"] - exact["estimate"]) / exact["standard_error"]
+    return gaps.abs().max(), worst((found["standard_error"] / exact["standard_error"]).to_numpy())
 
 
 def cross_validation(case, by, neighbours=30):
@@ -85,11 +101,12 @@ def cross_validation(case, by, neighbours=30):
 if __name__ == "__main__":
     size = int(sys.argv[1]) if sys.argv[1:] else 2100
     count = int(sys.argv[2]) if sys.argv[2:] else 30
-    print(f"{'':16} {'fit':29} {'by site':19} by block")
-    headings = ["shortfall", "spread", "stated", "RMSE", "sd", "RMSE", "sd"]
+    print(f"{'':16} {'parameters':29} {'coefficients':19} {'by site':19} by block")
+    headings = ["spread", "curvature", "stated", "gap", "stated", "RMSE", "sd", "RMSE", "sd"]
     print(f"{'':16}", *(f"{heading:9}" for heading in headings))
     for chosen in sys.argv[3:] or SURVEYS["SURVEYS"]:
         drawn = SURVEYS["simulate"](chosen, size)
-        held_out = [cross_validation(drawn, by, count) for by in ("site", "block")]
-        figures = (*costs(drawn, count), *held_out[0], *held_out[1])
+        figures = [*costs(drawn, count), *coefficients(drawn, count)]
+        for by in ("site", "block"):
+            figures += cross_validation(drawn, by, count)
         print(f"{chosen:16}", *(f"{figure:<9.3f}" for figure in figures), flush=True)

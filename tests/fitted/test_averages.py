@@ -131,10 +131,7 @@ def test_blocks_from_neighbours_on_awkward_surveys(name):
     sites, width = case["targets"][:12], 100 if name == "series" else 200
     expected = exact.predict(sites, "a", block=width)
     found = near.predict(sites, "a", block=width)
-    np.testing.assert_allclose(found["a_sd"], expected["a_sd"], rtol=0.03)
-    # The trend's coefficients are approximate too, so the means are held to the RMSE of points.
-    gaps = (found["a_mean"] - expected["a_mean"]) / expected["a_sd"]
-    assert np.sqrt(1 + np.mean(gaps**2)) < 1.02
+    assert_near(found, expected["a_mean"], expected["a_sd"])
 
 
 @pytest.mark.parametrize("neighbours", [None, 30])
@@ -303,6 +300,24 @@ def test_a_logged_average_over_a_crowded_corner_and_a_wide_gap():
     with pytest.warns(ck.CokrigeWarning, match="far from the data"):
         exact, near = (fit.predict([[500, 500]], block=1000) for fit in fits)
     assert_near(near, exact["a_mean"], exact["a_sd"])
+
+
+def test_a_logged_average_from_one_corner_with_an_unknown_mean():
+    """The lognormal formula on a lattice, after ordinary kriging with a Lagrange multiplier."""
+    survey, sites = Survey(0.15 * scattered(2100), 400, 0.1), 1000 * lattice(*[midpoints(48)] * 2)
+    system = np.pad(survey.lower @ survey.lower.T, (0, 1), constant_values=1)
+    system[-1, -1] = 0
+    cross = np.vstack([survey.correlation(cdist(survey.sites, sites)), np.ones(len(sites))])
+    weights = np.linalg.solve(system, cross)
+    errors = survey.correlation(cdist(sites, sites)) - weights.T @ cross
+    for seed in range(3):
+        logs = survey.lower @ np.random.default_rng(seed).normal(size=2100)
+        means = np.exp(logs @ weights[:-1] + (np.diag(errors) + 0.1) / 2)
+        expected = means.mean(), np.sqrt(means @ np.expm1(errors) @ means) / len(sites)
+        data = ck.Observations(survey.table.assign(a=np.exp(logs)), XY, "a", log="a")
+        with pytest.warns(ck.CokrigeWarning, match="far from the data"):
+            found = ck.fit(survey.model, data, neighbours=30).predict([[500, 500]], block=1000)
+        np.testing.assert_allclose(found[["a_mean", "a_sd"]].iloc[0], expected, rtol=0.03)
 
 
 def gibbs_sweeps(precision, values, hidden, sweeps, chains=250):

@@ -18,7 +18,7 @@ from cokrige.engines.base import SingularError
 from cokrige.engines.dense import Dense
 from cokrige.engines.vecchia.aggregates import Neighbourhood
 from cokrige.engines.vecchia.fields import is_smooth, joined, measurement_errors, source_fields
-from cokrige.engines.vecchia.iteration import LEAST_NEIGHBOURS, solve
+from cokrige.engines.vecchia.iteration import NEIGHBOURS, field_neighbours, solve
 from cokrige.engines.vecchia.likelihood import Vecchia
 from cokrige.engines.vecchia.ordering import aligned_positions
 from cokrige.engines.vecchia.prediction import VecchiaFactor
@@ -121,7 +121,7 @@ class SumsFromNeighbours:
     def _by_iteration(self, data: DataVector, one: Sums, wanted: Covariance) -> tuple[Array, float]:
         known, weights = len(data.values), one.weights[0]
         both = joined(data.points, one.points)
-        sources = source_fields(both, self._covariance, LEAST_NEIGHBOURS)
+        sources = source_fields(both, self._covariance, field_neighbours(data))
         errors = measurement_errors(data.points, self._covariance.nugget, data.noise)
         summed = {term.source for term in wanted.terms}
 
@@ -138,7 +138,7 @@ class SumsFromNeighbours:
         def times(on_data: Array) -> Array:
             return error_covariances(on_data, 0 * weights)[0]
 
-        engine = Vecchia.arrange(data, self._covariance, LEAST_NEIGHBOURS)
+        engine = Vecchia.arrange(data, self._covariance, NEIGHBOURS)
         cross = error_covariances(np.zeros(known), weights)[0]
         kriging_weights = solve(times, engine.factorise(self._covariance), cross, 1e-6)
         # This is the variance for the weights found, so it holds wherever the iteration stopped.

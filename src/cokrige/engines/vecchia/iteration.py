@@ -17,19 +17,26 @@ from cokrige.engines.base import Factor, Regression, regress
 from cokrige.engines.vecchia.fields import Field, measurement_errors, source_fields
 from cokrige.observations.stacking import DataVector
 
-LEAST_NEIGHBOURS = 30
-"""A field that stands for the exact one has this many, or as many as the likelihood."""
+NEIGHBOURS = 30
 
+_FEW_VALUES = 8_000
 _MOST_ITERATIONS = 300
 _NUMBERS_AT_ONCE = 4_000_000
 _MEAN_TOLERANCE = 3e-3
 
 
-def data_fields(stacked: DataVector, covariance: Covariance, neighbours: int) -> list[Field]:
-    """Return the independent fields whose sum has the distribution of the data."""
-    # In a volume, it takes more neighbours to surround a value.
-    least = LEAST_NEIGHBOURS * (2 if stacked.space.dimension == 3 else 1)
-    sources = source_fields(stacked.points, covariance, max(neighbours, least))
+def field_neighbours(stacked: DataVector) -> int:
+    """Return how many neighbours make a field stand for the exact one.
+
+    It takes more to surround a value in a volume, and with few values more cost little.
+    """
+    more = stacked.space.dimension == 3 or len(stacked.values) <= _FEW_VALUES
+    return 2 * NEIGHBOURS if more else NEIGHBOURS
+
+
+def data_fields(stacked: DataVector, covariance: Covariance, least: int) -> list[Field]:
+    """Return independent fields whose sum is like the data. Each has `least` neighbours or more."""
+    sources = source_fields(stacked.points, covariance, max(least, field_neighbours(stacked)))
     errors = measurement_errors(stacked.points, covariance.nugget, stacked.noise)
     return [*sources.values(), errors]
 

@@ -27,7 +27,7 @@ from cokrige.engines.vecchia.iteration import data_fields
 from cokrige.engines.vecchia.likelihood import Vecchia
 
 _FEWEST_DRAWS, _MOST_DRAWS = 4, 100
-_VALUES_DRAWN = 300_000
+_VALUES_DRAWN = 200_000
 _MOST_DENSITIES = 100_000
 _FINEST = 1e-6
 """Draws are not faithful in a value whose neighbours leave under this share of its variance."""

@@ -25,6 +25,8 @@ ANGLE = 2.0
 """At first, an aggregate's diameter is at most this many times its distance from the tile."""
 TOLERANCE = 0.01
 """Aggregates are then opened until what they hide is about this share of the variance."""
+FEW = 250
+"""So few aggregates cost next to nothing, and are held to a hundredth of that tolerance."""
 MOST_AT_FIRST, MOST = 800, 1500
 """The most aggregates before and after that. Data with fewer than the first are one tile."""
 MOST_APART = 400
@@ -238,13 +240,14 @@ class Tiling:
         """Open the nodes that hide most, given each row's squared weight over the variance."""
         tree, losses = self._tree, influence * self.aggregates.detail[local.rows]
         nodes, rows = local.nodes, len(local.rows)
-        if losses.sum() < TOLERANCE or rows > 0.8 * MOST:
+        tolerance = TOLERANCE / 100 if rows < FEW else TOLERANCE
+        if losses.sum() < tolerance or rows > 0.8 * MOST:
             return nodes
 
         nodes = np.sort(nodes)
         loss = np.bincount(np.searchsorted(nodes, tree.node[local.rows]), losses, len(nodes))
         room = min(2 * rows + 100, MOST) * len(nodes) // rows
-        while loss.sum() > TOLERANCE / 2 and len(nodes) < room:
+        while loss.sum() > tolerance / 2 and len(nodes) < room:
             worst = np.argsort(-loss, kind="stable")[: room - len(nodes)]
             worst = worst[loss[worst] > loss.max() / 3]
             children = np.r_[tree.child[nodes[worst]], tree.child[nodes[worst]] + 1]
