@@ -43,7 +43,7 @@ def automatic_remark(values: int) -> str:
     return (
         f"With {values:,} values, each is conditioned on {DEFAULT_NEIGHBOURS} neighbours in the "
         "likelihood (the Vecchia approximation). Set `neighbours` to choose another number: with "
-        "clustered sites or a large nugget, the parameters' standard errors need about 90. "
+        "clustered sites or a large nugget, more give more precise estimates. "
         "`check_approximation` shows how near the predictions are to the exact ones."
     )
 
