@@ -1,10 +1,12 @@
 """Bayesian fitting against posteriors known in closed form, and against brute force."""
 
 import os
+import runpy
 import subprocess
 import sys
 import warnings
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -229,6 +231,34 @@ def test_all_neighbours_give_the_exact_result():
     exact, local = (short(PAIR, PAIR_DATA, PAIR_PRIORS, neighbours=m) for m in (None, 2 * N))
     np.testing.assert_allclose(local.draws, exact.draws, atol=1e-6)
     np.testing.assert_allclose(local.dic(), exact.dic(), atol=1e-4)
+
+
+@pytest.mark.parametrize("clustered", [False, True])
+def test_a_posterior_that_neighbours_make_too_narrow_says_by_how_much(clustered):
+    """One parameter, the sill, whose sandwich has a closed form in the whole matrices."""
+    rng = np.random.default_rng(0)
+    sites = rng.uniform(0, 100, (400, 2))
+    sites = rng.normal(sites[:20].repeat(20, 0), 0.1) if clustered else sites
+    truth = LCM(["a"], [Exponential(1.0, 8.0)], nugget=2.0 if clustered else 0.1)
+    data = cokrige.Observations(cokrige.simulate(truth, sites, seed=0), ["x", "y"], "a")
+    model, priors = (
+        truth.fix({"structure1.sill": None}),
+        {"structure1.sill": stats.loguniform(0.01, 99)},
+    )
+    with warnings.catch_warnings(record=True, action="always") as caught:
+        posterior = sample(model, data, priors, mean=0, neighbours=5)
+    said = [str(each.message) for each in caught if "too narrow" in str(each.message)]
+    assert len(said) == clustered
+
+    tools = runpy.run_path(str(Path(__file__).parents[1] / "benchmarks" / "survey_estimates.py"))
+    fitted = truth.fix({"structure1.sill": posterior.draws.iloc[:, 0].median()})
+    stacked = tools["detrend"](fitted, data, 0).stacked
+    models = (fitted, tools["stretched"](fitted, "sill"))
+    covariances = [each.covariance_in(data.space) for each in models]
+    matrices = [each.between(stacked.points, stacked.points) for each in covariances]
+    engine = tools["Vecchia"].arrange(stacked, covariances[0], 5)
+    true, naive = tools["spreads"](engine, covariances, matrices)
+    assert posterior._widening == pytest.approx(true[0] / naive[0], rel=0.15)
 
 
 def test_colorado_agrees_with_a_separate_implementation():

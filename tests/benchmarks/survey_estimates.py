@@ -21,12 +21,11 @@ import numpy as np
 
 from cokrige.engines.dense import Dense
 from cokrige.engines.vecchia.likelihood import Vecchia
-from cokrige.engines.vecchia.sandwich import score_moments
+from cokrige.engines.vecchia.sandwich import STEP, score_moments
 from cokrige.models.matching import detrend
 from cokrige.observations import Observations
 
 SURVEYS = runpy.run_path(str(Path(__file__).with_name("surveys.py")))
-STEP = 1e-4
 
 
 def stretched(model, word):
@@ -76,7 +75,7 @@ def costs(case, neighbours=30):
 
     curvature, variance = score_moments(engine, covariances[0], covariances[1:])
     inverse = np.linalg.inv(curvature)
-    stated = STEP * np.sqrt(np.diag(inverse @ variance @ inverse))
+    stated = np.sqrt(np.diag(inverse @ variance @ inverse))
     return (true / best).max(), worst(naive / true), worst(stated / true)
 
 

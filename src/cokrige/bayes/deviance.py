@@ -63,10 +63,10 @@ def _deviance(errors: Array, nugget: Array, samples: list[tuple[Index, Index]]) 
 
 def expected(predictor: Predictor) -> Expected:
     """Average the deviance and the errors over the fields and the means, given the parameters."""
-    factor, nugget = predictor.kriging.factor, predictor.covariance.nugget
+    factor, nugget = predictor.factor, predictor.covariance.nugget
     samples = _samples(factor.stacked.points)
     # The first column is Pz. The others take the unknown means out of the precision matrix.
-    solved = factor.whiten(factor.whitened @ predictor.kriging.regression.mixing, transpose=True)
+    solved = factor.whiten(factor.whitened @ factor.regression().mixing, transpose=True)
     errors, spread = np.empty(len(solved)), float(len(solved))
     for variables, rows in samples:
         own = nugget[np.ix_(variables, variables)]

@@ -12,6 +12,7 @@ import pandas as pd
 from cokrige.arrays import Array
 from cokrige.bayes import deviance, mcmc
 from cokrige.bayes.deviance import DIC
+from cokrige.bayes.narrowness import widening
 from cokrige.bayes.priors import JointPrior
 from cokrige.errors import InputError, choose, listing
 from cokrige.fitted import columns, summary
@@ -28,6 +29,7 @@ from cokrige.parameters.domains import Correlation
 
 _HIGHEST_R_HAT = 1.05
 _LEAST_EFFECTIVE = 100
+_MOST_WIDENING = 1.15
 
 
 class Posterior:
@@ -193,6 +195,12 @@ class Posterior:
         each = run_jobs(job, list(vectors), executor=executor, label="Draws", progress=progress)
         return deviance.criterion(list(each), self._detrended.stacked.points)
 
+    @cached_property
+    def _widening(self) -> float:
+        if self.neighbours is None:
+            return 1.0
+        return widening(self._prior, self._vectors, self._detrended.stacked, self.neighbours)
+
     def _remarks(self) -> tuple[str, ...]:
         remarks = []
         if self._unmixed:
@@ -200,6 +208,12 @@ class Posterior:
                 f"The chains have mixed poorly for {listing(self._unmixed)}: R-hat is "
                 f"{_HIGHEST_R_HAT} or more, or the effective sample size is under "
                 f"{_LEAST_EFFECTIVE}. Raise `draws` and `warmup`, or use firmer priors."
+            )
+        if self._widening > _MOST_WIDENING:
+            remarks.append(
+                f"With {self.neighbours} neighbours on these sites, the posterior is too narrow: "
+                f"some parameter is about {self._widening:.1f} times as uncertain as its draws "
+                "say. Use more neighbours."
             )
         model = self._prior.build(self._vectors[0])
         for name, least in _resolutions(model).items():

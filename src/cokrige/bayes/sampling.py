@@ -66,7 +66,7 @@ def sample(
 
     Warns:
         CokrigeWarning: If the chains mix poorly, if a mesh is too coarse for the apertures drawn,
-            or if neighbours were chosen automatically.
+            or if neighbours were chosen automatically or make the posterior too narrow.
     """
     for library in ("emcee", "arviz"):
         mcmc.optional(library)

@@ -16,9 +16,9 @@ from cokrige.models.base import Model
 from cokrige.parameters.free import FreeParameters
 
 INFEASIBLE = 1e20
-INVALID = (InputError, np.linalg.LinAlgError, OverflowError)
-FISHER_STEP = 1e-3
 
+_INVALID = (InputError, np.linalg.LinAlgError, OverflowError)
+_FISHER_STEP = 1e-3
 _FOLDED = 20
 
 
@@ -42,7 +42,7 @@ class Objective:
         try:
             with np.errstate(all="ignore"), self.engine.blas_threads():
                 value, gradient = value_and_grad(self.value)(vector)
-        except INVALID:
+        except _INVALID:
             return INFEASIBLE, np.zeros_like(vector)
         if not np.isfinite(gradient).all():
             return INFEASIBLE, np.zeros_like(vector)
@@ -81,16 +81,16 @@ def _fisher_information(objective: Objective, engine: Vecchia, vector: Array) ->
     centre, regression = innovations(vector)
     residual, variances = regression.mixing[:, 0], centre[:, -1]
     slopes, observed = np.zeros((free.size, 2, len(centre))), np.zeros(free.size)
-    for i, move in enumerate(FISHER_STEP * np.eye(free.size)):
+    for i, move in enumerate(_FISHER_STEP * np.eye(free.size)):
         try:
             rows, moved = innovations(vector + move)
-        except INVALID:
+        except _INVALID:
             continue
-        change = (rows - centre) / FISHER_STEP
+        change = (rows - centre) / _FISHER_STEP
         slopes[i, 0] = change[:, :-1] @ residual / np.sqrt(variances)
         slopes[i, 1] = change[:, -1] / variances / np.sqrt(2)
         bend = regression.loglik - moved.loglik - gradient @ move
-        observed[i] = 2 * abs(bend) / FISHER_STEP**2
+        observed[i] = 2 * abs(bend) / _FISHER_STEP**2
     weighted = (slopes * np.sqrt(engine.weights)).reshape(free.size, -1)
     information = weighted @ weighted.T
     folded = np.flatnonzero(observed > _FOLDED * np.diag(information))

@@ -1,7 +1,6 @@
 """The standard errors of the parameters."""
 
 import dataclasses
-from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -10,21 +9,13 @@ from scipy import linalg
 from cokrige.arrays import Array
 from cokrige.covariance.terms import Covariance
 from cokrige.engines.vecchia.likelihood import Vecchia
-from cokrige.engines.vecchia.sandwich import score_moments
-from cokrige.estimators.objective import FISHER_STEP, INVALID, Objective, sampled_information
+from cokrige.engines.vecchia.sandwich import nudged, score_moments
+from cokrige.estimators.objective import Objective, sampled_information
 from cokrige.models.base import Model
 from cokrige.observations.stacking import DataVector
-from cokrige.parameters.free import FreeParameters
 
 _DENSITIES = 10_000
 _FLAT = 1e-3
-
-
-def _nudged(free: FreeParameters[Model], vector: Array, move: Array) -> Covariance:
-    """Return the covariance after a move, or before it if the move leaves no valid model."""
-    with suppress(*INVALID):
-        return free.build(vector + move).evaluate(free.scale.space)
-    return free.build(vector).evaluate(free.scale.space)
 
 
 def _discounted(information: Array, curvature: Array, variance: Array) -> Array:
@@ -46,18 +37,20 @@ def _from_neighbours(objective: Objective, stacked: DataVector, vector: Array) -
     """Return the information in a Vecchia likelihood. `stacked` has any pseudo-values."""
     free, engine = objective.free, objective.engine
     assert isinstance(engine, Vecchia)
-    covariance = free.build(vector).evaluate(free.scale.space)
+
+    def evaluate(point: Array) -> Covariance:
+        return free.build(point).evaluate(free.scale.space)
+
+    covariance = evaluate(vector)
     engine = Vecchia.arrange(engine.stacked, covariance, engine.neighbours)
     arranged = dataclasses.replace(objective, engine=engine)
     information = sampled_information(arranged, _DENSITIES, len(engine.own))(vector)
     if engine.neighbours >= len(engine.own) - 1:
         return information
 
-    moved = [_nudged(free, vector, move) for move in FISHER_STEP * np.eye(free.size)]
     gaussian = dataclasses.replace(engine, stacked=stacked)
-    with engine.blas_threads():
-        curvature, variance = score_moments(gaussian, covariance, moved)
-    return _discounted(information, curvature / FISHER_STEP**2, variance / FISHER_STEP**2)
+    curvature, variance = score_moments(gaussian, covariance, nudged(evaluate, vector))
+    return _discounted(information, curvature, variance)
 
 
 def standard_errors(objective: Objective, model: Model, stacked: DataVector) -> dict[str, Any]:

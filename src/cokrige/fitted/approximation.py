@@ -2,7 +2,6 @@
 
 import numpy as np
 import pandas as pd
-from scipy.spatial import KDTree
 
 from cokrige.arrays import Array
 from cokrige.engines.dense import Dense
@@ -10,7 +9,7 @@ from cokrige.engines.kriging import Kriging
 from cokrige.engines.vecchia.aggregates import Neighbourhood
 from cokrige.engines.vecchia.prediction import VecchiaFactor
 from cokrige.fitted.predictor import Predictor, chosen_variables
-from cokrige.fitted.sites import Sites, read_targets, regular_grid
+from cokrige.fitted.sites import Sites, like_nearest_samples, read_targets, regular_grid
 from cokrige.observations import Names
 from cokrige.observations.spaces import Points
 
@@ -23,10 +22,7 @@ def _default_sites(predictor: Predictor) -> pd.DataFrame:
     data = predictor.data
     grid = regular_grid(data, round(SITES_IF_EXACT ** (1 / len(data.coords))))
     samples = data.frame.dropna(subset=list(data.covariates))
-    known = data.space.embed(samples[list(data.coords)].to_numpy(float))
-    nearest = KDTree(known).query(data.space.embed(grid.to_numpy(float)))[1]
-    sites: pd.DataFrame = samples.iloc[nearest].reset_index(drop=True)
-    return sites.assign(**grid)
+    return like_nearest_samples(grid.to_numpy(float), samples, data)
 
 
 def _from_fine_aggregates(

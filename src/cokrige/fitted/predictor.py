@@ -95,7 +95,7 @@ class Predictor:
 
     @cached_property
     def kriging(self) -> Kriging:
-        """The factorisation, with the estimated mean."""
+        """The factorisation with the estimated mean. Ask for it before handing out jobs."""
         return Kriging(self.factor)
 
     @cached_property

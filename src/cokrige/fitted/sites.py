@@ -9,6 +9,7 @@ from typing import Any, NamedTuple, TypeAlias
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike, NDArray
+from scipy.spatial import KDTree
 
 from cokrige import tables
 from cokrige.arrays import Array
@@ -189,6 +190,14 @@ def regular_grid(
     grid = pd.DataFrame(dict(zip(data.coords, columns, strict=True)))
     grid.attrs.update(attrs)
     return grid
+
+
+def like_nearest_samples(sites: Array, samples: pd.DataFrame, data: Observations) -> pd.DataFrame:
+    """Return a table of sites, each with the covariates of the nearest of some of the samples."""
+    known = data.space.embed(samples[list(data.coords)].to_numpy(float))
+    _, nearest = KDTree(known).query(data.space.embed(sites))
+    table: pd.DataFrame = samples.iloc[nearest].reset_index(drop=True)
+    return table.assign(**dict(zip(data.coords, sites.T, strict=True)))
 
 
 def _cell_centres(low: Array, high: Array, cell: float, data: Observations) -> list[Array]:

@@ -5,12 +5,12 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from scipy.spatial import KDTree
 
 from cokrige.arrays import Array
 from cokrige.errors import InputError, silenced
 from cokrige.fitted.fit import Fit
 from cokrige.fitted.scores import score_each
+from cokrige.fitted.sites import like_nearest_samples
 from cokrige.fitting import fit, fit_quietly
 from cokrige.models.base import Model
 from cokrige.observations import Observations
@@ -92,9 +92,7 @@ def _overshoot(fitted: Fit, places: Array) -> float:
     data, worst = fitted.data, 0.0
     for name in data.variables:
         samples = data.frame[data.frame[name].notna().to_numpy()]
-        tree = KDTree(data.space.embed(samples[list(data.coords)].to_numpy()))
-        nearest = samples.iloc[tree.query(data.space.embed(places))[1]]
-        table = nearest.assign(**dict(zip(data.coords, places.T, strict=True)))
+        table = like_nearest_samples(places, samples, data)
         means = fitted.predict(table, name, progress=False)[f"{name}_mean"]
         low, high = samples[name].min(), samples[name].max()
         worst = max(worst, (means.max() - high) / (high - low), (low - means.min()) / (high - low))

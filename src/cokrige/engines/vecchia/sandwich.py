@@ -16,15 +16,20 @@ is taken off.
 """
 
 import dataclasses
-from collections.abc import Sequence
+import itertools
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
 from cokrige.arrays import Array
 from cokrige.covariance.terms import Covariance
+from cokrige.engines.base import SingularError
 from cokrige.engines.vecchia.draws import draw_sum
 from cokrige.engines.vecchia.iteration import data_fields
 from cokrige.engines.vecchia.likelihood import Vecchia
+from cokrige.errors import InputError
+
+STEP = 1e-3
 
 _FEWEST_DRAWS, _MOST_DRAWS = 4, 100
 _VALUES_DRAWN = 200_000
@@ -33,10 +38,21 @@ _FINEST = 1e-6
 """Draws are not faithful in a value whose neighbours leave under this share of its variance."""
 
 
+def nudged(evaluate: Callable[[Array], Covariance], vector: Array) -> list[Covariance]:
+    """Return the covariance after a `STEP` along each axis, or before one that is not valid."""
+    moved = []
+    for move in STEP * np.eye(len(vector)):
+        try:
+            moved.append(evaluate(vector + move))
+        except InputError:
+            moved.append(evaluate(vector))
+    return moved
+
+
 def score_moments(
     engine: Vecchia, covariance: Covariance, moved: Sequence[Covariance]
 ) -> tuple[Array, Array]:
-    """Return H and J, in units of the small steps that take `covariance` to each of `moved`."""
+    """Return H and J, given the covariance after a `STEP` in each parameter."""
     stacked, total = engine.stacked, len(engine.stacked.values)
     fields = data_fields(stacked, covariance, engine.neighbours)
     count = int(np.clip(_VALUES_DRAWN // total, _FEWEST_DRAWS, _MOST_DRAWS))
@@ -49,11 +65,11 @@ def score_moments(
     excess = np.tensordot(slopes * (part.weights[:, None] - 1), slopes, axes=([1, 2], [1, 2]))
 
     variance = -excess
-    for field in fields:
-        for pull in pulls:
+    with engine.blas_threads():
+        for field, pull in itertools.product(fields, pulls):
             shares = field.transposed_times(pull)
             variance += shares.T @ shares / (2 * count)
-    return curvature, variance
+    return curvature / STEP**2, variance / STEP**2
 
 
 def _derivatives(
@@ -70,7 +86,10 @@ def _derivatives(
     slopes = np.empty((len(moved), len(shocks), count + 1))
     pulls = np.empty((count, total, len(moved)))
     for number, each in enumerate(moved):
-        new_whitener, new_variances = part.whitener(each)
+        try:
+            new_whitener, new_variances = part.whitener(each)
+        except SingularError:  # The estimates lie at the edge of what rounding allows.
+            new_whitener, new_variances = whitener, variances
         new_shocks = faithful[:, None] * (new_whitener @ draws)
         pulls[:, :, number] = (new_whitener.T @ new_shocks - pull).T
         slopes[number, :, 1:] = (new_shocks - shocks) / np.sqrt(count)
