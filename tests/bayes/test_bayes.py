@@ -241,10 +241,8 @@ def test_a_posterior_that_neighbours_make_too_narrow_says_by_how_much(clustered)
     sites = rng.normal(sites[:20].repeat(20, 0), 0.1) if clustered else sites
     truth = LCM(["a"], [Exponential(1.0, 8.0)], nugget=2.0 if clustered else 0.1)
     data = cokrige.Observations(cokrige.simulate(truth, sites, seed=0), ["x", "y"], "a")
-    model, priors = (
-        truth.fix({"structure1.sill": None}),
-        {"structure1.sill": stats.loguniform(0.01, 99)},
-    )
+    model = truth.fix({"structure1.sill": None})
+    priors = {"structure1.sill": stats.loguniform(0.01, 99)}
     with warnings.catch_warnings(record=True, action="always") as caught:
         posterior = sample(model, data, priors, mean=0, neighbours=5)
     said = [str(each.message) for each in caught if "too narrow" in str(each.message)]

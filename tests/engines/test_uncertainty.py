@@ -1,5 +1,6 @@
 """Standard errors and means with neighbours, against closed forms and the exact engine."""
 
+import dataclasses
 import functools
 import runpy
 from pathlib import Path
@@ -12,6 +13,7 @@ import cokrige as ck
 from cokrige.engines.vecchia import iteration, sandwich
 from cokrige.engines.vecchia.likelihood import Vecchia
 from cokrige.estimators import uncertainty
+from cokrige.extend import IsotropicKernel
 from cokrige.models.matching import detrend
 
 BENCHMARK = runpy.run_path(str(Path(__file__).parents[1] / "benchmarks" / "survey_estimates.py"))
@@ -92,3 +94,21 @@ def test_the_mean_is_the_same_when_its_terms_are_solved_a_few_at_a_time(monkeypa
     pd.testing.assert_frame_equal(
         fitted(case, "trend", neighbours=30).coefficients, together, rtol=0.01, atol=1e-3
     )
+
+
+def test_a_kernel_that_only_its_nugget_keeps_valid_is_fitted_with_a_warning():
+    @dataclasses.dataclass(frozen=True, eq=False)
+    class Triangle(IsotropicKernel):
+        """This is a covariance on a line, but not on a plane."""
+
+        def correlation(self, distance):
+            return np.maximum(1 - distance / self.range, 0)
+
+    rng = np.random.default_rng(0)
+    table = pd.DataFrame(rng.uniform(0, 1, (600, 2)), columns=XY)
+    table["a"] = np.sin(5 * table["x"]) + 0.3 * rng.normal(size=600)
+    with pytest.warns(ck.CokrigeWarning, match="not a valid covariance"):
+        fit = estimated(table, 30, Triangle(range=0.3))
+    assert fit.parameters.loc["nugget[a,a]", "estimate"] == pytest.approx(0.09, rel=0.3)
+    with pytest.raises(ck.InputError, match="not a valid covariance"):
+        ck.simulate(fit.model, table[XY], neighbours=30)

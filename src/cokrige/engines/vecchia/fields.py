@@ -12,13 +12,20 @@ from scipy import sparse
 
 from cokrige.arrays import Array, Index
 from cokrige.compiled import compiled
+from cokrige.covariance.radial import TABLE
 from cokrige.covariance.terms import Covariance, RadialTerm
+from cokrige.engines.base import SingularError
 from cokrige.engines.dense import square_root
 from cokrige.engines.vecchia.local import check_neighbours, locate, pack, regress_locally
 from cokrige.engines.vecchia.ordering import arrangement
 from cokrige.observations.spaces import Points
 
-_JITTER = 1e-9
+NOT_A_COVARIANCE = (
+    "Without its nugget, the model is not a valid covariance at these sites. If a kernel is your "
+    "own, make it positive definite."
+)
+
+_JITTERS = (1e-9, 1e-8, 1e-7, 1e-6, 1e-5, 1e-4)
 
 
 @compiled
@@ -50,25 +57,40 @@ def is_smooth(term: Any) -> bool:
     return bool(at_zero - farther > 3.6 * (at_zero - near))
 
 
+def _fragile_variances(points: Points, covariance: Covariance) -> Array:
+    """Return each value's variance from the terms that are smooth, or are tables and so may be."""
+
+    def fragile(term: Any) -> bool:
+        return bool(term.function.kind == TABLE or is_smooth(term))
+
+    return covariance.without_nugget(fragile).within_groups(points, 1).ravel()
+
+
 class Autoregression:
     """Values in max-min order, each a regression on earlier neighbours plus its own shock.
 
     In a smooth field, near neighbours screen less, so there are twice as many. They also all but
     determine each other, and rounding errors would grow without bound from value to value. A
-    nugget of a billionth of the sill stops that.
+    nugget of a billionth of the sill mostly stops that. No value's shock can truly vary less than
+    that nugget, so if one does, the nugget is raised.
     """
 
     def __init__(self, points: Points, covariance: Covariance, neighbours: int) -> None:
         check_neighbours(covariance, len(points), min(neighbours, len(points)))
-        jitter: Array = np.zeros(len(points))
         if not np.any(covariance.nugget) and all(map(is_smooth, covariance.terms)):
             neighbours *= 2
-            jitter = _JITTER * covariance.within_groups(points, 1).ravel()
         members, rank, near = arrangement(points, covariance, min(neighbours, len(points)))
 
-        packed = pack(covariance)
-        located = locate(points.take(members), covariance, packed, jitter[members])
-        weights, variances = regress_locally(packed, located, near, np.arange(len(points)))
+        points, packed = points.take(members), pack(covariance)
+        fragile = _fragile_variances(points, covariance)
+        for share in _JITTERS:
+            jitter = share * fragile
+            located = locate(points, covariance, packed, jitter)
+            weights, variances = regress_locally(packed, located, near, np.arange(len(points)))
+            if (variances >= 0.9 * jitter)[jitter > 0].all():
+                break
+        else:
+            raise SingularError(NOT_A_COVARIANCE)
         order = np.argsort(rank)
         self._steps = (order, near[order], weights[order])
         self._members, self._places = members, np.argsort(members)

@@ -8,13 +8,20 @@ no inverse, but the likelihood's U all but whitens them, and conjugate gradients
 from collections.abc import Callable
 
 import numpy as np
-from scipy import linalg
+from scipy import linalg, sparse
 from scipy.sparse.linalg import LinearOperator, cg
 
 from cokrige.arrays import Array
 from cokrige.covariance.terms import Covariance
-from cokrige.engines.base import Factor, Regression, regress
-from cokrige.engines.vecchia.fields import Field, measurement_errors, source_fields
+from cokrige.engines.base import Factor, Regression, SingularError, regress
+from cokrige.engines.vecchia.fields import (
+    NOT_A_COVARIANCE,
+    Autoregression,
+    Field,
+    measurement_errors,
+    source_fields,
+)
+from cokrige.errors import warn
 from cokrige.observations.stacking import DataVector
 
 NEIGHBOURS = 30
@@ -36,9 +43,16 @@ def field_neighbours(stacked: DataVector) -> int:
 
 def data_fields(stacked: DataVector, covariance: Covariance, least: int) -> list[Field]:
     """Return independent fields whose sum is like the data. Each has `least` neighbours or more."""
-    sources = source_fields(stacked.points, covariance, max(least, field_neighbours(stacked)))
-    errors = measurement_errors(stacked.points, covariance.nugget, stacked.noise)
-    return [*sources.values(), errors]
+    points, nugget = stacked.points, covariance.nugget
+    neighbours = max(least, field_neighbours(stacked))
+    try:
+        fields = list(source_fields(points, covariance, neighbours).values())
+    except SingularError:
+        # The nugget can hide such a fault from the likelihood, which is then all that there is.
+        warn(f"{NOT_A_COVARIANCE} Until then, do not trust the standard errors.")
+        whole = Autoregression(points, covariance, least)
+        fields, nugget = [Field(sparse.eye_array(len(points)), whole)], 0 * nugget
+    return [*fields, measurement_errors(points, nugget, stacked.noise)]
 
 
 def solve(times: Callable[[Array], Array], factor: Factor, right: Array, tolerance: float) -> Array:
