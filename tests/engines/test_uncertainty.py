@@ -111,4 +111,4 @@ def test_a_kernel_that_only_its_nugget_keeps_valid_is_fitted_with_a_warning():
         fit = estimated(table, 30, Triangle(range=0.3))
     assert fit.parameters.loc["nugget[a,a]", "estimate"] == pytest.approx(0.09, rel=0.3)
     with pytest.raises(ck.InputError, match="not a valid covariance"):
-        ck.simulate(fit.model, table[XY], neighbours=30)
+        ck.simulate(fit.model, table[XY], neighbours=60)
