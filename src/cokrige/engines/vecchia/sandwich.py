@@ -84,7 +84,8 @@ def _derivatives(
 
     total, count = draws.shape
     slopes = np.empty((len(moved), len(shocks), count + 1))
-    pulls = np.empty((count, total, len(moved)))
+    # This is the largest array, and its differences are taken before they are rounded.
+    pulls = np.empty((count, total, len(moved)), dtype=np.float32)
     for number, each in enumerate(moved):
         try:
             new_whitener, new_variances = part.whitener(each)
