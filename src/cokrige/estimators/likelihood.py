@@ -2,7 +2,8 @@
 
 import dataclasses
 from collections.abc import Callable
-from concurrent.futures import Executor
+from concurrent.futures import Executor, ThreadPoolExecutor
+from contextlib import nullcontext
 from functools import partial
 
 import numpy as np
@@ -17,7 +18,7 @@ from cokrige.estimators.estimate import Estimate
 from cokrige.estimators.objective import Objective, sampled_information
 from cokrige.estimators.starts import starting_vectors, upright
 from cokrige.models.base import Model
-from cokrige.parallel import run_jobs
+from cokrige.parallel import run_jobs, thread_count
 from cokrige.parameters.free import FreeParameters
 
 PILOT = 2_000
@@ -104,12 +105,16 @@ def maximise_likelihood(
     if isinstance(engine, Vecchia):
         total = len(engine.own)
         searched, information = thinned(objective, PILOT if total > 2 * PILOT else total)
+        shown = shown and searched.engine is engine
         job = partial(scoring, searched, information, max_iterations, shown)
     jobs = starting_vectors(free, starts)
     thin = searched.engine is not engine
     scouting = thin or (starts > 1 and free.size > MANY_PARAMETERS)
     begin = partial(job, scouting=scouting)
-    climbs = list(run_jobs(begin, jobs, executor=executor, label="Starts", progress=progress))
+    # On a thinned likelihood, much of a step is serial work, which another start can overlap.
+    overlap = thin and executor is None and starts > 1
+    with ThreadPoolExecutor(thread_count()) if overlap else nullcontext(executor) as pool:
+        climbs = list(run_jobs(begin, jobs, executor=pool, label="Starts", progress=progress))
     if scouting and searched is objective:
         lead = int(np.argmax([climb.loglik for climb in climbs]))
         climbs[lead] = _continued(searched, max_iterations, progress, climbs[lead])

@@ -14,7 +14,7 @@ from cokrige.estimators.objective import Objective, sampled_information
 from cokrige.models.base import Model
 from cokrige.observations.stacking import DataVector
 
-_DENSITIES = 10_000
+_DENSITIES = 5_000
 _FLAT = 1e-3
 
 
