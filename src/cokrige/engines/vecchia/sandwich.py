@@ -2,7 +2,7 @@
 
 In the exact likelihood the gradients of the conditional densities are uncorrelated, so the
 variance J of their sum is the expected curvature H. With neighbours they are correlated, and most
-where sites are clustered or noisy. The estimates then have the covariance H⁻¹JH⁻¹ (Godambe, 1960).
+where sites are clustered or noisy. The estimates then have the covariance H⁻¹JH⁻¹.
 
 Let Q = U'U stand for the inverse of the true covariance matrix C, let y be a draw from the model,
 and let a subscript be a derivative by one parameter. Then
