@@ -43,7 +43,7 @@ def thinned(objective: Objective, count: int) -> tuple[Objective, Callable[[Arra
     return dataclasses.replace(objective, engine=part), information
 
 
-def _aligned_covariance(free: FreeParameters[Model], vector: Array) -> Covariance:
+def aligned_covariance(free: FreeParameters[Model], vector: Array) -> Covariance:
     """Return the covariance by which to choose neighbours, with its offsets on a lattice.
 
     The likelihood that is climbed last then does not depend on where an earlier climb stopped.
@@ -70,7 +70,7 @@ def _refine(objective: Objective, engine: Vecchia, best: Climb, most: int, progr
     """
     total, arranged = len(engine.own), None
     for count in [total // k for k in (125, 25, 5) if total // k > 2 * PILOT] + [total, None]:
-        latest = _aligned_covariance(objective.free, best.vector)
+        latest = aligned_covariance(objective.free, best.vector)
         if arranged is None or not np.array_equal(latest.offsets, arranged.offsets):
             engine, arranged = Vecchia.arrange(engine.stacked, latest, engine.neighbours), latest
         elif count is None:

@@ -10,6 +10,7 @@ from cokrige.arrays import Array
 from cokrige.covariance.terms import Covariance
 from cokrige.engines.vecchia.likelihood import Vecchia
 from cokrige.engines.vecchia.sandwich import nudged, score_moments
+from cokrige.estimators.likelihood import aligned_covariance
 from cokrige.estimators.objective import Objective, sampled_information
 from cokrige.models.base import Model
 from cokrige.observations.stacking import DataVector
@@ -41,7 +42,8 @@ def _from_neighbours(objective: Objective, stacked: DataVector, vector: Array) -
     def evaluate(point: Array) -> Covariance:
         return free.build(point).evaluate(free.scale.space)
 
-    covariance = evaluate(vector)
+    # These are the neighbours of the last climb, which rounding in a shift cannot change.
+    covariance = aligned_covariance(free, vector)
     engine = Vecchia.arrange(engine.stacked, covariance, engine.neighbours)
     arranged = dataclasses.replace(objective, engine=engine)
     information = sampled_information(arranged, _DENSITIES, len(engine.own))(vector)
