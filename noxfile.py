@@ -40,7 +40,7 @@ OLDEST_MACOS = "15.0"
 
 # A quick tour of the dependencies: draws from neighbours, Dask, files, figures, ArviZ and a page.
 TESTS_OF_THE_LOWEST_VERSIONS = (
-    "tests/test_textbook.py",
+    "tests/core/test_textbook.py",
     "tests/test_every_model.py::test_draws_have_the_right_means_and_covariances[lcm-100]",
     "tests/test_executors.py",
     "tests/fitted/test_storage.py",

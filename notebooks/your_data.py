@@ -97,12 +97,12 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+from cokrige.isotropy import check_anisotropy
 
 import cokrige
 from cokrige import Bisquare, Matern, Pointwise, plots
 from cokrige.chapters import Chapter, output_folder, plain
 from cokrige.errors import choose, silenced, warn
-from cokrige.isotropy import check_anisotropy
 
 chapter = Chapter("your_data", globals())
 stem = output_folder() / "your_data"

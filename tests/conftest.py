@@ -26,5 +26,5 @@ def skeleton(tmp_path, monkeypatch):
     source.parent.mkdir()
     code = re.search(r"^```py\n(.*?)^```$", guide.read_text("utf-8"), re.M | re.S)[1]
     source.write_text(code, "utf-8")
-    monkeypatch.setattr("cokrige.resources.notebook_folder", lambda: source.parent)
+    monkeypatch.setattr("cokrige.support.resources.notebook_folder", lambda: source.parent)
     return source

@@ -6,12 +6,12 @@ import pytest
 from scipy import linalg, stats
 
 import cokrige as ck
-from cokrige.engines.choice import choose_engine
-from cokrige.engines.kronecker import Kronecker
-from cokrige.estimators.objective import Objective
-from cokrige.estimators.scales import measure
-from cokrige.models.matching import detrend
-from cokrige.parameters.free import FreeParameters
+from cokrige.core.engines.kronecker import Kronecker
+from cokrige.core.estimators.objective import Objective
+from cokrige.core.estimators.scales import measure
+from cokrige.core.parameters.free import FreeParameters
+from cokrige.fitted.choice import choose_engine
+from cokrige.observations.matching import detrend
 
 AB, ABC = ["a", "b"], ["a", "b", "c"]
 

@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 
 import cokrige as ck
-from cokrige import parallel
+from cokrige.support import parallel
 
 TRUTH = ck.Conditional(
     {"a": ck.Exponential(1.0, 2.0), "b": ck.Exponential(0.3, 2.0)},

@@ -13,8 +13,9 @@ from scipy import special, stats
 from scipy.spatial.distance import cdist
 
 import cokrige
-from cokrige import LCM, CokrigeWarning, Exponential, InputError, Observations, parallel
+from cokrige import LCM, CokrigeWarning, Exponential, InputError, Observations
 from cokrige.cli import main
+from cokrige.support import parallel
 
 # With so few sites a full nugget is often singular. One test is about that warning.
 pytestmark = pytest.mark.filterwarnings("ignore:The fit lies on a boundary")

@@ -6,7 +6,7 @@ import pytest
 
 import cokrige as ck
 from cokrige import CokrigeWarning, InputError, Observations
-from cokrige.estimators import diagnosis
+from cokrige.observations import diagnosis
 
 XY, METALS = ["x", "y"], ["zinc", "lead"]
 MEUSE = ck.datasets.table("meuse")[[*XY, *METALS, "cadmium"]]

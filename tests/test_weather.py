@@ -6,10 +6,10 @@ import pytest
 
 import cokrige
 from cokrige.chapters import ledger, weather
-from cokrige.covariance.kernels import matern_function
-from cokrige.estimators.lags import lesser_lags
-from cokrige.estimators.scales import measure
-from cokrige.models.matching import detrend
+from cokrige.core.covariance.kernels import matern_function
+from cokrige.core.estimators.lags import lesser_lags
+from cokrige.core.estimators.scales import measure
+from cokrige.observations.matching import detrend
 
 pytestmark = pytest.mark.filterwarnings("ignore:The fit lies on a boundary")
 

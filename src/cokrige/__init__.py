@@ -5,8 +5,13 @@ are imported on first use, so that `cokrige --help` need not wait for SciPy, pan
 """
 
 import importlib
+import sys
 from importlib.util import find_spec
 from typing import TYPE_CHECKING, Any
+
+from cokrige.moved import MovedModules
+
+sys.meta_path.append(MovedModules())
 
 if TYPE_CHECKING:
     from cokrige.api import *  # noqa: F403

@@ -4,7 +4,7 @@ import cokrige.bayes as bayes
 import cokrige.datasets as datasets
 import cokrige.extend as extend
 import cokrige.plots as plots
-from cokrige.covariance.interactions import (
+from cokrige.core.covariance.interactions import (
     Bisquare,
     FunctionInteraction,
     GaussianInteraction,
@@ -12,24 +12,24 @@ from cokrige.covariance.interactions import (
     MatrixInteraction,
     Pointwise,
 )
-from cokrige.covariance.kernels import Exponential, Gaussian, Matern, Spherical, WhiteNoise
-from cokrige.covariance.mesh import Mesh
-from cokrige.covariance.spectral import spectral_check
+from cokrige.core.covariance.kernels import Exponential, Gaussian, Matern, Spherical, WhiteNoise
+from cokrige.core.covariance.mesh import Mesh
+from cokrige.core.covariance.spectral import spectral_check
+from cokrige.core.models.anisotropy import Anisotropy
+from cokrige.core.models.base import Model
+from cokrige.core.models.conditional import Conditional
+from cokrige.core.models.lcm import LCM
+from cokrige.core.models.matern import BivariateMatern, ParsimoniousMatern
 from cokrige.errors import CokrigeWarning, InputError
-from cokrige.estimators.variogram import variogram
 from cokrige.fitted.comparison import compare
 from cokrige.fitted.fit import Fit, load
 from cokrige.fitted.simulation import simulate
 from cokrige.fitted.validation import CrossValidation
 from cokrige.fitting import fit
-from cokrige.models.anisotropy import Anisotropy
-from cokrige.models.base import Model
-from cokrige.models.conditional import Conditional
-from cokrige.models.lcm import LCM
-from cokrige.models.matern import BivariateMatern, ParsimoniousMatern
 from cokrige.observations import Observations
 from cokrige.selection import select
 from cokrige.tables import read_table, write_table
+from cokrige.variograms.empirical import variogram
 
 __all__ = [
     "LCM",

@@ -17,10 +17,10 @@ from urllib.request import build_opener
 import pandas as pd
 import platformdirs
 
-from cokrige.covariance.mesh import Mesh
+from cokrige.core.covariance.mesh import Mesh
 from cokrige.errors import InputError, choose, silenced
 from cokrige.observations import Observations
-from cokrige.resources import data_folder
+from cokrige.support.resources import data_folder
 from cokrige.tables.atomic import replace_file
 
 __all__ = ["colorado", "external_file", "table", "waynick", "weather", "weather_mesh"]

@@ -3,12 +3,12 @@
 The manual's page on the architecture has an example of each.
 """
 
-from cokrige.covariance.interactions import RadialInteraction
-from cokrige.covariance.kernels import IsotropicKernel
-from cokrige.covariance.terms import Term, structure
+from cokrige.core.covariance.interactions import RadialInteraction
+from cokrige.core.covariance.kernels import IsotropicKernel
+from cokrige.core.covariance.terms import Term, structure
+from cokrige.core.parameters.domains import Correlation, Guess, Positive, Real, Variance
+from cokrige.core.parameters.tree import parameter
 from cokrige.fitted.kinds import register
-from cokrige.parameters.domains import Correlation, Guess, Positive, Real, Variance
-from cokrige.parameters.tree import parameter
 
 __all__ = [
     "Correlation",

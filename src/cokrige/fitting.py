@@ -12,29 +12,28 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from cokrige.engines.choice import Neighbours, automatic_remark, choose_engine, engine_neighbours
+from cokrige.core.estimators.censored import CensoredObjective, maximise_censored_likelihood
+from cokrige.core.estimators.em.iterations import expectation_maximisation
+from cokrige.core.estimators.estimate import Estimate
+from cokrige.core.estimators.likelihood import maximise_likelihood
+from cokrige.core.estimators.objective import Objective
+from cokrige.core.estimators.scales import measure
+from cokrige.core.estimators.uncertainty import standard_errors
+from cokrige.core.models.base import Model
+from cokrige.core.parameters.free import FreeParameters
 from cokrige.errors import InputError, choose, silenced, warn
-from cokrige.estimators import diagnosis
-from cokrige.estimators.censored import CensoredObjective, maximise_censored_likelihood
-from cokrige.estimators.em.iterations import expectation_maximisation
-from cokrige.estimators.estimate import Estimate
-from cokrige.estimators.least_squares import least_squares
-from cokrige.estimators.likelihood import maximise_likelihood
-from cokrige.estimators.objective import Objective
-from cokrige.estimators.scales import measure
-from cokrige.estimators.uncertainty import standard_errors
+from cokrige.fitted.choice import Neighbours, automatic_remark, choose_engine, engine_neighbours
 from cokrige.fitted.estimation import METHODS, Estimation
 from cokrige.fitted.fit import Fit
 from cokrige.fitted.predictor import Predictor, condition
-from cokrige.limits import MOST_SEARCHES, check_count, check_limit
-from cokrige.models.base import Model
-from cokrige.models.matching import detrend
-from cokrige.observations import Observations
+from cokrige.observations import Observations, diagnosis
+from cokrige.observations.matching import detrend
 from cokrige.observations.stacking import Detrended
 from cokrige.observations.trend import Mean
-from cokrige.parallel import run_jobs
-from cokrige.parameters.free import FreeParameters
-from cokrige.process import keeps_warning_filters
+from cokrige.support.limits import MOST_SEARCHES, check_count, check_limit
+from cokrige.support.parallel import run_jobs
+from cokrige.support.process import keeps_warning_filters
+from cokrige.variograms.least_squares import least_squares
 
 ON_A_BOUNDARY = "The fit lies on a boundary, and can still be used"
 

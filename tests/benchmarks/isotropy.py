@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from cokrige import LCM, Anisotropy, Exponential, Matern, Observations, Spherical, simulate
-from cokrige.isotropy import check_anisotropy
+from cokrige.variograms.isotropy import check_anisotropy
 
 rng = np.random.default_rng(1)
 

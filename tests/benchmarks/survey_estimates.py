@@ -19,11 +19,11 @@ from pathlib import Path
 
 import numpy as np
 
-from cokrige.engines.dense import Dense
-from cokrige.engines.vecchia.likelihood import Vecchia
-from cokrige.engines.vecchia.sandwich import STEP, score_moments
-from cokrige.models.matching import detrend
+from cokrige.core.engines.dense import Dense
+from cokrige.large.engine import Vecchia
+from cokrige.large.neighbours.sandwich import STEP, score_moments
 from cokrige.observations import Observations
+from cokrige.observations.matching import detrend
 
 SURVEYS = runpy.run_path(str(Path(__file__).with_name("surveys.py")))
 

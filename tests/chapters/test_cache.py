@@ -28,7 +28,7 @@ def build(skeleton, tmp_path, monkeypatch):
         (tmp_path / folder).mkdir()
     monkeypatch.setattr(cache, "execute", execute)
     monkeypatch.setattr(cache, "_LIBRARY", tmp_path / "library")
-    monkeypatch.setattr("cokrige.resources.data_folder", lambda: tmp_path / "data")
+    monkeypatch.setattr("cokrige.support.resources.data_folder", lambda: tmp_path / "data")
     monkeypatch.setenv("COKRIGE_DATA", str(tmp_path / "downloads"))
     return build
 

@@ -9,8 +9,8 @@ import pandas as pd
 import pytest
 
 import cokrige
-from cokrige import limits
 from cokrige.cli import main
+from cokrige.support import limits
 
 FIT = "fit data.csv --coords x y --vars zinc lead --log zinc lead --starts 1 --out new.json"
 PREDICT = "predict fit.json --out out.csv"

@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 
 import cokrige as ck
-from cokrige.engines.vecchia import draws as engine
+from cokrige.large.neighbours import draws as engine
 
 BENCHMARK = runpy.run_path(str(Path(__file__).parents[1] / "benchmarks" / "draws.py"))
 

@@ -10,10 +10,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cokrige.arrays import Array, Index
+from cokrige.core.samples.points import Points
 from cokrige.errors import InputError
 from cokrige.fitted.predictor import Predictor
-from cokrige.observations.spaces import Points
+from cokrige.support.arrays import Array, Index
 
 BATCHES = 20
 

@@ -16,12 +16,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cokrige.arrays import Array
 from cokrige.bayes.priors import JointPrior
 from cokrige.bayes.proposal import Mixture, learn
-from cokrige.engines.base import Engine
+from cokrige.core.engines.base import Engine
 from cokrige.errors import InputError
-from cokrige.parallel import progress_bar, run_jobs
+from cokrige.support.arrays import Array
+from cokrige.support.parallel import progress_bar, run_jobs
 
 _JUMPS = 0.85
 _BURN_IN = 30

@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from cokrige.arrays import Array
 from cokrige.bayes.priors import JointPrior
-from cokrige.covariance.terms import Covariance
-from cokrige.engines.vecchia.likelihood import Vecchia
-from cokrige.engines.vecchia.sandwich import nudged, score_moments
-from cokrige.observations.stacking import DataVector
+from cokrige.core.covariance.terms import Covariance
+from cokrige.core.samples.vector import DataVector
+from cokrige.large.engine import Vecchia
+from cokrige.large.neighbours.sandwich import nudged, score_moments
+from cokrige.support.arrays import Array
 
 
 def widening(prior: JointPrior, vectors: Array, stacked: DataVector, neighbours: int) -> float:

@@ -9,23 +9,23 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from cokrige.arrays import Array
 from cokrige.bayes import deviance, mcmc
 from cokrige.bayes.deviance import DIC
 from cokrige.bayes.narrowness import widening
 from cokrige.bayes.priors import JointPrior
+from cokrige.core.models.base import Model
+from cokrige.core.models.conditional import Conditional
+from cokrige.core.parameters.domains import Correlation
 from cokrige.errors import InputError, choose, listing
 from cokrige.fitted import columns, summary
 from cokrige.fitted.predictor import TARGETS, Predictand, Predictor, chosen_variables
 from cokrige.fitted.simulation import simulate_given
 from cokrige.fitted.sites import Sites, Targets, read_targets
-from cokrige.limits import MOST_RESULTS, check_count, check_limit
-from cokrige.models.base import Model
-from cokrige.models.conditional import Conditional
 from cokrige.observations import Names
 from cokrige.observations.stacking import Detrended
-from cokrige.parallel import run_jobs
-from cokrige.parameters.domains import Correlation
+from cokrige.support.arrays import Array
+from cokrige.support.limits import MOST_RESULTS, check_count, check_limit
+from cokrige.support.parallel import run_jobs
 
 _HIGHEST_R_HAT = 1.05
 _LEAST_EFFECTIVE = 100

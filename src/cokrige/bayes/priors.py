@@ -14,12 +14,12 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from cokrige.arrays import Array
+from cokrige.core.models.base import Model
+from cokrige.core.parameters.domains import Correlation, Positive, Variance
+from cokrige.core.parameters.free import FreeParameters
+from cokrige.core.parameters.tree import Slot, rebuild
 from cokrige.errors import InputError, listing, unknown_name
-from cokrige.models.base import Model
-from cokrige.parameters.domains import Correlation, Positive, Variance
-from cokrige.parameters.free import FreeParameters
-from cokrige.parameters.tree import Slot, rebuild
+from cokrige.support.arrays import Array
 
 
 class Coordinates(ABC):

@@ -14,8 +14,8 @@ from typing import Self
 import numpy as np
 from scipy import optimize, special
 
-from cokrige.arrays import Array
 from cokrige.errors import InputError
+from cokrige.support.arrays import Array
 
 _FREEDOM = 10.0
 _COMPONENTS = 4

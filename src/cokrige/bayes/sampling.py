@@ -8,17 +8,17 @@ from typing import Any
 from cokrige.bayes import mcmc
 from cokrige.bayes.posterior import Posterior
 from cokrige.bayes.priors import JointPrior
-from cokrige.engines.base import SingularError
-from cokrige.engines.choice import Neighbours, automatic_remark, choose_engine, engine_neighbours
+from cokrige.core.engines.base import SingularError
+from cokrige.core.estimators.scales import measure
+from cokrige.core.models.base import Model
+from cokrige.core.parameters.free import FreeParameters
 from cokrige.errors import InputError, warn
-from cokrige.estimators.scales import measure
-from cokrige.limits import check_count, check_limit
-from cokrige.models.base import Model
-from cokrige.models.matching import detrend
+from cokrige.fitted.choice import Neighbours, automatic_remark, choose_engine, engine_neighbours
 from cokrige.observations import Observations
+from cokrige.observations.matching import detrend
 from cokrige.observations.trend import Mean
-from cokrige.parameters.free import FreeParameters
-from cokrige.process import keeps_warning_filters
+from cokrige.support.limits import check_count, check_limit
+from cokrige.support.process import keeps_warning_filters
 
 _MOST_PARAMETERS = 40
 _MOST_DRAWS = 1_000_000

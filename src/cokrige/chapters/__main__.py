@@ -12,7 +12,7 @@ from cokrige.chapters.report import report
 from cokrige.chapters.sources import source_file
 from cokrige.chapters.warm_up import warm_up
 from cokrige.errors import InputError
-from cokrige.resources import chapter_names
+from cokrige.support.resources import chapter_names
 
 BUILD = Path("_build")
 

@@ -11,11 +11,11 @@ import pandas as pd
 import yaml
 from nbformat import NotebookNode
 
-from cokrige import resources
 from cokrige.chapters import ipynb, ledger, ledger_page, page
 from cokrige.chapters.execute import ChapterError, claims
 from cokrige.chapters.markdown import table
 from cokrige.chapters.sources import read_parameters, source_file
+from cokrige.support import resources
 
 
 def faults(notebooks: Mapping[str, NotebookNode], *, complete: bool) -> list[str]:

@@ -13,10 +13,11 @@ from pathlib import Path
 import nbformat
 from nbformat import NotebookNode
 
-from cokrige import datasets, resources
+from cokrige import datasets
 from cokrige.chapters.execute import ONE_THREAD, ChapterError, code_cells, execute, read
 from cokrige.chapters.sources import header
 from cokrige.errors import InputError
+from cokrige.support import resources
 
 _LIBRARY = Path(__file__).parents[1]
 # The files that a chapter may download, by the function of `datasets` that reads each.

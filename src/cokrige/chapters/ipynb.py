@@ -12,10 +12,10 @@ from nbformat.v4 import new_markdown_cell
 from pybtex.richtext import Text
 from pybtex.style.formatting.plain import Style
 
-from cokrige import resources
 from cokrige.chapters import page
 from cokrige.chapters.execute import code_cells
 from cokrige.chapters.markdown import plain
+from cokrige.support import resources
 
 _CITATION = re.compile(r"\{cite(:\w+|)\}`([^`]+)`")
 _ADMONITION = re.compile(r"^:::+\{(\w+)\} ?([^\n]*)\n(?::\w+:[^\n]*\n)*(.*?)^:::+$", re.M | re.S)

@@ -9,8 +9,8 @@ from decimal import Decimal
 from functools import cache
 from pathlib import Path
 
-from cokrige import resources
 from cokrige.errors import InputError, listing, unknown_name
+from cokrige.support import resources
 
 STATUSES = ("reproduced", "improved", "differs", "not run")
 COLUMNS = ("id", "published", "recomputed", "tolerance", "status", "note", "refitted")

@@ -13,9 +13,9 @@ from string import Template
 
 from nbformat import NotebookNode
 
-from cokrige import resources
 from cokrige.chapters import page
 from cokrige.chapters.execute import ChapterError
+from cokrige.support import resources
 
 _SETTINGS = {
     "extensions": [

@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import ArrayLike
 
-from cokrige.arrays import Array
+from cokrige.support.arrays import Array
 
 
 def _packed(values: Array) -> dict[str, object]:

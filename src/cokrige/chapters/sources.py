@@ -8,9 +8,9 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from cokrige import resources
 from cokrige.errors import InputError, choose
-from cokrige.resources import chapter_names
+from cokrige.support import resources
+from cokrige.support.resources import chapter_names
 
 _PARAMETERS_CELL = re.compile(r'^# %% [^\n]*"parameters"[^\n]*\n(.*?)(?=^# %%|\Z)', re.M | re.S)
 _TRUTH = {"true": True, "yes": True, "1": True, "false": False, "no": False, "0": False}

@@ -12,19 +12,19 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from cokrige import datasets
-from cokrige.arrays import Array
 from cokrige.chapters.chapter import Chapter
 from cokrige.chapters.ledger import published_rows
-from cokrige.covariance.interactions import Bisquare, Pointwise
-from cokrige.covariance.kernels import Matern
-from cokrige.covariance.mesh import Mesh
-from cokrige.covariance.terms import RadialTerm, Term
+from cokrige.core.covariance.interactions import Bisquare, Pointwise
+from cokrige.core.covariance.kernels import Matern
+from cokrige.core.covariance.mesh import Mesh
+from cokrige.core.covariance.terms import RadialTerm, Term
+from cokrige.core.models.base import Model
+from cokrige.core.models.conditional import Conditional
+from cokrige.core.models.matern import BivariateMatern, ParsimoniousMatern
+from cokrige.core.samples.spaces import Geometry
 from cokrige.errors import InputError, choose
 from cokrige.fitted.fit import Fit
-from cokrige.models.base import Model
-from cokrige.models.conditional import Conditional
-from cokrige.models.matern import BivariateMatern, ParsimoniousMatern
-from cokrige.observations.spaces import Geometry
+from cokrige.support.arrays import Array
 
 VARIABLES = ("temperature", "pressure")
 UNITS = {"temperature": "°C", "pressure": "Pa"}

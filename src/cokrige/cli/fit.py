@@ -21,7 +21,7 @@ from cokrige.cli.options import (
     report,
     whole,
 )
-from cokrige.limits import MOST_NEIGHBOURS, MOST_VARIABLES, check_limit
+from cokrige.support.limits import MOST_NEIGHBOURS, MOST_VARIABLES, check_limit
 
 EXAMPLES = """\
 examples:

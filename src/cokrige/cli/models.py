@@ -6,7 +6,7 @@ from typing import Any
 
 import cokrige
 from cokrige.cli.options import Parser, UsageError, add_list
-from cokrige.limits import check_limit
+from cokrige.support.limits import check_limit
 
 _KERNELS = ("matern", "exponential", "spherical", "gaussian")
 _INTERACTIONS = ("bisquare", "pointwise")

@@ -20,7 +20,7 @@ from cokrige.cli.options import (
     whole,
 )
 from cokrige.errors import InputError, silenced
-from cokrige.limits import check_limit
+from cokrige.support.limits import check_limit
 
 if TYPE_CHECKING:
     import pandas as pd

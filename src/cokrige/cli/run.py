@@ -7,7 +7,7 @@ from pathlib import Path
 
 from cokrige.cli.options import Parser, UsageError, report
 from cokrige.errors import InputError, warn
-from cokrige.resources import chapter_names
+from cokrige.support.resources import chapter_names
 
 EXAMPLES = f"""\
 chapters:

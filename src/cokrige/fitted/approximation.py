@@ -3,15 +3,15 @@
 import numpy as np
 import pandas as pd
 
-from cokrige.arrays import Array
-from cokrige.engines.dense import Dense
-from cokrige.engines.kriging import Kriging
-from cokrige.engines.vecchia.aggregates import Neighbourhood
-from cokrige.engines.vecchia.prediction import VecchiaFactor
+from cokrige.core.engines.dense import Dense
+from cokrige.core.engines.kriging import Kriging
+from cokrige.core.samples.points import Points
 from cokrige.fitted.predictor import Predictor, chosen_variables
 from cokrige.fitted.sites import Sites, like_nearest_samples, read_targets, regular_grid
+from cokrige.large.factor import VecchiaFactor
+from cokrige.large.tiles.aggregates import Neighbourhood
 from cokrige.observations import Names
-from cokrige.observations.spaces import Points
+from cokrige.support.arrays import Array
 
 MOST_EXACT, SITES_IF_EXACT = 6_000, 1_000
 AGGREGATES, SITES = 2_500, 30

@@ -7,11 +7,11 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from cokrige.arrays import Array
 from cokrige.errors import InputError, choose, listing, warn
 from cokrige.fitted.distributions import Predictive
 from cokrige.observations import Observations
 from cokrige.observations.transforms import IDENTITY, Transform
+from cokrige.support.arrays import Array
 
 _EXPLODED = 5
 

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import special, stats
 
-from cokrige.arrays import Array
 from cokrige.observations.transforms import Log, Transform
+from cokrige.support.arrays import Array
 
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(64)
 _REACH = 8.0

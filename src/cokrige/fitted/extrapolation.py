@@ -6,9 +6,9 @@ import numpy as np
 import pandas as pd
 
 from cokrige import tables
-from cokrige.arrays import Array
 from cokrige.errors import warn
 from cokrige.observations import Observations
+from cokrige.support.arrays import Array
 from cokrige.tables.systems import describe_box
 
 _FEWEST = 10  # samples, below which their box says little about the region

@@ -11,20 +11,20 @@ import numpy as np
 import pandas as pd
 
 from cokrige import tables
-from cokrige.arrays import Array, Index, Mask
-from cokrige.engines.choice import automatic_remark, neighbours_for
+from cokrige.core.samples.points import Points
 from cokrige.errors import InputError, warn
 from cokrige.fitted import columns
+from cokrige.fitted.choice import automatic_remark, neighbours_for
 from cokrige.fitted.predictor import Predictand, Predictor, condition
 from cokrige.fitted.sites import Targets
-from cokrige.limits import MOST_DENSE
-from cokrige.models.matching import detrend
 from cokrige.observations import Observations
+from cokrige.observations.matching import detrend
 from cokrige.observations.measurements import ABOVE
 from cokrige.observations.repeats import first_rows, group_rows
-from cokrige.observations.spaces import Points
 from cokrige.observations.transforms import Transform
-from cokrige.parallel import run_jobs
+from cokrige.support.arrays import Array, Index, Mask
+from cokrige.support.limits import MOST_DENSE
+from cokrige.support.parallel import run_jobs
 
 Cut = tuple[Array, Array]
 Described = dict[str, dict[str, Array]]

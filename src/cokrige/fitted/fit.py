@@ -9,17 +9,17 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from cokrige.engines.choice import Neighbours
 from cokrige.errors import InputError, choose
 from cokrige.fitted import averages, columns, filling, storage, summary, validation
 from cokrige.fitted.approximation import approximation_error
+from cokrige.fitted.choice import Neighbours
 from cokrige.fitted.estimation import Estimation
 from cokrige.fitted.predictor import Predictand, Predictor, chosen_variables
 from cokrige.fitted.simulation import simulate_given
 from cokrige.fitted.sites import Sites, is_polygons, read_targets, regular_grid, system
 from cokrige.observations import Names, as_names
 from cokrige.observations.samples import Files
-from cokrige.process import keeps_warning_filters
+from cokrige.support.process import keeps_warning_filters
 
 
 class Fit:

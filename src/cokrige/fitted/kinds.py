@@ -6,11 +6,11 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from cokrige.covariance import interactions, kernels
-from cokrige.covariance.mesh import Mesh
+from cokrige.core.covariance import interactions, kernels
+from cokrige.core.covariance.mesh import Mesh
+from cokrige.core.models import anisotropy, conditional, lcm, matern, nuggets
+from cokrige.core.parameters.tree import Parametric
 from cokrige.errors import InputError
-from cokrige.models import anisotropy, conditional, lcm, matern, nuggets
-from cokrige.parameters.tree import Parametric
 
 Kind = TypeVar("Kind", bound=type[Parametric])
 

@@ -10,20 +10,20 @@ import numpy as np
 import pandas as pd
 from scipy.spatial import KDTree
 
-from cokrige.arrays import Array
-from cokrige.covariance.terms import Covariance
-from cokrige.engines.base import Factor
-from cokrige.engines.censoring import PseudoValues, propagate
-from cokrige.engines.choice import choose_engine
-from cokrige.engines.kriging import Kriging
+from cokrige.core.covariance.terms import Covariance
+from cokrige.core.engines.base import Factor
+from cokrige.core.engines.censoring import PseudoValues, propagate
+from cokrige.core.engines.kriging import Kriging
+from cokrige.core.models.base import Model
+from cokrige.core.samples.points import Points
 from cokrige.errors import choose
+from cokrige.fitted.choice import choose_engine
 from cokrige.fitted.sites import Targets
-from cokrige.models.base import Model
 from cokrige.observations import Names, Observations, as_names
-from cokrige.observations.spaces import Points
 from cokrige.observations.stacking import Detrended
 from cokrige.observations.trend import Trend
-from cokrige.parallel import run_jobs
+from cokrige.support.arrays import Array
+from cokrige.support.parallel import run_jobs
 
 TARGETS = ("measurement", "field")
 

@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special, stats
 
-from cokrige.arrays import Array, Index
 from cokrige.observations.measurements import ABOVE, BELOW
+from cokrige.support.arrays import Array, Index
 
 _Z95 = special.ndtri(0.975)
 _FAR = 1e3

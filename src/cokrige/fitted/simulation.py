@@ -8,24 +8,25 @@ import pandas as pd
 from numpy.typing import ArrayLike
 from scipy import special
 
-from cokrige.arrays import Array
-from cokrige.covariance.terms import Covariance
-from cokrige.engines.choice import Neighbours, neighbours_for
-from cokrige.engines.dense import square_root
-from cokrige.engines.vecchia.draws import draw_alone
+from cokrige.core.covariance.terms import Covariance
+from cokrige.core.engines.dense import square_root
+from cokrige.core.models.base import Model
+from cokrige.core.samples.points import Points
+from cokrige.core.samples.spaces import Space, as_sites
 from cokrige.errors import InputError, warn
+from cokrige.fitted.choice import Neighbours, neighbours_for
 from cokrige.fitted.columns import joined
 from cokrige.fitted.distributions import Predictive
 from cokrige.fitted.filling import censored_cells
 from cokrige.fitted.predictor import Predictand, Predictor, chosen_variables, target_covariance
 from cokrige.fitted.sites import Targets
-from cokrige.limits import MOST_DENSE, MOST_RESULTS, check_count, check_limit
-from cokrige.models.base import Model
+from cokrige.large.neighbours.draws import draw_alone
 from cokrige.observations import Names, coordinate_names
 from cokrige.observations.repeats import first_rows, group_rows
-from cokrige.observations.spaces import Points, Space, as_sites
 from cokrige.observations.transforms import IDENTITY, Transform
-from cokrige.process import keeps_warning_filters
+from cokrige.support.arrays import Array
+from cokrige.support.limits import MOST_DENSE, MOST_RESULTS, check_count, check_limit
+from cokrige.support.process import keeps_warning_filters
 
 _MOST_EXACT = 4_000
 _FURTHEST = 6

@@ -12,13 +12,13 @@ from numpy.typing import ArrayLike, NDArray
 from scipy.spatial import KDTree
 
 from cokrige import tables
-from cokrige.arrays import Array
+from cokrige.core.samples.spaces import as_sites
 from cokrige.errors import InputError, warn
 from cokrige.fitted.extrapolation import check_covariates, check_sites
-from cokrige.limits import MOST_RESULTS, check_count, check_limit
 from cokrige.observations import Observations
-from cokrige.observations.spaces import as_sites
 from cokrige.observations.stacking import Detrended
+from cokrige.support.arrays import Array
+from cokrige.support.limits import MOST_RESULTS, check_count, check_limit
 from cokrige.tables.formats import Paths
 from cokrige.tables.grids import Grid
 from cokrige.tables.locating import own_system

@@ -13,11 +13,11 @@ from cokrige.errors import InputError
 from cokrige.fitted import kinds
 from cokrige.fitted.estimation import METHODS, Estimation
 from cokrige.fitted.predictor import Predictor, condition
-from cokrige.limits import MOST_FIT_BYTES, check_limit
-from cokrige.models.matching import detrend
 from cokrige.observations import Observations
+from cokrige.observations.matching import detrend
 from cokrige.observations.measurements import ABOVE, BELOW, choose_transform
 from cokrige.observations.transforms import Logit, Sqrt
+from cokrige.support.limits import MOST_FIT_BYTES, check_limit
 
 FORMAT = 2
 

@@ -7,13 +7,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from cokrige.core.models.base import Model
+from cokrige.core.models.conditional import Conditional
+from cokrige.core.models.lcm import LCM
+from cokrige.core.parameters.domains import Correlation
+from cokrige.core.parameters.tree import slots
 from cokrige.fitted.estimation import METHODS, Estimation
 from cokrige.fitted.predictor import Predictor
-from cokrige.models.base import Model
-from cokrige.models.conditional import Conditional
-from cokrige.models.lcm import LCM
-from cokrige.parameters.domains import Correlation
-from cokrige.parameters.tree import slots
 
 
 def _entries(model: Model, estimation: Estimation) -> Iterator[tuple[str, float, float, str]]:

@@ -6,13 +6,13 @@ from dataclasses import dataclass, field
 import numpy as np
 import pandas as pd
 
-from cokrige.arrays import Index
 from cokrige.errors import InputError, choose, warn
 from cokrige.fitted.columns import joined
 from cokrige.fitted.predictor import Predictor
 from cokrige.fitted.scores import scores
-from cokrige.limits import check_count
 from cokrige.observations.repeats import first_rows, group_rows
+from cokrige.support.arrays import Index
+from cokrige.support.limits import check_count
 
 
 @dataclass(frozen=True, eq=False, repr=False)

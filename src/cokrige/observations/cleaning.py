@@ -7,10 +7,10 @@ import numpy as np
 import pandas as pd
 
 from cokrige import tables
-from cokrige.arrays import Mask
 from cokrige.errors import InputError, choose, listing, warn
-from cokrige.limits import MOST_LEVELS, check_limit
 from cokrige.observations import repeats
+from cokrige.support.arrays import Mask
+from cokrige.support.limits import MOST_LEVELS, check_limit
 from cokrige.tables.cells import to_number
 
 

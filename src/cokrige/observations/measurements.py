@@ -8,9 +8,9 @@ import numpy as np
 import pandas as pd
 
 from cokrige import tables
-from cokrige.arrays import Array, Index
 from cokrige.errors import InputError, warn
 from cokrige.observations.transforms import Log, Logit, Sqrt, Transform
+from cokrige.support.arrays import Array, Index
 
 BELOW, ABOVE = -1, 1
 

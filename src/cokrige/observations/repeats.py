@@ -8,7 +8,7 @@ from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 from scipy.spatial import KDTree
 
-from cokrige.arrays import Array, Index, Mask
+from cokrige.support.arrays import Array, Index, Mask
 from cokrige.tables.samples import group_numbers
 
 # As shares of the spacing that the sites would have on a regular grid.

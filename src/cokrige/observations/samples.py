@@ -12,14 +12,14 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from cokrige import tables
-from cokrige.arrays import Array, Index, Mask
+from cokrige.core.samples.spaces import Space, as_sites
 from cokrige.errors import InputError, choose, warn
-from cokrige.limits import MOST_OBSERVATIONS, MOST_VARIABLES, check_limit
 from cokrige.observations import cleaning, repeats
 from cokrige.observations.measurements import choose_transform, read_errors, read_measurements
-from cokrige.observations.spaces import Space, as_sites
 from cokrige.observations.transforms import Transform
-from cokrige.process import keeps_warning_filters
+from cokrige.support.arrays import Array, Index, Mask
+from cokrige.support.limits import MOST_OBSERVATIONS, MOST_VARIABLES, check_limit
+from cokrige.support.process import keeps_warning_filters
 
 Names = str | Sequence[str]
 Files: TypeAlias = str | PathLike[str] | Sequence[str | PathLike[str]]

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import special
 
-from cokrige.arrays import Array
+from cokrige.support.arrays import Array
 
 
 @dataclass(frozen=True)

@@ -7,10 +7,10 @@ import numpy as np
 import pandas as pd
 
 from cokrige import tables
-from cokrige.arrays import Array
+from cokrige.core.samples.points import Points
 from cokrige.errors import InputError, choose, listing
 from cokrige.observations.samples import Observations
-from cokrige.observations.spaces import Points
+from cokrige.support.arrays import Array
 
 Mean: TypeAlias = float | Sequence[str] | Mapping[str, float | Sequence[str] | None] | None
 

@@ -6,16 +6,11 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from cokrige.arrays import Array
-from cokrige.estimators import variogram as empirical
-from cokrige.estimators.pairs import BINS, bin_edges, heading
-from cokrige.estimators.variogram import CELLS
+from cokrige.core.parameters.domains import LENGTH
+from cokrige.core.samples.spaces import KM_PER_DEGREE
 from cokrige.fitted.fit import Fit
-from cokrige.limits import check_limit
 from cokrige.observations import Names, Observations
-from cokrige.observations.spaces import KM_PER_DEGREE
 from cokrige.observations.trend import Mean
-from cokrige.parameters.domains import LENGTH
 from cokrige.plots.panels import (
     COLOURS,
     DASHES,
@@ -30,6 +25,11 @@ from cokrige.plots.panels import (
     short,
     shown,
 )
+from cokrige.support.arrays import Array
+from cokrige.support.limits import check_limit
+from cokrige.variograms import empirical as empirical
+from cokrige.variograms.empirical import CELLS
+from cokrige.variograms.pairs import BINS, bin_edges, heading
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

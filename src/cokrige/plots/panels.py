@@ -5,10 +5,10 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from cokrige.arrays import Array, Index
 from cokrige.errors import InputError, choose, listing, warn
 from cokrige.observations import Names, as_names
 from cokrige.observations.measurements import ABOVE, BELOW
+from cokrige.support.arrays import Array, Index
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

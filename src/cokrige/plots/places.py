@@ -5,10 +5,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from cokrige.arrays import Array
+from cokrige.core.samples.spaces import Space
 from cokrige.errors import InputError
 from cokrige.observations import Names, Observations
-from cokrige.observations.spaces import Space
 from cokrige.plots.panels import (
     COLOURS,
     WIDTH,
@@ -21,6 +20,7 @@ from cokrige.plots.panels import (
     short,
     shown,
 )
+from cokrige.support.arrays import Array
 from cokrige.tables.rasters import to_raster
 
 if TYPE_CHECKING:

@@ -6,7 +6,6 @@ from typing import TYPE_CHECKING
 import numpy as np
 from scipy import special
 
-from cokrige.arrays import Array, Index
 from cokrige.fitted.validation import CrossValidation
 from cokrige.observations import Names
 from cokrige.plots.panels import (
@@ -24,6 +23,7 @@ from cokrige.plots.panels import (
     short,
     shown,
 )
+from cokrige.support.arrays import Array, Index
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -5,12 +5,12 @@ from itertools import combinations
 
 import numpy as np
 
-from cokrige.covariance.interactions import Pointwise
-from cokrige.covariance.kernels import Exponential, IsotropicKernel, Matern, Spherical
-from cokrige.models.base import Model
-from cokrige.models.conditional import Conditional
-from cokrige.models.lcm import LCM
-from cokrige.models.matern import ParsimoniousMatern
+from cokrige.core.covariance.interactions import Pointwise
+from cokrige.core.covariance.kernels import Exponential, IsotropicKernel, Matern, Spherical
+from cokrige.core.models.base import Model
+from cokrige.core.models.conditional import Conditional
+from cokrige.core.models.lcm import LCM
+from cokrige.core.models.matern import ParsimoniousMatern
 from cokrige.observations import Observations
 
 # No smoothness is left free: in a small survey it can run so high that the map overshoots.

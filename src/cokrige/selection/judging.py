@@ -14,12 +14,12 @@ import numpy as np
 from scipy import stats
 from scipy.spatial import KDTree
 
-from cokrige.arrays import Array, Index
 from cokrige.errors import silenced
 from cokrige.fitting import fit_quietly
 from cokrige.observations import Observations
 from cokrige.selection.places import Places
 from cokrige.selection.trials import Trial
+from cokrige.support.arrays import Array, Index
 
 BETTER, WEAK, WORSE, WILD = "runner-up", "weak evidence", "no better", "map overshoots"
 

@@ -5,12 +5,12 @@ from typing import NamedTuple
 import numpy as np
 from scipy.spatial import ConvexHull, QhullError
 
-from cokrige.arrays import Array
+from cokrige.core.models.lcm import LCM
 from cokrige.errors import silenced
 from cokrige.fitted.sites import Sites, read_targets, regular_grid
-from cokrige.models.lcm import LCM
-from cokrige.models.matching import detrend
 from cokrige.observations import Observations
+from cokrige.observations.matching import detrend
+from cokrige.support.arrays import Array
 
 _MOST_PLACES = 1_000
 

@@ -8,14 +8,11 @@ from typing import Any
 
 import pandas as pd
 
-from cokrige.arrays import Array
 from cokrige.errors import InputError, warn
 from cokrige.fitted.fit import Fit
 from cokrige.fitted.sites import Sites
 from cokrige.fitting import ON_A_BOUNDARY, fit_quietly
 from cokrige.observations import Observations
-from cokrige.parallel import run_jobs
-from cokrige.process import keeps_warning_filters
 from cokrige.selection.candidates import (
     Candidate,
     other_directions,
@@ -28,6 +25,9 @@ from cokrige.selection.places import find_places
 from cokrige.selection.report import Comparison
 from cokrige.selection.sampling import manageable
 from cokrige.selection.trials import METHOD, Trial, examine, run_trial
+from cokrige.support.arrays import Array
+from cokrige.support.parallel import run_jobs
+from cokrige.support.process import keeps_warning_filters
 
 
 def _attempt(

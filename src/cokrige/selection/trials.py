@@ -6,15 +6,15 @@ from typing import Any
 
 import numpy as np
 
-from cokrige.arrays import Array
+from cokrige.core.models.base import Model
 from cokrige.errors import InputError, silenced
 from cokrige.fitted.fit import Fit
 from cokrige.fitted.scores import score_each
 from cokrige.fitted.sites import like_nearest_samples
 from cokrige.fitting import fit, fit_quietly
-from cokrige.models.base import Model
 from cokrige.observations import Observations
 from cokrige.selection.candidates import Candidate
+from cokrige.support.arrays import Array
 
 METHOD = "reml"
 

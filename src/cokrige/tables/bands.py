@@ -10,9 +10,9 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from cokrige.arrays import Array
 from cokrige.errors import InputError, listing
-from cokrige.limits import check_limit
+from cokrige.support.arrays import Array
+from cokrige.support.limits import check_limit
 from cokrige.tables.cells import tidy
 from cokrige.tables.extras import require
 from cokrige.tables.formats import RASTERS, check_bytes, find_format

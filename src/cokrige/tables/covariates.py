@@ -9,8 +9,8 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from cokrige.arrays import Array
 from cokrige.errors import InputError, warn
+from cokrige.support.arrays import Array
 from cokrige.tables.bands import WINDOW, Bands, open_raster
 from cokrige.tables.columns import fold, name_rows
 from cokrige.tables.formats import Paths, as_paths, naming_file

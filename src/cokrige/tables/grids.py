@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from cokrige.arrays import Array, Index
+from cokrige.support.arrays import Array, Index
 from cokrige.tables.systems import is_geographic, reproject
 
 

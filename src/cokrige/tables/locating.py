@@ -11,8 +11,8 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from cokrige.arrays import Array
 from cokrige.errors import InputError, warn
+from cokrige.support.arrays import Array
 from cokrige.tables.cells import Codes
 from cokrige.tables.columns import coordinate, find_column, has_column
 from cokrige.tables.points import has_geometry, plain_frame

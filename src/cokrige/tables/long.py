@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from cokrige.arrays import Index
 from cokrige.errors import InputError, listing, warn
+from cokrige.support.arrays import Index
 from cokrige.tables.cells import split_limit, tidy
 from cokrige.tables.columns import find_column, fold, name_rows
 from cokrige.tables.layout import check_size

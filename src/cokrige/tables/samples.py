@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from cokrige.arrays import Index
+from cokrige.support.arrays import Index
 from cokrige.tables.cells import decimal_mark, is_ambiguous, split_limit, to_number
 
 

@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 from scipy.spatial import KDTree
 
-from cokrige.arrays import Array, Index
 from cokrige.errors import InputError, listing, warn
+from cokrige.support.arrays import Array, Index
 from cokrige.tables.cells import Codes, is_value
 from cokrige.tables.columns import fold, name_rows
 from cokrige.tables.layout import check_size

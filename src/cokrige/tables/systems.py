@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from cokrige.arrays import Array
 from cokrige.errors import InputError
+from cokrige.support.arrays import Array
 from cokrige.tables.extras import require
 
 WGS84 = "EPSG:4326"

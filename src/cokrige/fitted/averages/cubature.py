@@ -12,15 +12,15 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from cokrige.arrays import Array, Index
-from cokrige.covariance.terms import Covariance
-from cokrige.engines.averages import Sums, krige_sums
-from cokrige.engines.vecchia.averages import CROWDED, SumsFromNeighbours
-from cokrige.engines.vecchia.prediction import VecchiaFactor
+from cokrige.core.covariance.terms import Covariance
+from cokrige.core.engines.averages import Sums, krige_sums
 from cokrige.fitted.averages.hermite import Expansion, quadratic_form
 from cokrige.fitted.averages.regions import Cells, Regions, extension_variance
 from cokrige.fitted.predictor import Predictand, Predictor
+from cokrige.large.factor import VecchiaFactor
+from cokrige.large.tiles.averages import CROWDED, SumsFromNeighbours
 from cokrige.observations.transforms import Transform
+from cokrige.support.arrays import Array, Index
 
 TOLERANCE = 0.02
 """A region gets more points until their error is this share of its variance."""

@@ -7,8 +7,8 @@ mean a_0, and two such values with correlation ρ have the covariance Σ a_k b_k
 import numpy as np
 from scipy import special
 
-from cokrige.arrays import Array
 from cokrige.observations.transforms import Transform
+from cokrige.support.arrays import Array
 
 _ORDERS = np.arange(17)
 # Evenly spaced nodes cope with the kink at a floor, which Gauss-Hermite nodes do not.

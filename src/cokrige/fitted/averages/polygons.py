@@ -8,11 +8,11 @@ import pandas as pd
 import shapely
 
 from cokrige import tables
-from cokrige.arrays import Array, Index
+from cokrige.core.samples.spaces import Geometry
 from cokrige.errors import InputError, warn
 from cokrige.fitted.averages.regions import Cells, area_weights, local_steps
 from cokrige.observations import Observations
-from cokrige.observations.spaces import Geometry
+from cokrige.support.arrays import Array, Index
 
 
 def _halves(pieces: Any) -> Any:

@@ -7,11 +7,12 @@ from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
-from cokrige.arrays import Array, Index
-from cokrige.covariance.terms import Covariance
+from cokrige.core.covariance.terms import Covariance
+from cokrige.core.samples.points import Points
+from cokrige.core.samples.spaces import Geometry
 from cokrige.errors import InputError
-from cokrige.limits import MOST_BLOCK_POINTS, check_limit
-from cokrige.observations.spaces import Geometry, Points
+from cokrige.support.arrays import Array, Index
+from cokrige.support.limits import MOST_BLOCK_POINTS, check_limit
 
 _LAGS_AT_ONCE = 20_000
 

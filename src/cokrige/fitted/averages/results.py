@@ -12,8 +12,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from cokrige import tables
-from cokrige.arrays import Array, Index
-from cokrige.engines.averages import Sums
+from cokrige.core.engines.averages import Sums
 from cokrige.errors import InputError, warn
 from cokrige.fitted import columns
 from cokrige.fitted.averages.cubature import Cubature
@@ -23,7 +22,8 @@ from cokrige.fitted.extrapolation import check_covariates
 from cokrige.fitted.predictor import Predictand, Predictor
 from cokrige.fitted.sites import Sites, Targets, read_polygons, read_targets, system
 from cokrige.observations.transforms import Transform
-from cokrige.parallel import run_jobs
+from cokrige.support.arrays import Array, Index
+from cokrige.support.parallel import run_jobs
 from cokrige.tables.formats import Paths
 
 _FEWEST_IN_POLYGON = 64

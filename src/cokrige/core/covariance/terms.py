@@ -1,0 +1,225 @@
+"""The covariance of (variable, site) pairs as a sum of terms: what models hand to engines."""
+
+import dataclasses
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, Self
+
+import numpy as np
+from autograd.extend import defvjp_argnums, primitive
+
+from cokrige.core.covariance.kernels import IsotropicKernel
+from cokrige.core.covariance.radial import WHITE, RadialFunction
+from cokrige.core.samples.points import Points, Selection
+from cokrige.core.samples.spaces import Geometry
+from cokrige.support.arrays import Array, Index, Traced
+from cokrige.support.compiled import compiled
+from cokrige.support.parallel import in_threads
+
+MICROSCALE = "microscale"
+
+
+@dataclass(frozen=True, eq=False)
+class Term(ABC):
+    """A share of cov(Y_i(s), Y_j(u)) of the form `coefficient[i, j]` · f(s, u).
+
+    Attributes:
+        source: The independent field that the term comes from.
+        first: The variables that i runs over.
+        second: The variables that j runs over.
+        coefficient: A matrix with a row for each of `first`, a column for each of `second`.
+        mirrored: Whether the term also stands for its transpose, in cov(Y_j(u), Y_i(s)).
+    """
+
+    source: str
+    first: tuple[int, ...]
+    second: tuple[int, ...]
+    coefficient: Traced
+    mirrored: bool
+
+    @abstractmethod
+    def between(self, geometry: Geometry, s: Array, u: Array) -> Traced:
+        """Return f for every pair of a site in `s` and a site in `u`."""
+
+    def along(self, geometry: Geometry, s: Array, u: Array) -> Traced:
+        """Return f for each site in `s` with the site in the same row of `u`."""
+        parts = [slice(start, start + 128) for start in range(0, len(s), 128)]
+        return np.concatenate([np.diag(self.between(geometry, s[p], u[p])) for p in parts])
+
+    @property
+    def white(self) -> bool:
+        """Whether this is micro-scale variation, which links no two distinct sites."""
+        return False
+
+
+@dataclass(frozen=True, eq=False)
+class RadialTerm(Term):
+    """A stationary term: a function of the distance between s + `left` and u + `right`."""
+
+    function: RadialFunction
+    left: Traced = None
+    right: Traced = None
+
+    def between(self, geometry: Geometry, s: Array, u: Array) -> Traced:
+        first = geometry.locate(s, self.left)
+        same = s is u and self.left is self.right
+        return self.function.between(first, first if same else geometry.locate(u, self.right))
+
+    def along(self, geometry: Geometry, s: Array, u: Array) -> Traced:
+        return self.function.at(geometry.locate(s, self.left) - geometry.locate(u, self.right))
+
+    @property
+    def white(self) -> bool:
+        return self.function.kind == WHITE
+
+
+def structure(name: str, sill: Traced, kernel: IsotropicKernel) -> RadialTerm:
+    """Return the term `sill[i, j]` · ρ(‖s - u‖) for all variables i and j.
+
+    Args:
+        name: The name by which `Fit.predict` can ask for this component.
+        sill: A matrix with a row and a column for each of the model's variables.
+        kernel: Gives ρ. Its own sill is not used.
+    """
+    every = tuple(range(len(sill)))
+    return RadialTerm(name, every, every, sill, False, kernel.radial_function())
+
+
+@dataclass(frozen=True, eq=False)
+class Covariance:
+    """A model evaluated at its parameters, in a space.
+
+    Attributes:
+        geometry: How sites give distances.
+        terms: Their sum is the covariance of the fields.
+        nugget: The covariance matrix of the measurement errors within one sample.
+        offsets: A row for each variable. Two values are most alike when their sites plus
+            their variables' offsets agree.
+    """
+
+    geometry: Geometry
+    terms: tuple[Term, ...]
+    nugget: Traced
+    offsets: Array
+
+    @property
+    def stationary(self) -> bool:
+        """Whether every term is a function of distance."""
+        return all(isinstance(term, RadialTerm) for term in self.terms)
+
+    def without_nugget(self, keep: Callable[[Term], bool] = lambda term: True) -> Self:
+        """Return the covariance of the fields alone, or of the terms that `keep` accepts."""
+        terms = tuple(term for term in self.terms if keep(term))
+        return dataclasses.replace(self, terms=terms, nugget=np.zeros(np.shape(self.nugget)))
+
+    def between(self, a: Points, b: Points) -> Traced:
+        """Return the covariance matrix. The nugget counts between pairs of one sample."""
+        places: list[tuple[Selection, Selection]] = []
+        blocks: list[Traced] = []
+        for term in self.terms:
+            rows, columns = a.select(term.first), b.select(term.second)
+            block = None
+            if len(rows.sites) and len(columns.sites):
+                block = term.between(self.geometry, rows.sites, columns.sites)
+                places.append((rows, columns))
+                blocks += [term.coefficient, block]
+            rows, columns = a.select(term.second), b.select(term.first)
+            if term.mirrored and len(rows.sites) and len(columns.sites):
+                if a is not b or block is None:
+                    block = term.between(self.geometry, columns.sites, rows.sites)
+                places.append((rows, columns))
+                blocks += [term.coefficient.T, block.T]
+        return _assemble(a, b, places, self.nugget, *blocks)
+
+    def within_groups(self, points: Points, size: int) -> Array:
+        """Return the covariance matrix of each run of `size` pairs of one variable."""
+        variable = points.variable[::size]
+        sites = points.sites[points.sample].reshape(len(variable), size, -1)
+        out = np.diag(self.nugget)[variable, None, None] * np.eye(size)
+        for term in self.terms:
+            for own in set(term.first) & set(term.second):
+                group = sites[variable == own]
+                if not len(group):
+                    continue
+                s = np.repeat(group, size, axis=1).reshape(-1, group.shape[2])
+                u = s if size == 1 else np.tile(group, (1, size, 1)).reshape(s.shape)
+                factor = term.coefficient[term.first.index(own), term.second.index(own)]
+                block = factor * term.along(self.geometry, s, u).reshape(-1, size, size)
+                out[variable == own] += block + block.mT if term.mirrored else block
+        return np.asarray(out)
+
+
+Indices = tuple[Index, Index, Index]
+
+
+@compiled
+def _add(out: Array, coefficient: Array, block: Array, rows: Indices, columns: Indices) -> None:
+    position, variable, site = columns
+    for i in range(len(rows[0])):
+        line, factors, values = out[rows[0][i]], coefficient[rows[1][i]], block[rows[2][i]]
+        for j in range(len(position)):
+            product = factors[np.uintp(variable[j])] * values[np.uintp(site[j])]
+            line[np.uintp(position[j])] += product
+
+
+@compiled
+def _split(
+    bar: Array,
+    coefficient: Array,
+    block: Array,
+    rows: Indices,
+    columns: Indices,
+    bars: tuple[Array, Array],
+) -> None:
+    position, variable, site = columns
+    for i in range(len(rows[0])):
+        line, factors, values = bar[rows[0][i]], coefficient[rows[1][i]], block[rows[2][i]]
+        factors_bar, values_bar = bars[0][rows[1][i]], bars[1][rows[2][i]]
+        for j in range(len(position)):
+            weight, v, s = line[np.uintp(position[j])], np.uintp(variable[j]), np.uintp(site[j])
+            factors_bar[v] += weight * values[s]
+            values_bar[s] += weight * factors[v]
+
+
+def _pairs(blocks: Any) -> list[tuple[Array, Array]]:
+    arrays = [np.require(each, float, ["C", "W"]) for each in blocks]
+    return list(zip(arrays[::2], arrays[1::2], strict=True))
+
+
+@primitive  # type: ignore[untyped-decorator]
+def _assemble(
+    a: Points, b: Points, places: list[tuple[Selection, Selection]], nugget: Array, *blocks: Array
+) -> Array:
+    """Spread each term's coefficient and its block, one entry a pair of sites, over the matrix."""
+    out = np.zeros((len(a), len(b)))
+    for (rows, columns), pair in zip(places, _pairs(blocks), strict=True):
+
+        def job(part: slice, rows: Any = rows, columns: Any = columns, pair: Any = pair) -> None:
+            _add(out, *pair, tuple(each[part] for each in rows[:3]), tuple(columns[:3]))
+
+        list(in_threads(job, len(rows.position), 1 + 1_000_000 // len(columns.position)))
+    if nugget.any():
+        i, j = a.companions_in(b)
+        out[i, j] += nugget[a.variable[i], b.variable[j]]
+    return out
+
+
+def _assemble_pullback(argnums: tuple[int, ...], _: Array, args: Any, __: Any) -> Any:
+    a, b, places, nugget, *blocks = args
+
+    def pull(bar: Array) -> tuple[Array, ...]:
+        bar = np.ascontiguousarray(bar)
+        results = [np.zeros(nugget.shape)]
+        i, j = a.companions_in(b)
+        np.add.at(results[0], (a.variable[i], b.variable[j]), bar[i, j])
+        for (rows, columns), pair in zip(places, _pairs(blocks), strict=True):
+            bars = (np.zeros_like(pair[0]), np.zeros_like(pair[1]))
+            _split(bar, *pair, tuple(rows[:3]), tuple(columns[:3]), bars)
+            results += bars
+        return tuple(results[number - 3] for number in argnums)
+
+    return pull
+
+
+defvjp_argnums(_assemble, _assemble_pullback)

@@ -1,0 +1,94 @@
+"""Cokriging a weighted sum of one variable over many points, such as its average in a block."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from cokrige.core.covariance.terms import Covariance
+from cokrige.core.engines.base import Factor
+from cokrige.core.samples.points import Points
+from cokrige.support.arrays import Array, Index
+
+_CHUNK_CELLS = 2_000_000
+_STRIP = 256
+
+
+class Sums(NamedTuple):
+    """Weighted sums of one variable.
+
+    Attributes:
+        variable: Its place among the model's variables.
+        sites: Coordinates, by sum and point.
+        weights: By sum and point.
+    """
+
+    variable: int
+    sites: Array
+    weights: Array
+
+    def take(self, rows: Index | slice, points: slice = slice(None)) -> "Sums":
+        """Return some of the sums, or some of their terms."""
+        return Sums(self.variable, self.sites[rows, points], self.weights[rows, points])
+
+    @property
+    def points(self) -> Points:
+        """All the points, sum by sum."""
+        return Points.product(self.sites.reshape(-1, self.sites.shape[2]), [self.variable])
+
+
+def cross_covariances(sums: Sums, cross: Callable[[Points], Array], rows: int) -> Array:
+    """Return the covariances of `rows` values with each sum, given those with any points."""
+    count, size = sums.weights.shape
+    width = max(1, _CHUNK_CELLS // rows)
+    step = max(1, width // size)
+    out = np.zeros((rows, count))
+    for first in range(0, count, step):
+        for start in range(0, size, width):
+            part = sums.take(slice(first, first + step), slice(start, start + width))
+            matrix = cross(part.points).reshape(rows, *part.weights.shape)
+            out[:, first : first + step] += np.einsum("isp,sp->is", matrix, part.weights)
+    return out
+
+
+def _prior_variance(one: Sums, covariance: Covariance) -> float:
+    """Add up one triangle of the covariance matrix, a strip of rows at a time."""
+    weights, total = one.weights[0], 0.0
+    for start in range(0, len(weights), _STRIP):
+        end = start + _STRIP
+        strip, earlier = one.take(slice(1), slice(start, end)), one.take(slice(1), slice(end))
+        counted = np.concatenate([2 * weights[:start], weights[start:end]])
+        total += weights[start:end] @ covariance.between(strip.points, earlier.points) @ counted
+    return float(total)
+
+
+def prior_variances(sums: Sums, covariance: Covariance) -> Array:
+    """Return each sum's variance before any data. Sums that are moved copies share the work."""
+    count = len(sums.weights)
+    # Along a parallel, but not along a meridian, a move keeps all distances.
+    free_axes = 1 if covariance.geometry.space.lonlat else sums.sites.shape[2]
+    lags = sums.sites.copy()
+    lags[:, :, :free_axes] -= sums.sites[:, :1, :free_axes]
+    extent = np.ptp(sums.sites, axis=1).max(axis=1)
+    copies = np.abs(np.diff(lags, axis=0)).max(axis=(1, 2)) <= 1e-9 * extent[1:]
+    copies &= (sums.weights[1:] == sums.weights[:-1]).all(axis=1) & covariance.stationary
+
+    firsts = np.flatnonzero(np.r_[True, ~copies])
+    variances = [_prior_variance(sums.take(slice(row, row + 1)), covariance) for row in firsts]
+    return np.repeat(variances, np.diff(firsts, append=count))
+
+
+def krige_sums(factor: Factor, sums: Sums, covariance: Covariance) -> tuple[Array, Array]:
+    """Return each sum's weighted columns and error variance, as `Factor.krige` does for points.
+
+    This is exact if the factor is. Summing comes before solving, so many points cost little.
+    """
+    known = factor.stacked.points
+    weighted, explained = [], []
+    for start in range(0, len(sums.weights), factor.chunk):
+        part = sums.take(slice(start, start + factor.chunk))
+        cross = cross_covariances(part, lambda new: covariance.between(known, new), len(known))
+        whitened = factor.whiten(cross)
+        weighted.append(whitened.T @ factor.whitened)
+        explained.append((whitened**2).sum(axis=0))
+    return np.concatenate(weighted), prior_variances(sums, covariance) - np.concatenate(explained)

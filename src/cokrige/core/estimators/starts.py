@@ -1,0 +1,57 @@
+"""The points from which a search climbs."""
+
+import numpy as np
+from scipy.stats import qmc
+
+from cokrige.core.estimators.lags import lesser_lags
+from cokrige.core.models.base import Model
+from cokrige.core.parameters.domains import LENGTH
+from cokrige.core.parameters.free import FreeParameters
+from cokrige.core.parameters.tree import slots
+from cokrige.support.arrays import Array
+
+_LAGS_TRIED = 3
+
+
+def starting_vectors(free: FreeParameters[Model], count: int) -> list[Array]:
+    """Return the suggested start, then designed ones, then starts scattered about these.
+
+    A smooth field with a nugget and a rough one without are the two modes met most often. A shift
+    has a mode at each lag where two variables match, so both are tried at the best few lags.
+    """
+    values, spread = free.build(free.start).parameters, np.empty(free.size)
+    rough = {}
+    for name, slot in free.slots.items():
+        # A large triangular factor with widely scattered entries is all but singular.
+        entries = free.places[name].stop - free.places[name].start
+        spread[free.places[name]] = slot.domain.spread / max(1, entries / 10) ** 0.5
+        if slot.fields[0] in ("nugget", "microscale") and slot.fields[-1] != "correlation":
+            rough[name] = values[name] / 30
+        elif slot.fields[-1] == "smoothness":
+            rough[name] = 0.4
+        elif slot.fields[-1] in ("range", "cross_range", "cross_smoothness"):
+            values[name] = None  # Its start follows the smoothness.
+    designed = [free.start, free.encode(values | rough)] if rough else [free.start]
+    usual, kinds = free.encode({}), designed[:]
+    for rank in range(1, _LAGS_TRIED):
+        lagged = FreeParameters(free.model, lesser_lags(free.scale, rank)).start
+        if (moved := lagged != usual).any():
+            designed += [np.where(moved, lagged, kind) for kind in kinds]
+    scatter = qmc.Sobol(free.size, rng=0).random_base2(int(np.ceil(np.log2(count))))
+    scattered = [designed[i % len(designed)] + spread * (2 * u - 1) for i, u in enumerate(scatter)]
+    return (designed + scattered)[:count]
+
+
+def upright(free: FreeParameters[Model], vector: Array) -> Array | None:
+    """Describe an anisotropy whose main axis is the short one by its long axis, if need be."""
+    model = free.build(vector)
+    if not {"anisotropy.angle", "anisotropy.ratio"} <= set(free.slots):
+        return None
+    values, ratio = model.parameters, model.anisotropy.ratio
+    values["anisotropy.angle"] = (model.anisotropy.angle + 90 * (ratio > 1)) % 180
+    if ratio > 1:
+        values |= {slot.name: slot.value * ratio for slot in slots(model) if slot.domain is LENGTH}
+        values["anisotropy.ratio"] = 1 / ratio
+        if "anisotropy.vertical" in values:
+            values["anisotropy.vertical"] /= ratio
+    return free.encode(values)

@@ -1,0 +1,1 @@
+"""Who was measured where, as arrays."""

@@ -1,0 +1,1 @@
+"""Large data: a likelihood from neighbours, and prediction from tiles."""

@@ -1,0 +1,1 @@
+"""Each value given a few neighbours: the likelihood, joint draws and the mean."""

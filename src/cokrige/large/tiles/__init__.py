@@ -1,0 +1,1 @@
+"""Prediction tile by tile, from single values nearby and averages farther off."""

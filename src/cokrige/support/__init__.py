@@ -1,0 +1,1 @@
+"""What every other part stands on: array types, limits, threads, compiling, bundled files."""

@@ -1,0 +1,1 @@
+"""Empirical variograms, the least-squares fit to them, and the test of isotropy."""

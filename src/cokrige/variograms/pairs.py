@@ -1,0 +1,106 @@
+"""Pairs of sites: finding the close ones, and sorting them by distance, direction or lag."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from cokrige.core.parameters.domains import LENGTH
+from cokrige.errors import InputError
+from cokrige.support.arrays import Array, Index
+from cokrige.support.limits import check_count, check_limit
+
+BINS = 15
+OUTSIDE = -1
+"""The class of a pair that belongs to none."""
+
+_MOST_BINS = 1_000
+_PROBES = 1_000
+# On a grid many pairs fall on an edge, and rounding must not choose their side.
+_SLACK = 1 + 1e-9
+
+
+class Pairs(NamedTuple):
+    """For each pair, the rows of `positions` at its two ends, and its length."""
+
+    positions: Array
+    start: Index
+    end: Index
+    distance: Array
+
+    def lags(self, lonlat: bool) -> Array:
+        """Return the steps from start to end. On the Earth they are km east and north, midway."""
+        start, end = self.positions[self.start], self.positions[self.end]
+        if not lonlat:
+            return np.asarray(end - start)
+        dx, dy, dz = (end - start).T
+        x, y, z = (end + start).T
+        longitude, latitude = np.arctan2(y, x), np.arctan2(z, np.hypot(x, y))
+        east = dy * np.cos(longitude) - dx * np.sin(longitude)
+        outwards = dx * np.cos(longitude) + dy * np.sin(longitude)
+        north = dz * np.cos(latitude) - outwards * np.sin(latitude)
+        return np.column_stack([east, north])
+
+
+def close_pairs(positions: Array, reach: float, most: int) -> Pairs:
+    """Return the pairs within reach: among a fixed random subset, if there are more than `most`."""
+    count, reach = len(positions), reach * _SLACK
+    kept = np.arange(count)
+    if count * (count - 1) / 2 > most:
+        order = np.random.default_rng(0).permutation(count)
+        probes = KDTree(positions[order[:_PROBES]])
+        near = probes.count_neighbors(KDTree(positions), reach) / probes.n - 1
+        kept = order[: int(count * np.sqrt(most / max(near * count / 2, most)))]
+    start, end = kept[KDTree(positions[kept]).query_pairs(reach, output_type="ndarray").T]
+    distance = np.sqrt(sum((axis[start] - axis[end]) ** 2 for axis in positions.T))
+    return Pairs(positions, start, end, distance)
+
+
+def bin_edges(
+    positions: Array, bins: int | Sequence[float] = BINS, cutoff: float | None = None
+) -> Array:
+    """Return the edges of the distance bins. The defaults are those of gstat."""
+    if np.ndim(bins) == 0:
+        check_limit(count := check_count("bins", bins), _MOST_BINS, "bins")
+        if cutoff is None and (cutoff := float(np.linalg.norm(np.ptp(positions, axis=0))) / 3) == 0:
+            raise InputError("A variogram needs at least two distinct sites.")
+        return np.linspace(0, LENGTH.check("cutoff", cutoff), count + 1)
+    if cutoff is not None:
+        raise InputError("Give the edges of the bins or a cutoff, not both.")
+    edges = np.asarray(bins)
+    numbers = edges.dtype.kind in "iuf" and edges.ndim == 1 and np.isfinite(edges).all()
+    if not (numbers and len(edges) > 1 and edges[0] >= 0 and (edges[1:] > edges[:-1]).all()):
+        raise InputError("The edges of the bins must be two or more distances that increase.")
+    check_limit(len(edges) - 1, _MOST_BINS, "bins")
+    return edges.astype(float)
+
+
+def by_distance(pairs: Pairs, edges: Array) -> Index:
+    """Return the bin of each pair. None may be longer than the last edge."""
+    number = np.searchsorted(edges[1:-1] * _SLACK, pairs.distance)
+    return np.where(pairs.distance * _SLACK >= edges[0], number, OUTSIDE)
+
+
+def heading(direction: float, dip: float, dimension: int) -> Array:
+    """Return the unit vector `direction` degrees clockwise from north, rising by `dip` degrees."""
+    turn, rise = np.radians([direction, dip])
+    vector = np.array([np.sin(turn) * np.cos(rise), np.cos(turn) * np.cos(rise), np.sin(rise)])
+    return vector[:dimension]
+
+
+def aligned(lags: Array, axis: Array, tolerance: float) -> Index:
+    """Tell which lags lie within `tolerance` degrees of a unit vector or of its opposite."""
+    least = np.cos(np.radians(tolerance)) - (_SLACK - 1)
+    return np.asarray(np.abs(lags @ axis) >= least * np.linalg.norm(lags, axis=1))
+
+
+def by_cell(lags: Array, width: float, cells: int) -> Index:
+    """Return each lag's place, row by row, in a square with `cells` on each side of its centre.
+
+    A pair has no order, so of a lag and its opposite, this gives the later place.
+    """
+    steps = np.sign(lags) * np.ceil(np.abs(lags) / (width * _SLACK) - 0.5)
+    side = 2 * cells + 1
+    from_centre = np.abs(steps[:, 1] * side + steps[:, 0]).astype(np.intp)
+    return np.where(np.abs(steps).max(axis=1) <= cells, side**2 // 2 + from_centre, OUTSIDE)
