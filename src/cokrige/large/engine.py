@@ -109,7 +109,7 @@ class Vecchia(Engine):
     def _packed(self, covariance: Covariance) -> tuple[Packed, PackedPoints]:
         points, noise, _ = self._data
         packed = pack(covariance)
-        return packed, locate(points, covariance, packed, noise)
+        return packed, locate(points, packed, noise)
 
     def innovations(self, covariance: Covariance) -> Traced:
         """Return a row for each of `own`: its error in each column, then that error's variance."""

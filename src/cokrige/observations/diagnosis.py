@@ -5,8 +5,9 @@ from itertools import combinations
 import numpy as np
 
 from cokrige.core.models.base import Model
-from cokrige.core.models.nuggets import DiagonalNugget
-from cokrige.core.parameters.tree import slots
+from cokrige.core.models.nuggets import DiagonalNugget, SharedNugget
+from cokrige.core.parameters.roles import Role
+from cokrige.core.parameters.tree import Slot, slots
 from cokrige.errors import InputError, listing
 from cokrige.observations import Observations
 from cokrige.observations.repeats import group_rows
@@ -113,13 +114,18 @@ def _axes(model: Model, data: Observations, free: set[str]) -> list[str]:
     ]
 
 
+def _is_shared_variance(model: Model, slot: Slot) -> bool:
+    return slot.role is Role.NUGGET and isinstance(getattr(model, slot.fields[0]), SharedNugget)
+
+
 def unlearnable(model: Model, data: Observations) -> list[str]:
     """Remark on each of a model's free parameters that these sites cannot tell."""
     free = {slot.fields[0] for slot in slots(model) if slot.value is None}
+    # The one variance of a shared nugget says nothing of how its two variables are linked.
     linking = {
         slot.fields[0]
         for slot in slots(model)
-        if slot.value is None and slot.fields[-1] != "variance"
+        if slot.value is None and not _is_shared_variance(model, slot)
     }
     remarks = []
     for part in sorted(linking & {"nugget", "microscale"}):

@@ -69,7 +69,7 @@ def check_anisotropy(data: Observations, *, mean: Mean = None) -> pd.DataFrame:
         # Where the mean explains everything, the residuals are rounding errors.
         varies = np.ptp(own[measured]) > 1e-12 * np.abs(values[measured]).max()
         chosen = _subset(positions)
-        sites = _stereographic(positions[chosen]) if data.lonlat else positions[chosen]
+        sites = data.space.flatten(positions[chosen])
         verdicts.append(_test(sites, own[measured][chosen]) if varies else _Verdict())
     table = pd.DataFrame(verdicts, index=pd.Index(data.variables, name="variable"))
     table["suggested"] = table["p_value"] < _LEVEL / len(table)
@@ -83,17 +83,6 @@ def _subset(positions: Array) -> Index:
     shuffled = np.random.default_rng(0).permutation(len(positions))
     _, clusters = KDTree(positions).query(positions[shuffled[:_CLUSTERS]], k=5)
     return np.asarray(pd.unique(np.append(clusters, shuffled))[:_MOST])
-
-
-def _stereographic(positions: Array) -> Array:
-    """Project places on the Earth so that circles stay circles, with north up in the middle."""
-    units = positions / np.linalg.norm(positions, axis=1, keepdims=True)
-    x, y, z = units.mean(axis=0)
-    longitude, latitude = np.arctan2(y, x), np.arctan2(z, np.hypot(x, y))
-    east = np.array([-np.sin(longitude), np.cos(longitude), 0])
-    up = np.append(np.cos(latitude) * np.array([east[1], -east[0]]), np.sin(latitude))
-    plane = np.column_stack([units @ east, units @ np.cross(up, east)])
-    return np.asarray(plane / np.maximum(1 + units @ up, 1e-6)[:, None])
 
 
 def _test(sites: Array, residuals: Array) -> _Verdict:

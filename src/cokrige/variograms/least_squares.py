@@ -20,16 +20,18 @@ from autograd import value_and_grad
 from scipy import optimize
 from scipy.stats import qmc
 
-from cokrige.core.covariance.terms import MICROSCALE, RadialTerm
+from cokrige.core.covariance.terms import RadialTerm
 from cokrige.core.estimators.estimate import Estimate
 from cokrige.core.models.base import Model
 from cokrige.core.models.lcm import LCM
 from cokrige.core.parameters.free import FreeParameters
+from cokrige.core.parameters.roles import Role
 from cokrige.errors import InputError
 from cokrige.observations.stacking import Detrended
 from cokrige.support.arrays import Array, Traced
 from cokrige.variograms.empirical import bin_edges, semivariances
 
+_SHAPES = (Role.RANGE, Role.SMOOTHNESS, Role.SHAPE)
 _MOST_SWEEPS = 5_000
 _MOST_STEPS = 200
 _FLOOR = 1e-8
@@ -118,9 +120,7 @@ class _Squares:
 
     def _check_bins(self, table: pd.DataFrame, names: tuple[str, ...]) -> None:
         counts = table.groupby(["first", "second"]).size()
-        shapes = sum(
-            slot.fields[-1] in ("range", "smoothness") for slot in self.free.slots.values()
-        )
+        shapes = sum(slot.role in _SHAPES for slot in self.free.slots.values())
         for first, second in sorted(
             combinations_with_replacement(names, 2), key=lambda pair: pair[0] != pair[1]
         ):
@@ -143,12 +143,14 @@ class _Squares:
 
     def _split(self, point: Traced) -> tuple[Traced, list[Traced]]:
         """Return what the free matrices must explain, and the unit variogram of each."""
-        covariance = self.free.build(self.vector(point)).evaluate(self.free.scale.space)
+        model = self.free.build(self.vector(point))
+        assert isinstance(model, LCM)
+        covariance = model.evaluate(self.free.scale.space)
         parts = {"nugget": (covariance.nugget, np.ones_like(self.distance))}
         for term in covariance.terms:
             assert isinstance(term, RadialTerm)
             correlation = term.function.at(self.distance.reshape(-1, 1))
-            name = term.source if term.white else f"{term.source}.sill"
+            name = model.matrix_names[term.source]
             parts[name] = (term.coefficient, 1 - anp.reshape(correlation, self.distance.shape))
         shapes = [parts.pop(name)[1] for name in self.matrices]
         return self.target - sum(sill * g / self.unit for sill, g in parts.values()), shapes
@@ -180,12 +182,12 @@ class _Squares:
 def _check_model(free: FreeParameters[Model]) -> None:
     if not isinstance(free.model, LCM):
         raise InputError(f"Least squares fits an LCM, not a {type(free.model).__name__}. {_ADVICE}")
-    if any(name.startswith("anisotropy") for name in free.slots):
+    if any(slot.role is Role.ANISOTROPY for slot in free.slots.values()):
         raise InputError(
             "Least squares pools all directions, so it can keep to a given anisotropy but cannot "
             f"estimate one. {_ADVICE}"
         )
-    if all(any(name.startswith(kind) for name in free.slots) for kind in ("nugget", MICROSCALE)):
+    if {"nugget", "microscale"} <= {slot.fields[0] for slot in free.slots.values()}:
         raise InputError(
             "A binned variogram cannot tell the nugget from micro-scale variation. Fix one of them."
         )

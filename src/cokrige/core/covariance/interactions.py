@@ -18,6 +18,7 @@ from scipy.spatial import KDTree
 from cokrige.core.covariance.kernels import SMOOTHNESS_GUESS, matern_function, matern_log_spectrum
 from cokrige.core.covariance.tabulation import spectrum_of, table_of
 from cokrige.core.parameters.domains import LENGTH, SMOOTHNESS, Guess, Real
+from cokrige.core.parameters.roles import Role
 from cokrige.core.parameters.scale import DataScale
 from cokrige.core.parameters.tree import Parametric, parameter
 from cokrige.core.samples.spaces import as_sites
@@ -54,7 +55,7 @@ def _as_numbers(values: Any, demand: str) -> Array:
 class Interaction(Parametric):
     """An interaction function: an amplitude times a shape."""
 
-    amplitude: Any = parameter(AMPLITUDE, stage=2)
+    amplitude: Any = parameter(AMPLITUDE, stage=2, role=Role.AMPLITUDE)
 
     def volume(self, dimension: int) -> Traced:
         """Return the integral of the shape."""
@@ -80,7 +81,7 @@ class Pointwise(Interaction):
         shift: Δ. False for none, True to estimate it, or a number for each coordinate.
     """
 
-    shift: Any = parameter(SHIFT, default=False, vector=True, optional=True)
+    shift: Any = parameter(SHIFT, default=False, vector=True, optional=True, role=Role.SHIFT)
 
 
 @dataclass(frozen=True, eq=False)
@@ -97,8 +98,8 @@ class RadialInteraction(Interaction):
         reach: The number of apertures beyond which the shape is zero. A mesh is summed that far.
     """
 
-    aperture: Any = parameter(LENGTH, stage=1)
-    shift: Any = parameter(SHIFT, default=False, vector=True, optional=True)
+    aperture: Any = parameter(LENGTH, stage=1, role=Role.APERTURE)
+    shift: Any = parameter(SHIFT, default=False, vector=True, optional=True, role=Role.SHIFT)
 
     reach: ClassVar[float] = np.inf
 
@@ -222,7 +223,7 @@ class MaternInteraction(RadialInteraction):
         smoothness: ν_b.
     """
 
-    smoothness: Any = parameter(SMOOTHNESS, guess=SMOOTHNESS_GUESS)
+    smoothness: Any = parameter(SMOOTHNESS, guess=SMOOTHNESS_GUESS, role=Role.SMOOTHNESS)
 
     def at_lags(self, lags: Traced) -> Traced:
         return matern_function(self.aperture, self.smoothness).at(lags)

@@ -16,8 +16,9 @@ from cokrige.core.covariance import radial
 from cokrige.core.covariance.radial import RadialFunction
 from cokrige.core.covariance.tabulation import table_of
 from cokrige.core.parameters.domains import LENGTH, SMOOTHNESS, VARIANCE, Guess
+from cokrige.core.parameters.roles import Role
 from cokrige.core.parameters.scale import DataScale
-from cokrige.core.parameters.tree import Parametric, parameter
+from cokrige.core.parameters.tree import Parametric, parameter, slots
 from cokrige.errors import InputError
 from cokrige.support.arrays import Array, Traced
 
@@ -89,7 +90,7 @@ def matern_log_spectrum(frequency: Traced, range_: Traced, smoothness: Traced, d
 class Kernel(Parametric):
     """A covariance function of one field, or of one structure of an LCM."""
 
-    sill: Any = parameter(VARIANCE)
+    sill: Any = parameter(VARIANCE, role=Role.SILL)
 
     def guess(self, name: str, index: int, scale: DataScale) -> Guess:
         return Guess(scale.covariance) if name == "sill" else super().guess(name, index, scale)
@@ -130,7 +131,7 @@ class IsotropicKernel(Kernel):
             correlation length.
     """
 
-    range: Any = parameter(LENGTH, stage=1)
+    range: Any = parameter(LENGTH, stage=1, role=Role.RANGE)
 
     range_factor: ClassVar[float] = 1.0
 
@@ -141,7 +142,8 @@ class IsotropicKernel(Kernel):
 
     def correlation(self, distance: ArrayLike) -> Array:
         """Return the correlation at each distance. It is 1 at zero."""
-        if unset := [k for k, value in self.parameters.items() if value is None and k != "sill"]:
+        needed = [slot for slot in slots(self) if slot.role is not Role.SILL]
+        if unset := [slot.name for slot in needed if slot.value is None]:
             raise InputError(f"A correlation needs a value for the {' and the '.join(unset)}.")
         distances = np.asarray(distance, dtype=float)
         if np.isnan(distances).any():
@@ -186,7 +188,7 @@ class Matern(IsotropicKernel):
         array([1.    , 0.7358])
     """
 
-    smoothness: Any = parameter(SMOOTHNESS, guess=SMOOTHNESS_GUESS)
+    smoothness: Any = parameter(SMOOTHNESS, guess=SMOOTHNESS_GUESS, role=Role.SMOOTHNESS)
 
     @classmethod
     def from_zhang(cls, phi: float, smoothness: float, sill: Any = None) -> Self:

@@ -197,6 +197,9 @@ class MeshTerm(Term):
     left: Route
     right: Route
 
+    # An integral over a mesh is so smooth that where it is measured makes little difference.
+    uniform = True
+
     def _kernel(self, geometry: Geometry, s: Traced, u: Traced) -> Traced:
         if isinstance(self.kernel, IsotropicKernel):
             first = geometry.locate(s)

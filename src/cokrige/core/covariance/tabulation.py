@@ -16,12 +16,13 @@ from numpy.typing import ArrayLike
 from cokrige.core.covariance import hankel
 from cokrige.core.covariance.radial import RadialFunction, tabulate
 from cokrige.core.parameters.domains import Positive
+from cokrige.core.parameters.roles import Role
 from cokrige.core.parameters.tree import P, rebuild, slots
 from cokrige.errors import InputError
 from cokrige.support.arrays import Array, Traced
 
 _DIFFERENCE = 1e-5
-_NOT_IN_THE_FUNCTION = ("sill", "amplitude", "shift")
+_NOT_IN_THE_FUNCTION = (Role.SILL, Role.AMPLITUDE, Role.SHIFT)
 _FREQUENCIES = slice(*np.searchsorted(hankel.LATTICE, [-9, 14]))
 
 
@@ -41,9 +42,7 @@ defvjp(_call, _call_pullback)
 def _sample(part: P, method: str, length: str, multiples: Array) -> Traced:
     """Return a method's values at multiples of a length. Parameters may carry derivatives."""
     moving = [
-        slot
-        for slot in slots(part)
-        if isbox(slot.value) and slot.fields[-1] not in _NOT_IN_THE_FUNCTION
+        slot for slot in slots(part) if isbox(slot.value) and slot.role not in _NOT_IN_THE_FUNCTION
     ]
 
     def values_at(vector: ArrayLike) -> Array:

@@ -4,7 +4,7 @@ import dataclasses
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any, Self
+from typing import Any, ClassVar, Self
 
 import numpy as np
 from autograd.extend import defvjp_argnums, primitive
@@ -38,6 +38,9 @@ class Term(ABC):
     coefficient: Traced
     mirrored: bool
 
+    uniform: ClassVar[bool] = False
+    """Whether the term is equally rough everywhere, so that one site can stand for all."""
+
     @abstractmethod
     def between(self, geometry: Geometry, s: Array, u: Array) -> Traced:
         """Return f for every pair of a site in `s` and a site in `u`."""
@@ -55,19 +58,32 @@ class Term(ABC):
 
 @dataclass(frozen=True, eq=False)
 class RadialTerm(Term):
-    """A stationary term: a function of the distance between s + `left` and u + `right`."""
+    """A stationary term: a function of the distance between s + `left` and u + `right`.
+
+    Attributes:
+        geometry: How this term measures that distance, if not as the rest of its model does.
+    """
 
     function: RadialFunction
     left: Traced = None
     right: Traced = None
+    geometry: Geometry | None = None
+
+    uniform = True
+
+    def positions(self, shared: Geometry, sites: Array, shift: Traced) -> Traced:
+        """Return where sites lie for this term, given the model's geometry and a shift."""
+        return (self.geometry or shared).locate(sites, shift)
 
     def between(self, geometry: Geometry, s: Array, u: Array) -> Traced:
-        first = geometry.locate(s, self.left)
+        first = self.positions(geometry, s, self.left)
         same = s is u and self.left is self.right
-        return self.function.between(first, first if same else geometry.locate(u, self.right))
+        second = first if same else self.positions(geometry, u, self.right)
+        return self.function.between(first, second)
 
     def along(self, geometry: Geometry, s: Array, u: Array) -> Traced:
-        return self.function.at(geometry.locate(s, self.left) - geometry.locate(u, self.right))
+        first = self.positions(geometry, s, self.left)
+        return self.function.at(first - self.positions(geometry, u, self.right))
 
     @property
     def white(self) -> bool:
@@ -80,7 +96,7 @@ def structure(name: str, sill: Traced, kernel: IsotropicKernel) -> RadialTerm:
     Args:
         name: The name by which `Fit.predict` can ask for this component.
         sill: A matrix with a row and a column for each of the model's variables.
-        kernel: Gives ρ. Its own sill is not used.
+        kernel: Gives ρ. Its own sill is not used, and `fit` sets one that nothing uses to 1.
     """
     every = tuple(range(len(sill)))
     return RadialTerm(name, every, every, sill, False, kernel.radial_function())

@@ -65,8 +65,7 @@ def _prior_variance(one: Sums, covariance: Covariance) -> float:
 def prior_variances(sums: Sums, covariance: Covariance) -> Array:
     """Return each sum's variance before any data. Sums that are moved copies share the work."""
     count = len(sums.weights)
-    # Along a parallel, but not along a meridian, a move keeps all distances.
-    free_axes = 1 if covariance.geometry.space.lonlat else sums.sites.shape[2]
+    free_axes = covariance.geometry.space.rigid_axes
     lags = sums.sites.copy()
     lags[:, :, :free_axes] -= sums.sites[:, :1, :free_axes]
     extent = np.ptp(sums.sites, axis=1).max(axis=1)

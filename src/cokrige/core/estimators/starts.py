@@ -5,8 +5,8 @@ from scipy.stats import qmc
 
 from cokrige.core.estimators.lags import lesser_lags
 from cokrige.core.models.base import Model
-from cokrige.core.parameters.domains import LENGTH
 from cokrige.core.parameters.free import FreeParameters
+from cokrige.core.parameters.roles import Role
 from cokrige.core.parameters.tree import slots
 from cokrige.support.arrays import Array
 
@@ -25,12 +25,12 @@ def starting_vectors(free: FreeParameters[Model], count: int) -> list[Array]:
         # A large triangular factor with widely scattered entries is all but singular.
         entries = free.places[name].stop - free.places[name].start
         spread[free.places[name]] = slot.domain.spread / max(1, entries / 10) ** 0.5
-        if slot.fields[0] in ("nugget", "microscale") and slot.fields[-1] != "correlation":
+        if slot.role is Role.NUGGET:
             rough[name] = values[name] / 30
-        elif slot.fields[-1] == "smoothness":
+        elif slot.role is Role.SMOOTHNESS:
             rough[name] = 0.4
-        elif slot.fields[-1] in ("range", "cross_range", "cross_smoothness"):
-            values[name] = None  # Its start follows the smoothness.
+        elif slot.role in (Role.RANGE, Role.SHAPE):
+            values[name] = None  # Its start may follow the smoothness.
     designed = [free.start, free.encode(values | rough)] if rough else [free.start]
     usual, kinds = free.encode({}), designed[:]
     for rank in range(1, _LAGS_TRIED):
@@ -50,7 +50,8 @@ def upright(free: FreeParameters[Model], vector: Array) -> Array | None:
     values, ratio = model.parameters, model.anisotropy.ratio
     values["anisotropy.angle"] = (model.anisotropy.angle + 90 * (ratio > 1)) % 180
     if ratio > 1:
-        values |= {slot.name: slot.value * ratio for slot in slots(model) if slot.domain is LENGTH}
+        lengths = [slot for slot in slots(model) if slot.role in (Role.RANGE, Role.APERTURE)]
+        values |= {slot.name: slot.value * ratio for slot in lengths}
         values["anisotropy.ratio"] = 1 / ratio
         if "anisotropy.vertical" in values:
             values["anisotropy.vertical"] /= ratio

@@ -8,6 +8,7 @@ import autograd.numpy as anp
 import numpy as np
 
 from cokrige.core.parameters.domains import Guess, Positive, Real
+from cokrige.core.parameters.roles import Role
 from cokrige.core.parameters.scale import DataScale
 from cokrige.core.parameters.tree import Parametric, parameter
 from cokrige.core.samples.spaces import Space
@@ -46,11 +47,11 @@ class Anisotropy(Parametric):
             one, in the same sense as in gstat. None estimates it.
     """
 
-    angle: Any = parameter(ANGLE)
-    ratio: Any = parameter(RATIO)
-    vertical: Any = parameter(RATIO, optional=True)
-    dip: Any = parameter(ANGLE, default=0.0, optional=True)
-    roll: Any = parameter(ANGLE, default=0.0, optional=True)
+    angle: Any = parameter(ANGLE, role=Role.ANISOTROPY)
+    ratio: Any = parameter(RATIO, role=Role.ANISOTROPY)
+    vertical: Any = parameter(RATIO, optional=True, role=Role.ANISOTROPY)
+    dip: Any = parameter(ANGLE, default=0.0, optional=True, role=Role.ANISOTROPY)
+    roll: Any = parameter(ANGLE, default=0.0, optional=True, role=Role.ANISOTROPY)
 
     def in_space(self, space: Space) -> "Anisotropy":
         """Return the anisotropy without the parameters that the space has no use for."""
@@ -60,6 +61,11 @@ class Anisotropy(Parametric):
                 "A line has one direction, and longitude and latitude must be projected first."
             )
         if space.dimension == 3:
+            if self.vertical is False:
+                raise InputError(
+                    "This anisotropy is for two coordinates, and these sites have three. Give the "
+                    "model an Anisotropy with a `vertical` ratio, or use two coordinates."
+                )
             return self
         return Anisotropy(self.angle, self.ratio, False, False, False)
 

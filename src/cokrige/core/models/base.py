@@ -16,7 +16,7 @@ from cokrige.core.models.nuggets import as_nugget
 from cokrige.core.parameters.scale import DataScale
 from cokrige.core.parameters.tree import Parametric
 from cokrige.core.samples.points import Points
-from cokrige.core.samples.spaces import Geometry, Space, as_sites
+from cokrige.core.samples.spaces import Geometry, SameSite, Space, as_sites
 from cokrige.errors import InputError, choose, listing
 from cokrige.support.arrays import Array, Traced
 from cokrige.support.limits import MOST_DENSE, MOST_VARIABLES, check_limit
@@ -122,7 +122,8 @@ class Model(Parametric):
         observed = tuple(self.variables.index(name) for name in self.observed)
         if self.microscale:
             sill, white = self.microscale.matrix, RadialFunction(WHITE)
-            terms.append(RadialTerm(MICROSCALE, observed, observed, sill, False, white))
+            head = (MICROSCALE, observed, observed, sill, False)
+            terms.append(RadialTerm(*head, white, geometry=SameSite(space)))
         # A hidden variable has a row of zeros in the nugget.
         spread = np.eye(len(self.variables))[:, observed]
         nugget: Traced = self.nugget.matrix if self.nugget else np.zeros((len(observed),) * 2)

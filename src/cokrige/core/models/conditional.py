@@ -189,7 +189,7 @@ class Conditional(Model):
         steps = (self.interactions[edge] for edge in path)
         return [step for step in steps if not isinstance(step, Pointwise)]
 
-    def _pointless(self, source: str, path: Path) -> bool:
+    def _is_raw_white_noise(self, source: str, path: Path) -> bool:
         """Whether a path carries white noise unsmoothed, so that it has no value at a point."""
         white = isinstance(self.kernels[source], WhiteNoise)
         return white and self.mesh_of(source) is None and not self._filters(path)
@@ -198,7 +198,7 @@ class Conditional(Model):
         numbers = super().indices(names)
         for source, paths in self._paths(scaled=False).items():
             for path, gains in paths.items():
-                if self._pointless(source, path) and (found := set(gains) & set(numbers)):
+                if self._is_raw_white_noise(source, path) and (found := set(gains) & set(numbers)):
                     raise InputError(
                         f"{self.variables[min(found)]!r} holds the white noise of {source!r}, "
                         "which has no value at a point. Make it hidden, or give a mesh."
@@ -214,7 +214,7 @@ class Conditional(Model):
         for source, paths in self._paths().items():
             kernel = self.kernels[source]
             assert kernel is not None
-            live = [path for path in paths if not self._pointless(source, path)]
+            live = [path for path in paths if not self._is_raw_white_noise(source, path)]
             shifts = {path: self._shift(path, geometry.space.dimension) for path in live}
             routes = {
                 path: Route(

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from cokrige.core.covariance.kernels import IsotropicKernel, Matern
-from cokrige.core.covariance.terms import Term, structure
+from cokrige.core.covariance.terms import MICROSCALE, Term, structure
 from cokrige.core.models.base import NUGGET_SHARE, Model, as_variables
 from cokrige.core.models.nuggets import check_square
 from cokrige.core.parameters.scale import DataScale
@@ -54,6 +54,12 @@ class LCM(Model):
     def terms(self, geometry: Geometry) -> Iterator[Term]:
         for number, kernel in enumerate(self.kernels, start=1):
             yield structure(f"structure{number}", kernel.sill, kernel)
+
+    @property
+    def matrix_names(self) -> dict[str, str]:
+        """For the source of each term, the name of the parameter that is its matrix."""
+        sources = [self.child_name("kernels", index) for index in range(len(self.kernels))]
+        return {source: f"{source}.sill" for source in sources} | {MICROSCALE: "microscale"}
 
     def scale_for(self, field: str, key: Any, scale: DataScale) -> DataScale:
         if field != "kernels":

@@ -21,6 +21,7 @@ from cokrige.core.covariance.terms import RadialTerm, Term
 from cokrige.core.models.base import NUGGET_SHARE, Model, as_variables
 from cokrige.core.models.nuggets import check_square, per_variable
 from cokrige.core.parameters.domains import CORRELATION, LENGTH, SMOOTHNESS, VARIANCE, Guess
+from cokrige.core.parameters.roles import Role
 from cokrige.core.parameters.scale import DataScale
 from cokrige.core.parameters.tree import parameter
 from cokrige.core.samples.spaces import Geometry, Space
@@ -33,10 +34,10 @@ class _MultivariateMatern(Model):
     """Every direct and cross-covariance is a Matérn. Subclasses say which, and when it is valid."""
 
     variables: Sequence[str]
-    sill: Any = parameter(VARIANCE, vector=True)
+    sill: Any = parameter(VARIANCE, vector=True, role=Role.SILL)
     range: Any = None
-    smoothness: Any = parameter(SMOOTHNESS, vector=True)
-    correlation: Any = parameter(CORRELATION, stage=3)
+    smoothness: Any = parameter(SMOOTHNESS, vector=True, role=Role.SMOOTHNESS)
+    correlation: Any = parameter(CORRELATION, stage=3, role=Role.CORRELATION)
 
     def __post_init__(self) -> None:
         self.store("variables", as_variables(self.variables))
@@ -129,8 +130,8 @@ class ParsimoniousMatern(_MultivariateMatern):
             Variable j at s is then the unshifted one at s + Δ_j (Li & Zhang, 2011).
     """
 
-    range: Any = parameter(LENGTH, stage=1)
-    shift: Any = parameter(SHIFT, default=False, vector=True, optional=True)
+    range: Any = parameter(LENGTH, stage=1, role=Role.RANGE)
+    shift: Any = parameter(SHIFT, default=False, vector=True, optional=True, role=Role.SHIFT)
 
     def _bound_is_known(self) -> bool:
         return None not in self.smoothness
@@ -195,8 +196,8 @@ class BivariateMatern(_MultivariateMatern):
         cross_smoothness: Its smoothness.
     """
 
-    range: Any = parameter(LENGTH, vector=True, stage=1)
-    cross_range: Any = parameter(LENGTH, stage=2)
+    range: Any = parameter(LENGTH, vector=True, stage=1, role=Role.RANGE)
+    cross_range: Any = parameter(LENGTH, stage=2, role=Role.RANGE)
     cross_smoothness: Any = parameter(SMOOTHNESS, stage=1)
 
     def __post_init__(self) -> None:

@@ -8,6 +8,7 @@ import autograd.numpy as anp
 import numpy as np
 
 from cokrige.core.parameters.domains import CORRELATION, VARIANCE, Guess
+from cokrige.core.parameters.roles import Role
 from cokrige.core.parameters.scale import DataScale
 from cokrige.core.parameters.tree import Parametric, parameter
 from cokrige.core.samples.spaces import Space
@@ -63,7 +64,7 @@ class Nugget(Parametric):
 class FullNugget(Nugget):
     """Any positive semi-definite matrix: V₀ of Zhang (2007)."""
 
-    value: Any = parameter(VARIANCE)
+    value: Any = parameter(VARIANCE, role=Role.NUGGET)
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -81,7 +82,7 @@ class FullNugget(Nugget):
 class DiagonalNugget(Nugget):
     """A variance for each variable, and no correlation."""
 
-    value: Any = parameter(VARIANCE, vector=True)
+    value: Any = parameter(VARIANCE, vector=True, role=Role.NUGGET)
 
     def __post_init__(self) -> None:
         self.store("value", per_variable("nugget", self.value, self.variables))
@@ -102,8 +103,8 @@ class DiagonalNugget(Nugget):
 class SharedNugget(Nugget):
     """One variance and one correlation for two variables in the same unit."""
 
-    variance: Any = parameter(VARIANCE)
-    correlation: Any = parameter(CORRELATION)
+    variance: Any = parameter(VARIANCE, role=Role.NUGGET)
+    correlation: Any = parameter(CORRELATION, role=Role.CORRELATION)
 
     def __post_init__(self) -> None:
         super().__post_init__()

@@ -9,14 +9,16 @@ import copy
 import dataclasses
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
+from functools import cache
 from typing import Any, NamedTuple, Self, TypeVar
 
 import numpy as np
 
 from cokrige.core.parameters.domains import Domain, Guess
+from cokrige.core.parameters.roles import Role
 from cokrige.core.parameters.scale import DataScale
 from cokrige.core.samples.spaces import Space
-from cokrige.errors import InputError, unknown_name
+from cokrige.errors import InputError, choose, listing, unknown_name
 from cokrige.support.arrays import Traced
 
 
@@ -28,14 +30,15 @@ class Slot(NamedTuple):
         domain: Its valid values.
         value: Its value, or None if it is to be estimated.
         guess: What the data suggest for it, if their scale is known.
-        fields: The fields that lead to it, such as `("interactions", "aperture")`. They tell what
-            kind of parameter it is, which its name cannot: that holds names of the user's.
+        role: What it does.
+        fields: The fields that lead to it, such as `("interactions", "aperture")`.
     """
 
     name: str
     domain: Domain
     value: Any
     guess: Guess | None
+    role: Role
     fields: tuple[str, ...]
 
 
@@ -47,6 +50,7 @@ def parameter(
     vector: bool = False,
     optional: bool = False,
     stage: int = 0,
+    role: str | None = None,
 ) -> Any:
     """Declare a dataclass field as a parameter.
 
@@ -59,9 +63,15 @@ def parameter(
             is known, True stands for a tuple to estimate.
         optional: Whether it can be False, which takes it out of the model.
         stage: A parameter's guess may depend on the values of parameters of lower stage.
+        role: What it does: `"sill"`, `"nugget"`, `"correlation"`, `"amplitude"`, `"range"`,
+            `"aperture"`, `"smoothness"`, `"shift"`, `"anisotropy"` or `"shape"`. A search uses
+            this to choose further starts. By default it is the role of the field that this one
+            overrides, or else `"shape"`. A parameter's name has no effect.
     """
+    if role is not None:
+        role = Role(choose("role", role, [each.value for each in Role]))
     metadata = {"domain": domain, "vector": vector, "optional": optional, "stage": stage}
-    return dataclasses.field(default=default, metadata=metadata | {"guess": guess})
+    return dataclasses.field(default=default, metadata=metadata | {"guess": guess, "role": role})
 
 
 @dataclass(frozen=True, eq=False)
@@ -105,6 +115,20 @@ class Parametric:
         """Return the scale for the part in a field, or under a key or an index of that field."""
         return scale
 
+    def child_name(self, field: str, key: Any) -> str:
+        """Name the part in a field, or under a key or an index of that field.
+
+        The parts in a sequence are `structure1`, `structure2` and so on, and those in a mapping go
+        by their keys. Where an earlier field uses the same key, this field's name tells them apart.
+        """
+        names = [each.name for each in dataclasses.fields(self)]
+        earlier = (getattr(self, name) for name in names[: names.index(field)])
+        taken = any(key in _children(value) for value in earlier)
+        if isinstance(key, int):
+            return f"{field if taken else 'structure'}{key + 1}"
+        name = "->".join(key) if isinstance(key, tuple) else str(key)
+        return f"{field}.{name}" if taken else name
+
     @property
     def parameters(self) -> dict[str, Any]:
         """Every parameter's value by name, with None for those to be estimated."""
@@ -130,10 +154,23 @@ def _fields(part: Parametric) -> list[dataclasses.Field[Any]]:
     return sorted(dataclasses.fields(part), key=lambda field: field.metadata.get("stage", 0))
 
 
-def _prefix(key: Any) -> str:
-    if isinstance(key, int):
-        return f"structure{key + 1}."
-    return ("->".join(key) if isinstance(key, tuple) else key) + "."
+def _children(value: Any) -> list[Any]:
+    """Return the keys or the indices at which a field's value holds parts."""
+    if isinstance(value, tuple | list):
+        value = dict(enumerate(value))
+    if not isinstance(value, Mapping):
+        return []
+    return [key for key, child in value.items() if isinstance(child, Parametric)]
+
+
+@cache
+def _role(kind: type, name: str) -> Role:
+    """Return the role that a class, or else its nearest ancestor, declares for a field."""
+    for ancestor in kind.__mro__:
+        field = getattr(ancestor, "__dataclass_fields__", {}).get(name)
+        if field is not None and field.metadata.get("role"):
+            return Role(field.metadata["role"])
+    return Role.SHAPE
 
 
 def rebuild(
@@ -163,18 +200,20 @@ def rebuild(
         if not isinstance(child, Parametric):
             return child
         share = scale and new.scale_for(field, key, scale)
-        inner, path = prefix + _prefix(key), (*fields, field)
+        inner = f"{prefix}{part.child_name(field, key)}."
+        path = (*fields, field)
         return rebuild(child, visit, share, check=check, vectors=vectors, prefix=inner, fields=path)
 
     for field in _fields(part):
         value = getattr(new, field.name)
         if "domain" in field.metadata:
             # A part's only parameter, when it is called `value`, goes by the name of the part.
-            name = prefix[:-1] if field.name == "value" else prefix + field.name
+            name = prefix[:-1] if field.name == "value" and prefix else prefix + field.name
             if field.metadata["vector"] and vectors and name in vectors:
                 value = True if vectors[name] is None else vectors[name]
             else:
-                slot = Slot(name, field.metadata["domain"], value, None, (*fields, field.name))
+                domain, role = field.metadata["domain"], _role(type(part), field.name)
+                slot = Slot(name, domain, value, None, role, (*fields, field.name))
                 value = _visit_field(new, field, slot, visit, scale)
         elif isinstance(value, Mapping):
             value = {key: descend(field.name, key, child) for key, child in value.items()}
@@ -199,7 +238,7 @@ def _visit_field(
         guess = None
         if scale is not None:
             guess = field.metadata["guess"] or part.guess(field.name, index, scale)
-        return Slot(name, whole.domain, value, guess, whole.fields)
+        return whole._replace(name=name, value=value, guess=guess)
 
     name, value = whole.name, whole.value
     if value is False:
@@ -228,4 +267,11 @@ def slots(part: Parametric, scale: DataScale | None = None) -> list[Slot]:
         return slot.guess.start if slot.value is None and slot.guess else slot.value
 
     rebuild(part, note, scale, check=False)
+    names = [slot.name for slot in found]
+    if len(set(names)) < len(names):
+        repeated = sorted({name for name in names if names.count(name) > 1})
+        raise InputError(
+            f"Two parameters of this {type(part).__name__} have the same name: "
+            f"{listing(repeated)}. Rename a field or a variable, or override `child_name`."
+        )
     return found

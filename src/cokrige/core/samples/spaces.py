@@ -50,6 +50,60 @@ class Space:
         columns = [ring * anp.cos(lon), ring * anp.sin(lon), POLAR_RADIUS * anp.sin(lat)]
         return anp.stack(columns, axis=1)
 
+    def sites_at(self, positions: Array) -> Array:
+        """Undo `embed`. A position off the Earth's surface gives the site below it."""
+        if not self.lonlat:
+            return positions
+        radii = [EQUATORIAL_RADIUS, EQUATORIAL_RADIUS, POLAR_RADIUS]
+        return np.asarray(np.degrees(np.column_stack(_angles(positions / radii))))
+
+    def lags(self, start: Array, end: Array) -> Array:
+        """Return the steps between positions. On the Earth they are km east and north, midway."""
+        if not self.lonlat:
+            return np.asarray(end - start)
+        east, north, _ = _local_axes(end + start)
+        steps = end - start
+        return np.column_stack([(steps * east).sum(axis=1), (steps * north).sum(axis=1)])
+
+    def flatten(self, positions: Array) -> Array:
+        """Return positions with as many axes as the sites have.
+
+        The Earth is projected stereographically about their middle, with north up there, so that
+        circles stay circles.
+        """
+        if not self.lonlat:
+            return positions
+        units = positions / np.linalg.norm(positions, axis=1, keepdims=True)
+        (east,), (north,), (up,) = _local_axes(units.mean(axis=0, keepdims=True))
+        plane = np.column_stack([units @ east, units @ north])
+        return np.asarray(plane / np.maximum(1 + units @ up, 1e-6)[:, None])
+
+    def cell_sizes(self, sites: Array) -> Array:
+        """Return the relative size of a unit cell of the coordinates at each site."""
+        if not self.lonlat:
+            return np.ones(sites.shape[:-1])
+        return np.asarray(np.abs(np.cos(np.radians(sites[..., 1]))))
+
+    @property
+    def rigid_axes(self) -> int:
+        """Along how many of the first coordinates a move keeps all distances.
+
+        On the Earth a move along a parallel does, and one along a meridian does not.
+        """
+        return 1 if self.lonlat else self.dimension
+
+    def canonical(self, sites: Array) -> Array:
+        """Return coordinates that are equal exactly when they name the same place.
+
+        A longitude and the same one 360° on differ in their last bits, so angles are rounded to a
+        tenth of a millimetre. A pole has every longitude.
+        """
+        if not self.lonlat:
+            return sites
+        longitude, latitude = np.round(sites * 1e9).T
+        longitude = np.where(np.abs(latitude) == 90e9, 0, longitude % 360e9)
+        return np.column_stack([longitude, latitude]) / 1e9
+
     def unwrap(self, sites: Array, near: Array) -> Array:
         """Move longitudes by whole turns, to where they form one piece with those of `near`."""
         if not self.lonlat:
@@ -82,6 +136,21 @@ class Space:
         return sites
 
 
+def _angles(positions: Array) -> tuple[Array, Array]:
+    """Return the longitude and the latitude, in radians, of each direction from the centre."""
+    x, y, z = positions.T
+    return np.arctan2(y, x), np.arctan2(z, np.hypot(x, y))
+
+
+def _local_axes(positions: Array) -> tuple[Array, Array, Array]:
+    """Return the unit vectors that point east, north and up at each position on the Earth."""
+    longitude, latitude = _angles(positions)
+    east = np.column_stack([-np.sin(longitude), np.cos(longitude), 0 * longitude])
+    ring = np.cos(latitude)
+    up = np.column_stack([ring * np.cos(longitude), ring * np.sin(longitude), np.sin(latitude)])
+    return east, np.cross(up, east), up
+
+
 def as_sites(sites: ArrayLike) -> Array:
     """Return finite coordinates with a row for each site. A flat list is sites on a line."""
     try:
@@ -112,7 +181,30 @@ class Geometry:
         """Return lags as they are in the isotropic space."""
         return lags if self.metric is None else anp.dot(lags, self.metric)
 
+    def sites_at(self, positions: Array) -> Array:
+        """Undo `locate`."""
+        if self.metric is not None:
+            positions = positions @ np.linalg.inv(self.metric)
+        return self.space.sites_at(positions)
+
+    def local_steps(self, site: Array) -> Array:
+        """Return, a row each, where a unit step along each coordinate goes from a site."""
+        if not self.space.lonlat:
+            return np.asarray(self.stretch(np.eye(len(site))))
+        step = 1e-3 * np.eye(2)
+        return np.asarray((self.locate(site + step) - self.locate(site - step)) / 2e-3)
+
     @property
     def volume(self) -> Traced:
         """The volume, in coordinates, of a unit cube of the isotropic space."""
         return 1.0 if self.metric is None else 1 / anp.abs(anp.linalg.det(self.metric))
+
+
+class SameSite(Geometry):
+    """The geometry of variation that links values only at the very same site.
+
+    Its positions are the coordinates themselves. A rotation or a sine could round one site to two.
+    """
+
+    def locate(self, sites: Traced, shift: Traced = None) -> Traced:
+        return self.space.canonical(sites)

@@ -32,6 +32,7 @@ _POINTS_AT_ONCE = 2**18
 _MATRIX_CELLS = 4_200_000
 _MOST_JOINT = 256
 _PATCH = 1024
+_PROBES = np.array([0.19, 0.38, 0.57, 0.76])
 
 MeanTerms = Callable[[Index, Sums], tuple[Array, Array]]
 """Takes some regions' numbers and points to what `Predictor.mean_terms` returns there."""
@@ -90,11 +91,24 @@ class Cubature:
         whole = self.predictor.covariance_of(self.predictand).within_groups(point, 1)
         return max((whole - self._wanted.within_groups(point, 1)).item(), 0)
 
-    def _extension(self, variable: int, typical: Array) -> float:
+    def _extension(self, variable: int, sites: Array, typical: Array) -> float:
+        """Return the `extension_variance` of a region's cells, given their sites and a typical one.
+
+        Terms that are equally rough everywhere are measured once for all regions with such cells.
+        Any others are measured at several cells of each region.
+        """
         key = (variable, typical.tobytes())
         if key not in self._extensions:
-            self._extensions[key] = extension_variance(self._wanted, variable, typical)
-        return self._extensions[key]
+            uniform = self._wanted.without_nugget(lambda term: term.uniform)
+            self._extensions[key] = extension_variance(uniform, variable, typical)
+        varying = self._wanted.without_nugget(lambda term: not term.uniform)
+        if not varying.terms:
+            return self._extensions[key]
+        # Cells close in the list are close in space, so these are spread over the region.
+        probes = sites[(len(sites) * _PROBES).astype(int)]
+        cells = [np.vstack([probe, typical[1:]]) for probe in probes]
+        local = [extension_variance(varying, variable, cell) for cell in cells]
+        return self._extensions[key] + float(np.mean(local))
 
     def _values_near(self, sums: Sums) -> Index:
         """Count the values in and around each region. To an exact engine they are no burden."""
@@ -204,7 +218,8 @@ class Cubature:
         sums = Sums(variable, cells.sites, cells.weights)
         count, size = sums.weights.shape
         design, offset = mean_terms(rows, sums)
-        extension = np.array([self._extension(variable, each) for each in cells.typical])
+        regions = zip(cells.sites, cells.typical, strict=True)
+        extension = np.array([self._extension(variable, *each) for each in regions])
         batch = Batch(sums, design.reshape(count, size, -1), offset.reshape(count, size), extension)
 
         out = np.full((3, count), np.nan)

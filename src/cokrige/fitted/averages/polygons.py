@@ -10,7 +10,7 @@ import shapely
 from cokrige import tables
 from cokrige.core.samples.spaces import Geometry
 from cokrige.errors import InputError, warn
-from cokrige.fitted.averages.regions import Cells, area_weights, local_steps
+from cokrige.fitted.averages.regions import Cells, area_weights
 from cokrige.observations import Observations
 from cokrige.support.arrays import Array, Index
 
@@ -69,7 +69,7 @@ class Polygons:
 
     def _cut_one(self, shape: Any, count: int) -> Cells:
         centre = shapely.get_coordinates(shape.centroid)[0]
-        steps = local_steps(self.geometry, centre)
+        steps = self.geometry.local_steps(centre)
         # The cuts are made where the model is isotropic, so that cells are short where it is rough.
         frame = np.asarray(np.linalg.qr(steps.T, mode="r")).T
         back = np.linalg.inv(frame)

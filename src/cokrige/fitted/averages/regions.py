@@ -49,18 +49,9 @@ class Regions(Protocol):
         """Cut each into `count` cells, which is `fewest` times a power of four."""
 
 
-def local_steps(geometry: Geometry, site: Array) -> Array:
-    """Return, a row each, where a unit step along each coordinate goes in the isotropic space."""
-    if not geometry.space.lonlat:
-        return np.asarray(geometry.stretch(np.eye(len(site))))
-    step = 1e-3 * np.eye(2)
-    return np.asarray((geometry.locate(site + step) - geometry.locate(site - step)) / 2e-3)
-
-
 def area_weights(geometry: Geometry, sites: Array, sizes: Array) -> Array:
     """Return each cell's share of its region, given its size in the coordinates."""
-    if geometry.space.lonlat:
-        sizes = sizes * np.abs(np.cos(np.radians(sites[..., 1])))
+    sizes = sizes * geometry.space.cell_sizes(sites)
     return np.asarray(sizes / sizes.sum(axis=-1, keepdims=True))
 
 
@@ -102,7 +93,7 @@ class Blocks:
 
     def _lattice(self, count: int, home: Array) -> tuple[Array, Array]:
         """Halve all cells along their longest side, and again. Return offsets and sides."""
-        lengths = np.linalg.norm(local_steps(self.geometry, home), axis=1)
+        lengths = np.linalg.norm(self.geometry.local_steps(home), axis=1)
         offsets, sides = np.zeros((1, len(self.widths))), self.widths.copy()
         while len(offsets) < count:
             axis = np.argmax(sides * lengths)
@@ -185,18 +176,21 @@ def extension_variance(covariance: Covariance, variable: int, typical: Array) ->
     dependence there is. Across a thin region that lattice is one cell wide.
     """
     centre, edges = typical[0], typical[1:]
-    if not edges.any():
+    if not edges.any() or not covariance.terms:
         return 0.0
-    lengths = np.linalg.norm(edges @ local_steps(covariance.geometry, centre), axis=1)
-    most = 3 if len(edges) == 3 else 6
+    lengths = np.linalg.norm(edges @ covariance.geometry.local_steps(centre), axis=1)
+    # A term that is not uniform is measured in every region, so its lattice is the small one.
+    uniform = all(term.uniform for term in covariance.terms)
+    most = 6 if uniform and len(edges) < 3 else 3
     counts = np.where(lengths > lengths.max() / 2.5, most, 1)
     axes, distributions = zip(*(_lags(int(count)) for count in counts), strict=True)
     lags = np.stack(np.meshgrid(*axes, indexing="ij"), axis=-1).reshape(-1, len(edges))
     points, mixed, whole = (_product(each) for each in zip(*distributions, strict=True))
     weights = points - 2 * mixed + whole
 
-    # A covariance is even in the lag, so half of the lags will do.
-    weights *= 1 + np.sign(lags[:, 0])
+    if covariance.stationary:
+        # The covariance is then even in the lag, so half of the lags will do.
+        weights *= 1 + np.sign(lags[:, 0])
     sites, weights = centre + lags[weights != 0] @ edges, weights[weights != 0]
     origin = Points.product(centre[None], [variable])
     parts = np.array_split(sites, 1 + len(sites) // _LAGS_AT_ONCE)

@@ -25,7 +25,7 @@ class Batch(NamedTuple):
         source: Which value is at each place of each lane.
         variable: Its variable.
         sample: Its sample.
-        where: Its position, by shift and axis.
+        where: Its position, by frame and axis.
         least: The conditional variance below which it gets no weight.
         offsets: What it adds to the number of a piece's coefficient, as a row and as a column.
         spans: Where that piece begins and ends in each row of the matrix.
@@ -54,14 +54,14 @@ class Batch(NamedTuple):
     total: Array
 
 
-def new_batch(shifts: int, size: int) -> Batch:
+def new_batch(frames: int, size: int) -> Batch:
     """Return memory for neighbourhoods of `size` values."""
     lanes = 32 if size < 200 else 16
     source, variable, sample = np.zeros((3, size, lanes), dtype=np.intp)
     least, u, v = np.zeros((3, size, lanes))
     flat = np.zeros((2, size * lanes))
     line, weights = flat.reshape(2, size, lanes)
-    where, offsets = np.zeros((shifts, 3, size, lanes)), np.zeros((2, size, lanes), dtype=np.intp)
+    where, offsets = np.zeros((frames, 3, size, lanes)), np.zeros((2, size, lanes), dtype=np.intp)
     spans = np.zeros((size, 2), dtype=np.intp)
     matrix, total = np.zeros((size, size, lanes)), np.zeros(lanes)
     return Batch(
@@ -94,9 +94,9 @@ def _gather(points: Any, near: Index, own: Index, first: int, batch: Batch) -> N
             batch.source[i, lane], batch.least[i, lane] = source, 0.0 if present else _NEVER
             batch.variable[i, lane] = points.variable[source]
             batch.sample[i, lane] = points.sample[source]
-            for shift in range(len(batch.where)):
+            for frame in range(len(batch.where)):
                 for axis in range(3):
-                    batch.where[shift, axis, i, lane] = points.positions[source, shift, axis]
+                    batch.where[frame, axis, i, lane] = points.positions[source, frame, axis]
 
 
 @compiled
@@ -362,10 +362,10 @@ def backward(
             for lane in range(used):
                 v[i, lane] += variances_bar[first + lane] * u[i, lane]
         _pull_assembly(model, batch, model_bars, where_bar)
-        for shift in range(len(where_bar)):
+        for frame in range(len(where_bar)):
             for axis in range(3):
                 for i in range(size):
                     for lane in range(used):
                         source = np.uintp(batch.source[i, lane])
-                        positions_bar[source, shift, axis] += where_bar[shift, axis, i, lane]
-                        where_bar[shift, axis, i, lane] = 0.0
+                        positions_bar[source, frame, axis] += where_bar[frame, axis, i, lane]
+                        where_bar[frame, axis, i, lane] = 0.0

@@ -33,7 +33,7 @@ def local_cavities(
     others_first = np.argsort(near == positions[:, None], axis=1, kind="stable")
     near = np.ascontiguousarray(np.take_along_axis(near, others_first, axis=1)[:, :-1])
     packed = pack(covariance)
-    located = locate(points, covariance, packed)
+    located = locate(points, packed)
     thinned = engine.thinned(_FOR_THE_MEAN)
 
     def cavities(pseudo: DataVector) -> tuple[Array, Array]:

@@ -85,7 +85,7 @@ class Autoregression:
         fragile = _fragile_variances(points, covariance)
         for share in _JITTERS:
             jitter = share * fragile
-            located = locate(points, covariance, packed, jitter)
+            located = locate(points, packed, jitter)
             weights, variances = regress_locally(packed, located, near, np.arange(len(points)))
             if (variances >= 0.9 * jitter)[jitter > 0].all():
                 break

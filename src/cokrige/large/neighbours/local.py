@@ -1,5 +1,6 @@
 """Regression of values on their neighbours, with a covariance laid out for the compiled loops."""
 
+from functools import partial
 from typing import Any, NamedTuple
 
 import autograd.numpy as anp
@@ -31,10 +32,10 @@ class Packed(NamedTuple):
         nugget: The nugget matrix.
         lattices: Each term's `RadialFunction.origin` and `RadialFunction.density`.
         pieces: For each, its term, its kind, its first and last rows of the table, and the
-            numbers of its left and right shifts.
+            numbers of its left and right frames.
         offsets: A piece's coefficient for the variables (i, j) has the number
             `offsets[piece, 0, i] + offsets[piece, 1, j]`, which is negative if there is none.
-        shifts: The distinct shifts, with None for no shift.
+        frames: The distinct ways in which terms map sites to positions, each as a function.
     """
 
     coefficients: Traced
@@ -44,19 +45,23 @@ class Packed(NamedTuple):
     lattices: Array
     pieces: Index
     offsets: Index
-    shifts: Any
+    frames: Any
 
 
 def pack(covariance: Covariance) -> Packed:
     """Flatten a covariance."""
     count = len(covariance.offsets)
     terms = [term for term in covariance.terms if isinstance(term, RadialTerm)]
-    shifts = {id(each): each for term in terms for each in (term.left, term.right)}
-    slot = {key: number for number, key in enumerate(shifts)}
+    frames = {
+        (id(term.geometry), id(shift)): partial(term.positions, covariance.geometry, shift=shift)
+        for term in terms
+        for shift in (term.left, term.right)
+    }
+    slot = {key: number for number, key in enumerate(frames)}
     pieces, offsets, coefficient, start = [], [], 1, 0
     for number, term in enumerate(terms):
         function = (number, term.function.kind, start, start + len(term.function.table))
-        left, right = slot[id(term.left)], slot[id(term.right)]
+        left, right = (slot[id(term.geometry), id(each)] for each in (term.left, term.right))
         rows, columns = np.full((2, count), _ABSENT)
         rows[list(term.first)] = coefficient + len(term.second) * np.arange(len(term.first))
         columns[list(term.second)] = np.arange(len(term.second))
@@ -75,7 +80,7 @@ def pack(covariance: Covariance) -> Packed:
         np.array([term.function[3:] for term in terms], dtype=float).reshape(-1, 2),
         np.array(pieces, dtype=np.intp).reshape(-1, 6),
         np.array(offsets, dtype=np.intp).reshape(-1, 2, count),
-        list(shifts.values()) or [None],
+        list(frames.values()) or [covariance.geometry.locate],
     )
 
 
@@ -83,7 +88,7 @@ class PackedPoints(NamedTuple):
     """Values, to be regressed or to serve as neighbours.
 
     Attributes:
-        positions: For each value, its site under each of `Packed.shifts`, in three coordinates.
+        positions: For each value, its site in each of `Packed.frames`, in three coordinates.
         variable: Its variable.
         sample: Values with the same number here share a nugget, and one with -1 has none.
         noise: Its own known error variance.
@@ -95,14 +100,15 @@ class PackedPoints(NamedTuple):
     noise: Array
 
 
-def locate(
-    points: Points, covariance: Covariance, packed: Packed, noise: Array | None = None
-) -> PackedPoints:
+def _in_three_axes(positions: Traced) -> Traced:
+    filling = np.zeros((len(positions), 3 - positions.shape[1]))
+    return anp.concatenate([positions, filling], axis=1)
+
+
+def locate(points: Points, packed: Packed, noise: Array | None = None) -> PackedPoints:
     """Return some points as flat arrays."""
     sites = points.sites[points.sample]
-    shifted = anp.stack([covariance.geometry.locate(sites, each) for each in packed.shifts], axis=1)
-    filling = np.zeros((*shifted.shape[:2], 3 - shifted.shape[2]))
-    positions = anp.concatenate([shifted, filling], axis=2)
+    positions = anp.stack([_in_three_axes(frame(sites)) for frame in packed.frames], axis=1)
     noise = np.zeros(len(points)) if noise is None else noise
     return PackedPoints(positions, points.variable, points.sample, noise)
 
@@ -114,7 +120,7 @@ def _floats(array: Array) -> Array:
 def _plain(packed: Packed, points: PackedPoints) -> tuple[Packed, PackedPoints]:
     """Return both with the exact types that the loops are compiled for."""
     variable, sample = (np.require(each, np.intp, ["C", "W"]) for each in points[1:3])
-    model = Packed._make((*map(_floats, packed[:4]), *packed[4:-1], len(packed.shifts)))
+    model = Packed._make((*map(_floats, packed[:4]), *packed[4:-1], len(packed.frames)))
     return model, PackedPoints(_floats(points.positions), variable, sample, _floats(points.noise))
 
 
@@ -130,7 +136,7 @@ def _regress(
     out = np.empty((rows, kept)), np.empty((rows, columns.shape[1])), np.empty(rows)
 
     def job(part: slice) -> None:
-        batch = batches.new_batch(model.shifts, near.shape[1] + 1)
+        batch = batches.new_batch(model.frames, near.shape[1] + 1)
         share = tuple(each[part] for each in out)
         batches.forward(model, points, near[part], own[part], columns, batch, share)
 
@@ -176,7 +182,7 @@ def _innovations_pullback(argnums: tuple[int, ...], _: Array, args: Any, __: Any
         errors_bar, variances_bar = bar[:, :-1].copy(), bar[:, -1].copy()
 
         def job(part: slice) -> tuple[Array, ...]:
-            batch = batches.new_batch(model.shifts, near.shape[1] + 1)
+            batch = batches.new_batch(model.frames, near.shape[1] + 1)
             by_lane = np.zeros((len(model.coefficients), len(batch.total)))
             others = tuple(np.zeros_like(each) for each in model[1:4])
             where_bar = np.zeros(batch.where.shape if moving else (0, 0, 0, 0))

@@ -17,7 +17,6 @@ from scipy.linalg import lapack
 
 from cokrige.core.covariance.terms import Covariance
 from cokrige.core.samples.points import Points
-from cokrige.core.samples.spaces import Geometry
 from cokrige.core.samples.vector import DataVector
 from cokrige.large.tiles import triangular
 from cokrige.large.tiles.tree import Tree
@@ -25,18 +24,6 @@ from cokrige.support.arrays import Array, Index
 
 _LEAST_PIVOT = 1e-11
 _CELLS_AT_ONCE = 400_000
-
-
-def sites_at(geometry: Geometry, positions: Array) -> Array:
-    """Undo `Geometry.locate`. A position off the Earth's surface gives the site below it."""
-    if geometry.metric is not None:
-        positions = positions @ np.linalg.inv(geometry.metric)
-    if not geometry.space.lonlat:
-        return positions
-    radii = np.diag(geometry.space.embed(np.array([[0.0, 0.0], [90.0, 0.0], [0.0, 90.0]])))
-    x, y, z = (positions / radii).T
-    longitude, latitude = np.arctan2(y, x), np.arctan2(z, np.hypot(x, y))
-    return np.asarray(np.degrees(np.column_stack([longitude, latitude])))
 
 
 @lru_cache(maxsize=8)
@@ -97,7 +84,7 @@ class Aggregates:
         centres = self.average(covariance.geometry.locate(sites))
         # A single site stays exactly where it is, or white noise would miss it.
         spread = tree.diameter[:, None] > 0
-        self.sites = np.where(spread, sites_at(covariance.geometry, centres), tree.least(sites))
+        self.sites = np.where(spread, covariance.geometry.sites_at(centres), tree.least(sites))
         self._regress_on(centres)
 
     def average(self, columns: Array) -> Array:

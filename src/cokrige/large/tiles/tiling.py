@@ -12,7 +12,7 @@ import numpy as np
 
 from cokrige.core.covariance.terms import Covariance, RadialTerm
 from cokrige.core.samples.points import Points
-from cokrige.large.tiles.aggregates import Aggregates, Neighbourhood, sites_at
+from cokrige.large.tiles.aggregates import Aggregates, Neighbourhood
 from cokrige.support.arrays import Array, Index
 from cokrige.support.parallel import in_threads
 from cokrige.support.process import serial_blas
@@ -86,7 +86,7 @@ class Tiling:
         if len(self._shifts) == 1:
             return box[None]
         geometry = self._covariance.geometry
-        centre = sites_at(geometry, box.mean(axis=0, keepdims=True))
+        centre = geometry.sites_at(box.mean(axis=0, keepdims=True))
         moves = geometry.locate(centre + self._shifts) - geometry.locate(centre)
         return np.asarray(box + moves[:, None])
 
@@ -223,7 +223,7 @@ class Tiling:
         return self._fields.within_groups(points, 1).ravel()
 
     def _probes(self, box: Array) -> Points:
-        sites = sites_at(self._covariance.geometry, box[0] + self._lattice * (box[1] - box[0]))
+        sites = self._covariance.geometry.sites_at(box[0] + self._lattice * (box[1] - box[0]))
         return Points.product(sites, np.arange(self._tree.row.shape[1]))
 
     def _refined(self, local: Neighbourhood, probes: Points) -> Index:

@@ -13,6 +13,7 @@ from collections.abc import Generator
 import numpy as np
 
 from cokrige.core.estimators.em.steps import Expectation, expect
+from cokrige.core.parameters.roles import Role
 from cokrige.support.arrays import Array
 
 Iterations = Generator[Expectation, None, bool]
@@ -41,7 +42,7 @@ def _scaled(state: Expectation, score: Array) -> Array:
     return unknowns.join(steps, shape / len(unknowns.points))
 
 
-def _corrected(state: Expectation, history: deque[tuple[Array, Array]]) -> Array:
+def _quasi_newton_step(state: Expectation, history: deque[tuple[Array, Array]]) -> Array:
     """Return the step, given each earlier step with the fall in the score along it."""
     score, shares = state.score, []
     for step, fall in reversed(history):
@@ -54,7 +55,7 @@ def _corrected(state: Expectation, history: deque[tuple[Array, Array]]) -> Array
     return direction
 
 
-def _search(state: Expectation, direction: Array) -> Expectation | None:
+def _line_search(state: Expectation, direction: Array) -> Expectation | None:
     """Return a state with a higher likelihood along a direction, if one can be found."""
     slope = float(state.score @ direction)
     if not slope > 1e-13:
@@ -79,7 +80,7 @@ def _search(state: Expectation, direction: Array) -> Expectation | None:
     return best
 
 
-def _revived(state: Expectation) -> Expectation | None:
+def _with_rank_raised(state: Expectation) -> Expectation | None:
     """Return a better state with variance added to a V in its most promising direction.
 
     EM never raises the rank of a V, and barely moves one that is nearly singular, even where
@@ -105,14 +106,14 @@ def _climb(state: Expectation) -> Generator[Expectation, None, tuple[Expectation
     recent = deque([state.loglik], maxlen=_PATIENCE + 1)
     while True:
         if history:
-            direction = _corrected(state, history)
+            direction = _quasi_newton_step(state, history)
         else:
             direction = state.update() - state.vector
             shapes = slice(len(direction) - len(state.shape), None)
             direction[shapes] = _scaled(state, state.score)[shapes]
         prospect = state.score @ direction / 2
         settled = len(recent) > _PATIENCE and recent[-1] - recent[0] + prospect < _NEGLIGIBLE
-        new = None if settled else _search(state, direction)
+        new = None if settled else _line_search(state, direction)
         if new is not None:
             step, fall = new.vector - state.vector, state.score - new.score
             if step @ fall > 1e-10 * np.linalg.norm(step) * np.linalg.norm(fall):
@@ -120,7 +121,7 @@ def _climb(state: Expectation) -> Generator[Expectation, None, tuple[Expectation
         elif history and not settled:
             history.clear()
             continue
-        elif (new := _revived(state)) is None:
+        elif (new := _with_rank_raised(state)) is None:
             return state, bool(prospect < _NEGLIGIBLE)
         else:
             history.clear()
@@ -129,14 +130,14 @@ def _climb(state: Expectation) -> Generator[Expectation, None, tuple[Expectation
         yield state
 
 
-def _parted(state: Expectation) -> Expectation | None:
+def _with_ranges_apart(state: Expectation) -> Expectation | None:
     """Return a better state, by climbing again with two ranges that had met set apart.
 
     Where ranges meet, variance passes between their structures for nothing, and a climb can stall
     on that ridge.
     """
     unknowns, values = state.unknowns, state.model.parameters
-    ranges = [name for name in unknowns.shapes.places if name.endswith(".range")]
+    ranges = [name for name, slot in unknowns.shapes.slots.items() if slot.role is Role.RANGE]
     for shorter, longer in itertools.combinations(ranges, 2):
         if not np.isclose(values[shorter], values[longer], rtol=_SAME_RANGE, atol=0):
             continue
@@ -156,7 +157,7 @@ def accelerated_steps(state: Expectation) -> Iterations:
     """Climb to a maximum, past any ridge on the way."""
     while True:
         state, converged = yield from _climb(state)
-        if (parted := _parted(state)) is None:
+        if (better := _with_ranges_apart(state)) is None:
             return converged
-        state = parted
+        state = better
         yield state

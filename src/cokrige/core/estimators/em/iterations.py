@@ -84,8 +84,8 @@ def _best_shape(state: Expectation, inverse: Array) -> tuple[Array, Array]:
     return shape, inverse
 
 
-def _summit(state: Expectation) -> float:
-    """Return the log-likelihood at the top of the hill that a state is on."""
+def _nearest_maximum(state: Expectation) -> float:
+    """Return the log-likelihood at the local maximum that a state leads to."""
     start = Expectation(state.unknowns, state.vector)
     steps = itertools.islice(accelerated_steps(start), _MOST_ACCELERATED)
     return deque(itertools.chain([start], steps), maxlen=1)[0].loglik
@@ -97,7 +97,7 @@ def _plain_steps(state: Expectation) -> Iterations:
     The paper stops once a step is small, which can be far short of the maximum. Here a small
     step only prompts a look ahead, and the iterations end when that finds nothing to gain.
     """
-    unknowns, summit, looked = state.unknowns, -np.inf, 0
+    unknowns, maximum, looked = state.unknowns, -np.inf, 0
     inverse: Array = np.eye(len(state.shape)) / len(unknowns.points)
     for iteration in itertools.count(1):
         shape, new = None, None
@@ -111,11 +111,11 @@ def _plain_steps(state: Expectation) -> Iterations:
             break
         small, state = new.loglik - state.loglik < TOLERANCE / 10, new
         yield state
-        if small and (state.loglik > summit - TOLERANCE or iteration >= 2 * looked):
-            summit, looked = _summit(state), iteration
-            if state.loglik > summit - TOLERANCE:
+        if small and (state.loglik > maximum - TOLERANCE or iteration >= 2 * looked):
+            maximum, looked = _nearest_maximum(state), iteration
+            if state.loglik > maximum - TOLERANCE:
                 return True
-    return state.loglik > _summit(state) - TOLERANCE
+    return state.loglik > _nearest_maximum(state) - TOLERANCE
 
 
 def _long_axis_first(state: Expectation) -> Expectation:

@@ -24,6 +24,7 @@ from cokrige.core.engines.dense import CholeskyFactor, cholesky, square_root
 from cokrige.core.engines.kronecker import KroneckerFactor
 from cokrige.core.estimators.objective import Objective
 from cokrige.core.models.base import Model
+from cokrige.core.models.lcm import LCM
 from cokrige.core.models.nuggets import DiagonalNugget
 from cokrige.core.parameters.free import FreeParameters
 from cokrige.errors import InputError
@@ -95,13 +96,16 @@ class Unknowns:
         positions = self.space.embed(self.points.sites)
         self.distinct: Index = np.sort(np.unique(positions, axis=0, return_index=True)[1])
         model = free.build(free.start, check=True)
+        assert isinstance(model, LCM)
         covariance = model.evaluate(self.space)
         self.sills = [Sill.of(free, "nugget", covariance.nugget, len(positions))]
         for term in covariance.terms:
-            name = term.source if term.white else f"{term.source}.sill"
+            name = model.matrix_names[term.source]
             self.sills.append(Sill.of(free, name, term.coefficient, len(self.distinct)))
         others = [name for name in free.slots if all(name not in v.names for v in self.sills)]
-        self.shapes = FreeParameters(model.fix(dict.fromkeys(others)), free.scale)
+        self.shapes: FreeParameters[Model] = FreeParameters(
+            model.fix(dict.fromkeys(others)), free.scale
+        )
         shape = [free.start[free.places[name]] for name in self.shapes.slots]
         self.start = self.join([sill.start for sill in self.sills], np.ravel(shape))
         constants = np.eye(len(model.variables))[self.points.variable]
