@@ -137,3 +137,31 @@ def test_a_file_of_nothing_but_angles(tmp_path):
 def test_an_axis_asked_for_by_its_own_name_is_that_axis():
     found = locate(points(MEUSE[["zinc"]]), ["y", "x"], crs=28992)
     np.testing.assert_array_equal(found.sites, MEUSE[["y", "x"]])
+
+
+def remembering():
+    return locate(MEUSE, ["x", "y"], crs=28992).frame
+
+
+@pytest.mark.parametrize("crs", [None, "EPSG:28992", "EPSG:32631"])
+def test_named_columns_win_over_what_a_table_remembers(crs):
+    table = remembering().assign(east=MEUSE["x"] + 500, north=MEUSE["y"] - 500)
+    found = locate(table, ["east", "north"], crs=crs)
+    np.testing.assert_array_equal(found.sites, table[["east", "north"]])
+    assert found.crs == crs
+
+
+def test_slightly_corrected_columns_win_and_keep_the_system():
+    table = remembering().assign(east=MEUSE["x"] + 1, north=MEUSE["y"])
+    found = locate(table, ["east", "north"])
+    np.testing.assert_array_equal(found.sites, table[["east", "north"]])
+    assert found.crs == "EPSG:28992"
+    moved = locate(table, ["east", "north"], crs=4326)
+    np.testing.assert_allclose(moved.sites, points().to_crs(4326).get_coordinates(), atol=1e-4)
+
+
+@pytest.mark.parametrize("names", [["x", "yy"], ["yy", "north"], ["x", "y", "yy"]])
+def test_what_a_table_remembers_hides_no_misspelling(names):
+    table = locate(MEUSE.assign(north=1.0, z=2.0), ["x", "y", "z"], crs=28992).frame
+    with pytest.raises(InputError, match="'yy'"):
+        locate(table, names)

@@ -168,6 +168,8 @@ def _bands(draws: "pd.DataFrame", dimension: int, count: int) -> "pd.DataFrame":
     """Put the draws side by side, since a raster has one value a cell in each band."""
     import pandas as pd
 
+    from cokrige.tables.notes import copy_place
+
     size = len(draws) // count
     bands = {
         f"{name}_{i + 1}": values
@@ -176,7 +178,7 @@ def _bands(draws: "pd.DataFrame", dimension: int, count: int) -> "pd.DataFrame":
     }
     places = draws.iloc[:size, 1 : 1 + dimension]
     table = pd.concat([places, pd.DataFrame(bands, index=places.index)], axis=1)
-    table.attrs = draws.attrs
+    copy_place(draws, table)
     return table
 
 

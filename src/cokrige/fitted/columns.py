@@ -12,6 +12,7 @@ from cokrige.fitted.distributions import Predictive
 from cokrige.observations import Observations
 from cokrige.observations.transforms import IDENTITY, Transform
 from cokrige.support.arrays import Array
+from cokrige.tables.notes import copy_place
 
 _EXPLODED = 5
 
@@ -141,5 +142,5 @@ def prediction_table(
     cells.sort(key=lambda cell: cell[0] not in ("mean", "sd"))
     places = [(str(name), column.to_numpy()) for name, column in coordinates.items()]
     table = joined([*places, *(cell[1:] for cell in cells)], coordinates.index)
-    table.attrs = dict(coordinates.attrs)
+    copy_place(coordinates, table)
     return table

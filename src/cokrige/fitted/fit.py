@@ -20,6 +20,7 @@ from cokrige.fitted.sites import Sites, is_polygons, read_targets, regular_grid,
 from cokrige.observations import Names, as_names
 from cokrige.observations.samples import Files
 from cokrige.support.process import keeps_warning_filters
+from cokrige.tables.notes import write_notes
 
 
 class Fit:
@@ -212,7 +213,7 @@ class Fit:
         for name, own in described.items():
             columns.warn_if_exploded(self.data, name, own)
         coordinates = self.data.frame[list(self.data.coords)]
-        coordinates.attrs = {"coords": list(self.data.coords), "crs": system(self.data)}
+        write_notes(coordinates, coords=self.data.coords, crs=system(self.data))
         return columns.prediction_table(coordinates, described)
 
     @keeps_warning_filters

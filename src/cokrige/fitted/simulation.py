@@ -27,6 +27,7 @@ from cokrige.observations.transforms import IDENTITY, Transform
 from cokrige.support.arrays import Array
 from cokrige.support.limits import MOST_DENSE, MOST_RESULTS, check_count, check_limit
 from cokrige.support.process import keeps_warning_filters
+from cokrige.tables.notes import copy_place
 
 _MOST_EXACT = 4_000
 _FURTHEST = 6
@@ -134,7 +135,7 @@ def simulate_given(
         _keep_within_limits(predictor, targets, Predictand([name], target), own, rng)
         values[number, targets.usable] = scales[name].inverse(own)
     table = _long(targets.coordinates, variables, values)
-    table.attrs = dict(targets.coordinates.attrs)
+    copy_place(targets.coordinates, table)
     return table
 
 

@@ -22,6 +22,7 @@ from cokrige.support.limits import MOST_RESULTS, check_count, check_limit
 from cokrige.tables.formats import Paths
 from cokrige.tables.grids import Grid
 from cokrige.tables.locating import own_system
+from cokrige.tables.notes import copy_place, read_notes, write_notes
 from cokrige.tables.polygons import is_polygons, polygon_table, shapes_in
 from cokrige.tables.systems import WGS84
 
@@ -43,7 +44,7 @@ class Targets(NamedTuple):
     """Sites as the user gave them, and the usable ones as numbers.
 
     Attributes:
-        coordinates: A row for each site given, with the user's index. Its `attrs` tell
+        coordinates: A row for each site given, with the user's index. Its notes tell
             `write_table` the reference system, and the grid if the sites are a raster's cells.
         usable: Whether a row has all its coordinates and covariates.
         sites: The coordinates of the usable rows.
@@ -93,12 +94,12 @@ def read_targets(
         raise InputError("There are no sites to predict at.")
     check_limit(len(table) * len(variables), MOST_RESULTS, "sites × variables", "Split the sites.")
     coordinates = table[list(data.coords)]
-    coordinates.attrs = {k: table.attrs[k] for k in ("coords", "crs", "grid") if k in table.attrs}
+    copy_place(table, coordinates)
     placed = coordinates.notna().all(axis=1).to_numpy()
     reported: list[str] = []
     if covariates_from:
         table = tables.add_covariates(table, covariates_from)
-        reported = table.attrs["covariates"]
+        reported = list(read_notes(table).covariates)
     covariates = detrended.trend.read(table, variables)
     usable = placed & covariates.notna().all(axis=1).to_numpy()
     if not usable.any():
@@ -169,7 +170,7 @@ def regular_grid(
         low[:2], high[:2] = np.reshape(boundary.bounds, (2, 2))
         crs = crs or own_system(table)
 
-    attrs: dict[str, Any] = {"coords": list(data.coords), "crs": crs}
+    cells = None
     if cell is None:
         count = check_count("The size of a grid", size, 2)
         _check_cells(count ** len(low), data)
@@ -179,7 +180,7 @@ def regular_grid(
         if len(axes) == 2:
             west, north = float(axes[0][0] - cell / 2), float(axes[1][-1] + cell / 2)
             transform = (float(cell), 0.0, west, 0.0, -float(cell), north)
-            attrs["grid"] = Grid(transform, (len(axes[1]), len(axes[0])), crs).to_dict()
+            cells = Grid(transform, (len(axes[1]), len(axes[0])), crs)
     columns = [each.ravel() for each in np.meshgrid(*axes[::-1], indexing="ij")[::-1]]
     if within is not None:
         shapely.prepare(boundary)
@@ -188,7 +189,7 @@ def regular_grid(
             raise InputError("No site of the grid lies inside the boundary. Use smaller cells.")
         columns = [each[inside] for each in columns]
     grid = pd.DataFrame(dict(zip(data.coords, columns, strict=True)))
-    grid.attrs.update(attrs)
+    write_notes(grid, coords=data.coords, crs=crs, grid=cells)
     return grid
 
 

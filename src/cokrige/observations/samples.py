@@ -20,6 +20,7 @@ from cokrige.observations.transforms import Transform
 from cokrige.support.arrays import Array, Index, Mask
 from cokrige.support.limits import MOST_OBSERVATIONS, MOST_VARIABLES, check_limit
 from cokrige.support.process import keeps_warning_filters
+from cokrige.tables.notes import read_notes
 
 Names = str | Sequence[str]
 Files: TypeAlias = str | PathLike[str] | Sequence[str | PathLike[str]]
@@ -108,7 +109,7 @@ class Observations:
             table = tables.add_covariates(
                 table, covariates_from, self.coords, self.crs, lonlat=self.lonlat
             )
-            named += tuple(table.attrs["covariates"])
+            named += read_notes(table).covariates
         self.covariates = tuple(dict.fromkeys(named))
         errors = tuple(sd.values()) if isinstance(sd, Mapping) else ()
         self.variables = _variables(table, variables, self.coords + self.covariates + errors)
@@ -148,7 +149,7 @@ class Observations:
         frame = pd.DataFrame(columns, index=table.index)
 
         # A site that no raster covers was named when it was looked up.
-        looked_up = [name for name in table.attrs.get("covariates", ()) if name in frame]
+        looked_up = [name for name in read_notes(table).covariates if name in frame]
         rows = np.flatnonzero(frame[looked_up].notna().all(axis=1))
         needed = self.coords + self.covariates
         rows = rows[cleaning.usable_rows(frame.iloc[rows], self.variables, needed)]
@@ -380,8 +381,8 @@ def _variables(table: pd.DataFrame, given: Names | None, taken: Sequence[str]) -
     """Return the variables' names: by default, the columns that have no other role."""
     if given is None:
         used = {tables.find_column(table, name) for name in taken}
-        used |= set(table.attrs.get("spare", ()))
-        offered = [name for name in table.attrs.get("variables", ()) if name in table]
+        used |= set(read_notes(table).spare)
+        offered = [name for name in read_notes(table).variables if name in table]
         given = [str(name) for name in offered or table.columns if name not in used]
     if not (names := as_names(given)):
         raise InputError("Name at least one variable.")

@@ -18,6 +18,7 @@ from cokrige.tables.extras import require
 from cokrige.tables.formats import RASTERS, check_bytes, find_format
 from cokrige.tables.grids import Grid
 from cokrige.tables.layout import check_size
+from cokrige.tables.notes import write_notes
 from cokrige.tables.rasters import MAX_RASTER_CELLS, TOLERANCE
 from cokrige.tables.systems import WGS84, parse_crs
 
@@ -90,7 +91,7 @@ def read_cells(path: Path) -> pd.DataFrame:
     while set(coords) & set(bands.names):
         coords = [f"{name}_" for name in coords]
     frame = pd.DataFrame(np.concatenate(pieces), columns=[*coords, *bands.names], copy=False)
-    frame.attrs.update(coords=coords, crs=bands.grid.crs, grid=bands.grid.to_dict())
+    write_notes(frame, coords=coords, crs=bands.grid.crs, grid=bands.grid)
     return frame
 
 

@@ -20,6 +20,7 @@ from cokrige.tables.cells import (
     to_number,
     to_numbers,
 )
+from cokrige.tables.notes import copy_notes, read_notes, write_notes
 
 _NINES = (99, 99.9, 99.99, 999, 999.9, 999.99, 999.25, 9999, 9999.9, 9999.99, 99999, 999999)
 _LIKELY_CODES = (*(-code for code in _NINES), -32768, -32767, 999, 999.9, 9999, 9999.9, 99999)
@@ -124,8 +125,10 @@ def coordinate(
             items[row] = angle.degrees
             hemispheres.add(angle.hemisphere)
     decimal = pd.DataFrame({label: items}, index=frame.index, dtype=object)
-    # Among angles, 5.758 is never over a thousand.
-    decimal.attrs = {"doubtful": ""} if hemispheres else frame.attrs
+    if hemispheres:
+        write_notes(decimal, doubtful="")  # Among angles, 5.758 is never over a thousand.
+    else:
+        copy_notes(frame, decimal)
     return numbers(decimal, label, missing=missing), hemispheres
 
 
@@ -168,7 +171,7 @@ def _parse(
             written[row] = False
         elif side and censored:
             sides[row], digits[row] = side, limit
-    mark = decimal_mark(digits[written]) or frame.attrs.get("decimal")
+    mark = decimal_mark(digits[written]) or read_notes(frame).decimal
     parsed = to_numbers(digits[written], mark or ".")
     if parsed is None:
         bad = written & np.array([to_number(cell) is None for cell in digits.tolist()])
@@ -184,7 +187,7 @@ def _parse(
             f"{way_out}; or, to leave such cells out, declare them with `missing`."
         )
     if mark is None:
-        unsure = written & find_ambiguous(digits, frame.attrs.get("doubtful", ","))
+        unsure = written & find_ambiguous(digits, read_notes(frame).doubtful)
         if unsure.any():
             raise InputError(
                 f"Column {label!r} has {cells[unsure][0]!r} on {name_rows(frame, unsure)}, and "

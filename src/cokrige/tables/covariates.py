@@ -15,6 +15,7 @@ from cokrige.tables.bands import WINDOW, Bands, open_raster
 from cokrige.tables.columns import fold, name_rows
 from cokrige.tables.formats import Paths, as_paths, naming_file
 from cokrige.tables.locating import locate
+from cokrige.tables.notes import write_notes
 from cokrige.tables.systems import WGS84, describe_box
 
 _TILE = 512
@@ -73,7 +74,7 @@ def add_covariates(
         for name in found.columns:
             result[name] = found[name].to_numpy()
             names.append(name)
-    result.attrs["covariates"] = names
+    write_notes(result, covariates=names)
     return result
 
 

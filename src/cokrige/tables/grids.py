@@ -11,7 +11,7 @@ from cokrige.tables.systems import is_geographic, reproject
 
 @dataclass(frozen=True)
 class Grid:
-    """A raster's cells. A table of them keeps this, as plain data, in `attrs["grid"]`.
+    """A raster's cells. A table of them keeps this among its notes.
 
     Attributes:
         transform: The (a, b, c, d, e, f) that put a corner of a cell at

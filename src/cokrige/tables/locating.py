@@ -1,7 +1,7 @@
 """The one rule for where a table's sites are, for fitting and for predicting.
 
-A table may know its own sites: a GeoDataFrame by its points, and any other by `attrs["coords"]`
-and `attrs["crs"]`, as a raster's cells do.
+A table may know its own sites: a GeoDataFrame by its points, and any other by its notes,
+as a raster's cells and a prediction do.
 """
 
 import re
@@ -15,8 +15,9 @@ from cokrige.errors import InputError, warn
 from cokrige.support.arrays import Array
 from cokrige.tables.cells import Codes
 from cokrige.tables.columns import coordinate, find_column, has_column
+from cokrige.tables.notes import copy_notes, read_notes, write_notes
 from cokrige.tables.points import has_geometry, plain_frame
-from cokrige.tables.systems import WGS84, crs_text, is_geographic, reproject
+from cokrige.tables.systems import WGS84, crs_text, is_geographic, reproject, systems_differ
 
 _LONGITUDE = re.compile(r"longitud|(?<![a-z])(lon|long|lng)(?![a-z])", re.IGNORECASE)
 _LATITUDE = re.compile(r"latitud|(?<![a-z])lat(?![a-z])", re.IGNORECASE)
@@ -27,8 +28,8 @@ class Located(NamedTuple):
     """A table and where its sites are.
 
     Attributes:
-        frame: A plain table in which each of `coords` is a column of floats. Its `attrs["spare"]`
-            names any other columns that came from a geometry, such as an unused height.
+        frame: A plain table in which each of `coords` is a column of floats. Its notes name
+            as `spare` any other columns that came from a geometry, such as an unused height.
         coords: The coordinates' names, east first.
         crs: Their reference system, if it is known.
         lonlat: Whether they are longitude and latitude on the Earth.
@@ -55,9 +56,12 @@ def locate(
 ) -> Located:
     """Find a table's sites.
 
-    A table with points of its own is where those are, reprojected to `crs`, and `coords` merely
-    names them. There is one exception. If the named columns exist, say something else, and no
-    pair of known systems shows the points to be right, then the columns are the sites.
+    A GeoDataFrame is where its points are, reprojected to `crs`, and `coords` merely names them.
+    There is one exception. If the named columns exist, say something else, and no pair of known
+    systems shows the points to be right, then the columns are the sites.
+
+    Any other table is where the named columns say. Its notes serve only if those are its own
+    coordinates, or if it has neither of the first two names. One name of the two is a misspelling.
 
     Args:
         frame: A DataFrame, or a GeoDataFrame of points.
@@ -72,7 +76,7 @@ def locate(
     wanted = crs_text(crs)
     if lonlat and is_geographic(wanted) is False:
         raise InputError(f"`lonlat` needs degrees, but the system {wanted!s:.40} is projected.")
-    table, own, system = _own_sites(frame, wanted, bool(lonlat))
+    table, own, system = _own_sites(frame, names, wanted, bool(lonlat), missing)
     if not names and not own:
         raise InputError("The table has no geometry, so name its coordinate columns with `coords`.")
     if not names:
@@ -80,14 +84,14 @@ def locate(
         flat = has_geometry(frame) and (is_geographic(system) or table[own[-1]].nunique() < 2)
         names = own[:2] if flat else own
     by_points = len(own) > 1 and len(names) > 1
-    if by_points and not (wanted and own_system(frame)) and _differ(table, names, own, missing):
+    unsettled = has_geometry(frame) and not (wanted and own_system(frame))
+    if by_points and unsettled and _differ(table, names, own, missing):
         by_points = False
-        if has_geometry(frame):
-            warn(
-                f"The columns {names[0]!r} and {names[1]!r} differ from the table's geometry. The "
-                "columns are used, without the geometry's reference system. To use the geometry, "
-                "drop those columns; to use the columns, drop the geometry."
-            )
+        warn(
+            f"The columns {names[0]!r} and {names[1]!r} differ from the table's geometry. The "
+            "columns are used, without the geometry's reference system. To use the geometry, "
+            "drop those columns; to use the columns, drop the geometry."
+        )
 
     hemispheres = []
     columns = {}
@@ -98,8 +102,11 @@ def locate(
         hemispheres.append(letters)
     table = _with_columns(table, columns)
     system = system if by_points else wanted
-    spare = [name for name in (*frame.attrs.get("spare", ()), *own) if name not in names]
-    table.attrs.update(coords=list(names), crs=system, spare=[n for n in spare if n in table])
+    notes = read_notes(frame)
+    unused = (*notes.spare, *(own if has_geometry(frame) else notes.coords))
+    spare = [name for name in unused if name in table and name not in names]
+    grid = notes.grid if by_points else None
+    write_notes(table, coords=names, crs=system, spare=spare, grid=grid)
 
     geographic = bool(is_geographic(system)) and len(names) == 2
     if lonlat is False:
@@ -117,28 +124,45 @@ def names_degrees(coords: Sequence[str]) -> bool:
 
 def own_system(frame: pd.DataFrame) -> str | None:
     """Give the reference system that a table brings with it."""
-    return crs_text(frame.geometry.crs if has_geometry(frame) else frame.attrs.get("crs"))
+    return crs_text(frame.geometry.crs if has_geometry(frame) else read_notes(frame).crs)
 
 
 def _own_sites(
-    frame: pd.DataFrame, wanted: str | None, lonlat: bool
+    frame: pd.DataFrame, names: Sequence[str], wanted: str | None, lonlat: bool, missing: Codes
 ) -> tuple[pd.DataFrame, tuple[str, ...], str | None]:
     """Give a plain table, the columns that hold its own points, if any, and their system."""
     source = own_system(frame)
     if wanted is None and lonlat and is_geographic(source) is False:
         wanted = WGS84
     if has_geometry(frame):
-        table, names, system, _ = plain_frame(frame, crs=wanted)
-        return table, names or (), system
+        table, axes, system, _ = plain_frame(frame, crs=wanted)
+        return table, axes or (), system
     table = pd.DataFrame(frame).copy(deep=False)
-    table.attrs = dict(frame.attrs)
-    own = tuple(frame.attrs.get("coords", ()))
-    if not own or not all(name in table and table[name].dtype.kind in "iuf" for name in own):
+    copy_notes(frame, table)
+    own = _noted_columns(table, names, missing)
+    if not own:
         return table, (), wanted
-    if len(own) > 1:
-        sites = reproject(table[list(own)].to_numpy(float), source, wanted)
+    if len(own) > 1 and systems_differ(source, wanted):
+        sites = np.column_stack([coordinate(table, name, missing)[0] for name in own])
+        sites = reproject(sites, source, wanted)
         table = _with_columns(table, dict(zip(own, sites.T, strict=True)))
     return table, own, wanted or source
+
+
+def _noted_columns(table: pd.DataFrame, names: Sequence[str], missing: Codes) -> tuple[str, ...]:
+    """Give the columns that are in the system of a table's notes, unless the names overrule it."""
+    notes = read_notes(table)
+    own = notes.coords
+    if not all(name in table and table[name].dtype.kind in "iuf" for name in own):
+        return ()
+    if len(own) < 2 or len(names) < 2 or not any(has_column(table, name) for name in names[:2]):
+        return own
+    # A volume's levels, like a point's height, may be asked for under any name.
+    labels = [find_column(table, name) for name in (names[:2] if notes.grid else names)]
+    if set(labels[:2]) <= set(own):
+        return own
+    # Other columns that repeat the table's own are in its system too.
+    return () if _differ(table, names, own, missing) else (*names[:2], *own[2:])
 
 
 def _differ(table: pd.DataFrame, names: Sequence[str], own: Sequence[str], missing: Codes) -> bool:

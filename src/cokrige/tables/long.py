@@ -12,6 +12,7 @@ from cokrige.support.arrays import Index
 from cokrige.tables.cells import split_limit, tidy
 from cokrige.tables.columns import find_column, fold, name_rows
 from cokrige.tables.layout import check_size
+from cokrige.tables.notes import copy_notes, write_notes
 from cokrige.tables.points import has_geometry
 from cokrige.tables.samples import count_links, find_samples, group_numbers, repeats, settle
 
@@ -70,7 +71,8 @@ def widen(frame: pd.DataFrame, name: str, value: str, coords: Sequence[str]) -> 
     if twice := set(columns) & set(wide.columns):
         raise InputError(f"{listing(map(repr, twice))} is both a column and an entry of {name!r}.")
     wide = pd.concat([wide, pd.DataFrame(columns, index=wide.index).infer_objects()], axis=1)
-    wide.attrs = {**frame.attrs, "variables": variables}
+    copy_notes(frame, wide)
+    write_notes(wide, variables=variables)
     return wide
 
 

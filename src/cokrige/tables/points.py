@@ -7,6 +7,7 @@ import pandas as pd
 
 from cokrige.errors import InputError
 from cokrige.tables.columns import name_rows
+from cokrige.tables.notes import copy_notes
 from cokrige.tables.systems import crs_text, is_geographic, parse_crs, reproject
 
 __all__ = ["has_geometry", "parse_crs", "plain_frame"]
@@ -51,7 +52,7 @@ def plain_frame(
     own = crs_text(frame.geometry.crs)
     system = own if crs is None else crs_text(parse_crs(crs))
     plain = pd.DataFrame(frame).drop(columns=str(frame.active_geometry_name))
-    plain.attrs = dict(frame.attrs)
+    copy_notes(frame, plain)
     names = []
     for name, values in zip(axes, reproject(sites, own, system).T, strict=True):
         while name in plain.columns and not np.array_equal(plain[name].to_numpy(), values):

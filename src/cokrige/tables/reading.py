@@ -29,6 +29,7 @@ from cokrige.tables.delimited import read_delimited
 from cokrige.tables.formats import RASTERS, VECTORS, Paths, as_paths, find_format, naming_file
 from cokrige.tables.layout import MAX_BYTES, Sheet, check_size, count_words
 from cokrige.tables.long import widen
+from cokrige.tables.notes import write_notes
 from cokrige.tables.surveys import join_files
 from cokrige.tables.vectors import read_parquet, read_vector
 from cokrige.tables.workbook import read_workbook
@@ -98,7 +99,8 @@ def read_table(
                 table = _to_frame(cells, missing, decimal, long[0] if long else None)
             else:
                 table = _read_typed(file, kind, layer)
-                table.attrs.update({"decimal": decimal} if decimal else {})
+                if decimal:
+                    write_notes(table, decimal=decimal)
         files[str(each)] = table
         check_size(sum(map(len, files.values())), 1)
     if long:
@@ -200,7 +202,7 @@ def _to_frame(
     frame = pd.DataFrame(dict(enumerate(each for _, each in columns)), index=index, copy=False)
     frame.columns = pd.Index([label for label, _ in columns])  # Names may repeat.
     # A column that was kept as text may yet be read as numbers.
-    frame.attrs.update(decimal=shared, doubtful=doubtful)
+    write_notes(frame, decimal=shared, doubtful=doubtful)
     return frame
 
 

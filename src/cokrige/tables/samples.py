@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 
 from cokrige.support.arrays import Index
 from cokrige.tables.cells import decimal_mark, is_ambiguous, split_limit, to_number
+from cokrige.tables.notes import read_notes
 
 
 def group_numbers(*keys: object) -> Index:
@@ -67,8 +68,8 @@ def settle(frame: pd.DataFrame, label: str) -> "pd.Series[Any]":
         return column
     codes, levels = pd.factorize(column.astype(object))
     texts = np.array([level.strip() for level in levels if isinstance(level, str)], dtype=object)
-    mark = decimal_mark(texts) or frame.attrs.get("decimal")
-    doubtful = "" if mark else frame.attrs.get("doubtful", ",")
+    mark = decimal_mark(texts) or read_notes(frame).decimal
+    doubtful = "" if mark else read_notes(frame).doubtful
 
     def respell(cell: object) -> object:
         if not isinstance(cell, str):

@@ -14,6 +14,7 @@ from cokrige.tables.cells import Codes, is_value
 from cokrige.tables.columns import fold, name_rows
 from cokrige.tables.layout import check_size
 from cokrige.tables.locating import Located, locate, names_degrees, own_system
+from cokrige.tables.notes import drop_notes, read_notes, write_notes
 from cokrige.tables.points import has_geometry
 from cokrige.tables.samples import find_samples, group_numbers, settle
 from cokrige.tables.systems import WGS84, crs_text, describe_box, is_geographic, systems_differ
@@ -59,12 +60,13 @@ def join_files(
         )
     survey = rows.groupby(samples).first().infer_objects()
     survey.index = rows.index[np.unique(samples, return_index=True)[1]]
-    survey.attrs = {"coords": list(coords), "crs": system, "doubtful": ".,"}
-    survey.attrs["spare"] = [name for part in parts for name in part.frame.attrs["spare"]]
-    listed = [table.attrs.get("variables") for table in files.values()]
+    spare = [name for part in parts for name in read_notes(part.frame).spare]
+    drop_notes(survey)
+    write_notes(survey, coords=coords, crs=system, doubtful=".,", spare=spare)
+    listed = [read_notes(table).variables for table in files.values()]
     if all(listed):
-        named = {fold(name) for names in listed for name in names or ()}
-        survey.attrs["variables"] = [label for label in others if fold(label) in named]
+        named = {fold(name) for names in listed for name in names}
+        write_notes(survey, variables=[label for label in others if fold(label) in named])
     return survey
 
 
@@ -82,7 +84,7 @@ def _locate_all(
     ):
         system = WGS84
     for table in files.values():
-        if not coords and (has_geometry(table) or "coords" in table.attrs):
+        if not coords and (has_geometry(table) or read_notes(table).coords):
             coords = locate(table, crs=system, lonlat=False).coords
     parts: list[Located] = []
     for name, table in files.items():

@@ -14,8 +14,8 @@ from cokrige.tables.bands import open_raster
 from cokrige.tables.delimited import FORMULA
 from cokrige.tables.extras import require
 from cokrige.tables.formats import naming_file
-from cokrige.tables.grids import Grid
 from cokrige.tables.locating import locate
+from cokrige.tables.notes import drop_notes, read_notes
 from cokrige.tables.points import has_geometry
 from cokrige.tables.rasters import Raster, on_grid, to_raster, write_geotiff, write_netcdf
 from cokrige.tables.systems import parse_crs
@@ -110,11 +110,11 @@ def as_raster(
     like: str | os.PathLike[str] | None = None,
 ) -> tuple[Raster, str | None]:
     """Put a table on the grid on which `write_table` would write it, and give the grid's system."""
-    if not (len(coords) or has_geometry(frame) or "coords" in frame.attrs):
+    if not (len(coords) or has_geometry(frame) or read_notes(frame).coords):
         raise InputError("GeoTIFF and NetCDF need `coords`: the names of the coordinate columns.")
     table, names, system, _ = locate(frame, list(coords), crs=crs, lonlat=False)
-    table = table.drop(columns=[name for name in table.attrs["spare"] if name not in frame])
-    grid = Grid(**frame.attrs["grid"]) if "grid" in frame.attrs else None
+    table = table.drop(columns=[name for name in read_notes(table).spare if name not in frame])
+    grid = read_notes(table).grid
     if like is not None:
         with naming_file(like), open_raster(Path(like).expanduser()) as bands:
             grid = bands.grid
@@ -144,13 +144,14 @@ def _as_shapes(frame: Any, coords: Sequence[str], crs: object) -> Any:
     while name in located.frame:
         name += "_"
     shapes = geopandas.GeoDataFrame(located.frame.assign(**{name: points}), geometry=name)
-    shapes.attrs = {}
+    drop_notes(shapes)
     return shapes
 
 
 def _write_parquet(frame: pd.DataFrame, path: Path, coords: Sequence[str], crs: object) -> None:
     """Write GeoParquet if the rows have shapes or a known system, and otherwise plain Parquet."""
-    placed = len(coords or frame.attrs.get("coords", ())) > 1 and (crs or frame.attrs.get("crs"))
+    notes = read_notes(frame)
+    placed = len(coords or notes.coords) > 1 and (crs or notes.crs)
     table = _as_shapes(frame, coords, crs) if has_geometry(frame) or placed else frame
     try:
         table.rename(columns=str).to_parquet(path, index=False)
