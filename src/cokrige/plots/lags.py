@@ -10,6 +10,7 @@ from cokrige.core.parameters.domains import LENGTH
 from cokrige.core.samples.spaces import KM_PER_DEGREE
 from cokrige.fitted.fit import Fit
 from cokrige.observations import Names, Observations
+from cokrige.observations.stacking import Detrended
 from cokrige.observations.trend import Mean
 from cokrige.plots.panels import (
     COLOURS,
@@ -48,6 +49,8 @@ def variograms(
     tolerance: float | None = None,
     dip: float = 0.0,
     robust: bool = False,
+    pseudo: bool = False,
+    standardise: bool = False,
 ) -> "Figure":
     """Draw the empirical direct and cross-variograms and, given a fit, the model's.
 
@@ -63,11 +66,19 @@ def variograms(
         tolerance: As in `cokrige.variogram`.
         dip: Likewise.
         robust: Likewise.
+        pseudo: Whether to draw pseudo cross-variograms, which need no shared sites. In the panel
+            "A, B", a direction leads from the site of A to the site of B.
+        standardise: Whether to scale each variable to a variance of one, as pseudo
+            cross-variograms need if the units differ.
     """
     fit, data, mean = _unpack(source, variables)
     names = list(data.variables)
     choices: dict[str, Any] = {"directions": directions, "tolerance": tolerance, "dip": dip}
-    table = empirical.variogram(data, bins=bins, cutoff=cutoff, mean=mean, robust=robust, **choices)
+    choices |= {"robust": robust, "pseudo": pseudo, "standardise": standardise}
+    table = empirical.variogram(data, bins=bins, cutoff=cutoff, mean=mean, **choices)
+    units: Array = np.ones(len(names))
+    if standardise:
+        units = empirical.deviations(Detrended(data, names, mean).residuals)
     reach = 1.04 * table["distance"].max() or _reach(data)
     distances = reach * np.linspace(1e-3, 1, _STEPS) ** 2
     table["size"] = 4 + 22 * table["pairs"] / table.groupby(["first", "second"])["pairs"].transform(
@@ -82,7 +93,7 @@ def variograms(
         series = {
             f"{angle:g}°": (
                 table[table["direction"] == angle],
-                heading(angle, dip, dimension) * np.array([[1], [-1]]),
+                heading(angle, dip, dimension)[None],
             )
             for angle in angles
         }
@@ -91,7 +102,11 @@ def variograms(
     lower = list(zip(*np.tril_indices(len(names)), strict=True))
     handles = []
     for (own, along), colour, marker in zip(series.values(), COLOURS, MARKERS, strict=False):
-        curves = None if fit is None else _model_variograms(fit, names, distances, along)
+        curves = (
+            None
+            if fit is None
+            else _model_variograms(fit, names, distances[:, None, None] * along, units, pseudo)
+        )
         ink = COLOURS[1] if directions is None else colour
         for i, j in lower:
             rows = _couple(own, names[j], names[i])
@@ -105,7 +120,7 @@ def variograms(
     for i, j in lower:
         axes = grid[i, j]
         if _couple(table, names[j], names[i]).empty:
-            note = "No close pairs" if i == j else "No shared pairs"
+            note = "No close pairs" if i == j or pseudo else "No shared pairs"
             axes.text(0.5, 0.3, note, ha="center", size="small", transform=axes.transAxes)
         axes.axhline(0, color="0.75", linewidth=0.6, zorder=0)
         axes.set_xlim(0, reach)
@@ -114,7 +129,10 @@ def variograms(
         place = "upper right" if len(names) > 1 else "outside upper center"
         options = {"title": title, "title_fontsize": "small", "ncols": 2 if len(names) > 1 else 6}
         legend(figure, handles, list(series), loc=place, **options)
-    figure.supylabel("Robust semivariance" if robust else "Semivariance", fontsize="medium")
+    quantity = "robust " * robust + "standardised " * standardise + "semivariance"
+    if pseudo and len(names) > 1:
+        quantity += " (pseudo for pairs)"
+    figure.supylabel(quantity.capitalize(), fontsize="medium")
     return figure
 
 
@@ -264,14 +282,23 @@ def _directions(dimension: int) -> Array:
     return np.concatenate([half, -half])
 
 
-def _model_variograms(fit: Fit, names: list[str], distances: Array, along: Array) -> Array:
-    """Return γ_ij(h) = V₀ + C_ij(0) - {C_ij(h) + C_ij(-h)} / 2, averaged over unit vectors."""
+def _model_variograms(fit: Fit, names: list[str], lags: Array, units: Array, pseudo: bool) -> Array:
+    """Return the model's variograms at `lags`, averaged over the directions on their second axis.
+
+    With T = V₀ + C(0), entry (i, j) is T_ij - {C_ij(h) + C_ij(-h)} / 2. The pseudo cross-variogram
+    leads from variable j to variable i, and is (T_ii + T_jj) / 2 - C_ji(h).
+    """
     space = fit.data.space
-    lags = distances[:, None, None] * along
-    at_zero = _covariances(fit, names, np.zeros((1, space.dimension)))
     numbers = fit.model.indices(names)
     nugget = fit.model.covariance_in(space).nugget[np.ix_(numbers, numbers)]
-    return np.asarray(nugget[..., None] + at_zero - _covariances(fit, names, lags).mean(axis=-1))
+    scale = np.outer(units, units)[..., None]
+    total = (nugget[..., None] + _covariances(fit, names, np.zeros((1, space.dimension)))) / scale
+    forwards = _covariances(fit, names, lags).mean(axis=-1) / scale
+    if pseudo:
+        variances = np.einsum("iih->ih", total)
+        return np.asarray((variances[:, None] + variances) / 2 - forwards.swapaxes(0, 1))
+    backwards = _covariances(fit, names, -lags).mean(axis=-1) / scale
+    return np.asarray(total - (forwards + backwards) / 2)
 
 
 def _triangle(names: list[str], data: Observations, across: str) -> tuple["Figure", Any]:

@@ -4,6 +4,7 @@ from collections.abc import Callable, Sequence
 from functools import partial
 from itertools import combinations_with_replacement
 from numbers import Real
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -23,6 +24,7 @@ from cokrige.variograms.pairs import (
     by_cell,
     by_distance,
     close_pairs,
+    close_pairs_between,
     heading,
 )
 
@@ -36,6 +38,17 @@ _MOST_PAIRS = 2_000_000
 _MOST_PAIRS_IN_ALL = 100_000_000
 
 
+class Estimator(NamedTuple):
+    """How pairs of values become a semivariance. `variogram` describes the choices."""
+
+    robust: bool = False
+    pseudo: bool = False
+    standardise: bool = False
+
+
+_CLASSICAL = Estimator()
+
+
 def variogram(
     data: Observations,
     *,
@@ -46,6 +59,8 @@ def variogram(
     tolerance: float | None = None,
     dip: float = 0.0,
     robust: bool = False,
+    pseudo: bool = False,
+    standardise: bool = False,
 ) -> pd.DataFrame:
     r"""Return the empirical direct and cross-variograms: equation (5) of Zhang (2007), estimated.
 
@@ -55,6 +70,15 @@ def variogram(
     The sum is over the N pairs of samples whose distance is in a bin, and at both of which both
     variables are measured. Variables that share no sites therefore have no cross-variogram. Z is
     the modelled value, transformed where asked, less its least-squares mean.
+
+    The pseudo cross-variogram (Myers, 1991) needs no shared sites. It compares the first variable
+    in one sample with the second variable in another:
+
+    .. math::
+        \hat\gamma^P_{ij}(h) = \frac{1}{2N} \sum \{Z_i(s) - Z_j(u)\}^2
+
+    It is never negative. It rises with distance if the variables are positively correlated, falls
+    if they are negatively correlated, and is flat if they are unrelated.
 
     Where more than two million pairs lie within the cutoff, a fixed random subset of the sites
     keeps them to about that number. Beyond nine variables the allowance is smaller.
@@ -76,6 +100,11 @@ def variogram(
             the mean of √|Z(s) − Z(u)|, to the fourth power, over 2 (0.457 + 0.494 / N). A
             cross-variogram is then a quarter of that of two scaled variables' sum, less a quarter
             of that of their difference.
+        pseudo: Whether to give pseudo cross-variograms in place of the usual ones. A direction
+            then leads from the site of `first` to the site of `second`, so 0 and 180 differ if
+            the dependence is asymmetric.
+        standardise: Whether to divide each Z by its root mean square. Do so for the pseudo
+            cross-variogram of variables in different units, or the larger one swamps the other.
 
     Returns:
         A row for each pair of variables, `first` and `second`, each `direction` if any are given,
@@ -94,12 +123,13 @@ def variogram(
     """
     detrended, positions = _prepare(data, mean)
     edges = bin_edges(positions, bins, cutoff)
+    estimator = Estimator(robust, pseudo, standardise)
     if directions is not None:
-        table = _directional(detrended, positions, edges, directions, tolerance, dip, robust)
+        table = _directional(detrended, positions, edges, directions, tolerance, dip, estimator)
     elif tolerance is not None or dip != 0:
         raise InputError("A tolerance or a dip needs directions, such as [0, 45, 90, 135].")
     else:
-        table = semivariances(detrended, positions, edges, robust)
+        table = semivariances(detrended, positions, edges, estimator)
     if table.empty:
         raise InputError(
             f"No two values of a variable lie between {edges[0]:.3g} and {edges[-1]:.3g} apart. "
@@ -143,7 +173,7 @@ def variogram_map(
     def classify(pairs: Pairs) -> Index:
         return by_cell(pairs.lags(data.lonlat), width, cells)
 
-    half = _tabulate(detrended, positions, to_corner, classify, robust)
+    half = _tabulate(detrended, positions, to_corner, classify, Estimator(robust))
     if half.empty:
         raise InputError("No two values of a variable lie within the map. Give a larger cutoff.")
     side = 2 * cells + 1
@@ -156,10 +186,11 @@ def variogram_map(
 
 
 def semivariances(
-    detrended: Detrended, positions: Array, edges: Array, robust: bool = False
+    detrended: Detrended, positions: Array, edges: Array, estimator: Estimator = _CLASSICAL
 ) -> pd.DataFrame:
     """Return the table of `variogram`, given where each sample lies in a Euclidean space."""
-    table = _tabulate(detrended, positions, edges[-1], partial(by_distance, edges=edges), robust)
+    classify = partial(by_distance, edges=edges)
+    table = _tabulate(detrended, positions, edges[-1], classify, estimator)
     return table.drop(columns=["couple", "place"])
 
 
@@ -196,7 +227,7 @@ def _directional(
     directions: float | Sequence[float],
     tolerance: float | None,
     dip: float,
-    robust: bool,
+    estimator: Estimator,
 ) -> pd.DataFrame:
     space = detrended.data.space
     if space.dimension == 1:
@@ -211,13 +242,13 @@ def _directional(
         raise InputError("A dip needs three coordinates.")
 
     def classify(pairs: Pairs, axis: Array) -> Index:
-        inside = aligned(pairs.lags(space.lonlat), axis, tolerance)
+        inside = aligned(pairs.lags(space.lonlat), axis, tolerance, pairs.ordered)
         return np.where(inside, by_distance(pairs, edges), OUTSIDE)
 
     tables = []
     for angle in angles:
         along = partial(classify, axis=heading(angle, dip, space.dimension))
-        table = _tabulate(detrended, positions, edges[-1], along, robust)
+        table = _tabulate(detrended, positions, edges[-1], along, estimator)
         tables.append(table.assign(direction=angle))
     table = pd.concat(tables).sort_values("couple", kind="stable", ignore_index=True)
     return table[["first", "second", "direction", "distance", "pairs", "semivariance"]]
@@ -228,33 +259,72 @@ def _tabulate(
     positions: Array,
     reach: float,
     classify: Callable[[Pairs], Index],
-    robust: bool,
+    estimator: Estimator,
 ) -> pd.DataFrame:
     """Estimate a semivariance for each `couple` of variables and each `place` that has pairs."""
-    names, residuals = detrended.data.variables, detrended.residuals.T
+    names, residuals = detrended.data.variables, detrended.residuals
+    if estimator.standardise:
+        residuals = residuals / deviations(residuals)
     couples = list(combinations_with_replacement(range(len(names)), 2))
     most = min(_MOST_PAIRS, _MOST_PAIRS_IN_ALL // len(couples))
-    estimate = _robust if robust else _classical
+    estimate = _robust if estimator.robust else _classical
     tables, searched = [], None
     for couple, (i, j) in enumerate(couples):
-        shared = np.isfinite(residuals[i] + residuals[j])
-        if searched is None or (shared != searched).any():
-            searched = shared
-            pairs = close_pairs(positions[shared], reach, most)
-            places = classify(pairs)
-            inside = places != OUTSIDE
-            start, end, places = pairs.start[inside], pairs.end[inside], places[inside]
-            counts = np.bincount(places)
-            filled = np.flatnonzero(counts)
-            # Number the places that hold pairs 0, 1, 2 and so on.
-            group, counts = (np.cumsum(counts > 0) - 1)[places], counts[filled]
-            distance = np.bincount(group, pairs.distance[inside]) / counts
-        a, b = residuals[i, shared], residuals[j, shared]
-        semivariance = estimate(a[start] - a[end], b[start] - b[end], group, counts)
-        columns = {"couple": couple, "place": filled, "first": names[i], "second": names[j]}
-        columns |= {"distance": distance, "pairs": counts, "semivariance": semivariance}
+        a, b = residuals[:, i], residuals[:, j]
+        if estimator.pseudo and i != j:
+            starts, ends = np.flatnonzero(np.isfinite(a)), np.flatnonzero(np.isfinite(b))
+            pairs = close_pairs_between(positions, starts, ends, reach, most)
+            groups, searched = _group(pairs, classify), None
+            steps_a = steps_b = a[groups.start] - b[groups.end]
+        else:
+            shared = np.isfinite(a + b)
+            if searched is None or (shared != searched).any():
+                pairs = close_pairs(positions[shared], reach, most)
+                groups, searched = _group(pairs, classify), shared
+            a, b = a[shared], b[shared]
+            steps_a, steps_b = a[groups.start] - a[groups.end], b[groups.start] - b[groups.end]
+        columns = {
+            "couple": couple,
+            "place": groups.places,
+            "first": names[i],
+            "second": names[j],
+            "distance": groups.distance,
+            "pairs": groups.counts,
+            "semivariance": estimate(steps_a, steps_b, groups.number, groups.counts),
+        }
         tables.append(pd.DataFrame(columns))
     return pd.concat(tables, ignore_index=True)
+
+
+def deviations(residuals: Array) -> Array:
+    """Return the root mean square of each column, or 1 for a column with no variation."""
+    squares = np.nansum(residuals**2, axis=0)
+    counts = np.maximum(np.isfinite(residuals).sum(axis=0), 1)
+    return np.where(squares > 0, np.sqrt(squares / counts), 1.0)
+
+
+class _Groups(NamedTuple):
+    """Pairs sorted into the bins or cells that hold any, which are numbered 0, 1, 2 and so on.
+
+    `start`, `end` and `number` have an entry for each pair, and the rest have one for each group.
+    """
+
+    start: Index
+    end: Index
+    number: Index
+    places: Index
+    counts: Index
+    distance: Array
+
+
+def _group(pairs: Pairs, classify: Callable[[Pairs], Index]) -> _Groups:
+    places = classify(pairs)
+    inside = places != OUTSIDE
+    counts = np.bincount(places[inside])
+    filled = np.flatnonzero(counts)
+    number = (np.cumsum(counts > 0) - 1)[places[inside]]
+    distance = np.bincount(number, pairs.distance[inside]) / counts[filled]
+    return _Groups(pairs.start[inside], pairs.end[inside], number, filled, counts[filled], distance)
 
 
 def _classical(a: Array, b: Array, group: Index, counts: Index) -> Array:

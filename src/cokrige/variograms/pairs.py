@@ -22,12 +22,16 @@ _SLACK = 1 + 1e-9
 
 
 class Pairs(NamedTuple):
-    """For each pair, the rows of `positions` at its two ends, and its length."""
+    """For each pair, the rows of `positions` at its two ends, and its length.
+
+    The pairs are `ordered` if it matters which end is the start.
+    """
 
     positions: Array
     start: Index
     end: Index
     distance: Array
+    ordered: bool = False
 
     def lags(self, lonlat: bool) -> Array:
         """Return the steps from start to end. On the Earth they are km east and north, midway."""
@@ -53,8 +57,36 @@ def close_pairs(positions: Array, reach: float, most: int) -> Pairs:
         near = probes.count_neighbors(KDTree(positions), reach) / probes.n - 1
         kept = order[: int(count * np.sqrt(most / max(near * count / 2, most)))]
     start, end = kept[KDTree(positions[kept]).query_pairs(reach, output_type="ndarray").T]
+    return _measured(positions, start, end)
+
+
+def close_pairs_between(
+    positions: Array, starts: Index, ends: Index, reach: float, most: int
+) -> Pairs:
+    """Return the pairs within reach that lead from a row of `starts` to another row, of `ends`.
+
+    If there are more than `most`, they are sought among fixed random subsets. The longer list is
+    thinned first, so that a scarce variable keeps all its sites.
+    """
+    reach = reach * _SLACK
+    if len(starts) * len(ends) > most:
+        generator = np.random.default_rng(0)
+        starts, ends = generator.permutation(starts), generator.permutation(ends)
+        probes = KDTree(positions[starts[:_PROBES]])
+        near = probes.count_neighbors(KDTree(positions[ends]), reach) / probes.n
+        product = len(starts) * len(ends) * most / max(near * len(starts), most)
+        kept = int(max(np.sqrt(product), product / min(len(starts), len(ends))))
+        starts, ends = starts[:kept], ends[:kept]
+    found = KDTree(positions[starts]).sparse_distance_matrix(
+        KDTree(positions[ends]), reach, output_type="ndarray"
+    )
+    start, end = starts[found["i"]], ends[found["j"]]
+    return _measured(positions, start[start != end], end[start != end], ordered=True)
+
+
+def _measured(positions: Array, start: Index, end: Index, ordered: bool = False) -> Pairs:
     distance = np.sqrt(sum((axis[start] - axis[end]) ** 2 for axis in positions.T))
-    return Pairs(positions, start, end, distance)
+    return Pairs(positions, start, end, distance, ordered)
 
 
 def bin_edges(
@@ -89,10 +121,14 @@ def heading(direction: float, dip: float, dimension: int) -> Array:
     return vector[:dimension]
 
 
-def aligned(lags: Array, axis: Array, tolerance: float) -> Index:
-    """Tell which lags lie within `tolerance` degrees of a unit vector or of its opposite."""
+def aligned(lags: Array, axis: Array, tolerance: float, one_way: bool = False) -> Index:
+    """Tell which lags lie within `tolerance` degrees of a unit vector.
+
+    Those near its opposite count too, unless `one_way` is set.
+    """
+    along = lags @ axis if one_way else np.abs(lags @ axis)
     least = np.cos(np.radians(tolerance)) - (_SLACK - 1)
-    return np.asarray(np.abs(lags @ axis) >= least * np.linalg.norm(lags, axis=1))
+    return np.asarray(along >= least * np.linalg.norm(lags, axis=1))
 
 
 def by_cell(lags: Array, width: float, cells: int) -> Index:
