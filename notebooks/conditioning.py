@@ -3,8 +3,10 @@
 #   cokrige:
 #     seconds: 12
 #     variant:
-#       parameters: {shift: 0.2, trials: 20}
-#       expect: "peaks at the lag h = −0.20"
+#       parameters: {shift: 0.0, trials: 20}
+#       expect: "peaks at the lag h = 0.00"
+#       overturns: "The cross-covariance is *asymmetric*"
+#       gone: ["one displaced", "blurred and displaced copy of its parent", "next to nothing"]
 # ---
 
 # %% [markdown]
@@ -39,7 +41,7 @@ import cokrige
 from cokrige import Bisquare, Conditional, FunctionInteraction, Matern, Mesh
 from cokrige.chapters import Chapter
 
-chapter = Chapter("conditioning", globals())
+chapter = Chapter("conditioning", globals(), recheck=True)
 
 # %% tags=["hide-input"]
 if trials < 1 or seed < 0:
@@ -69,7 +71,12 @@ chapter.figure(
 # a way to build them that cannot go wrong, and the picture suggests it: **describe the first
 # field, then say how the second responds to it.**
 #
-# This chapter follows their Sections 2 and 3.1, and numbers its equations as they do. It builds on
+# They credit the idea to {cite:t}`royle1999winds`, who modelled the wind over the Labrador Sea
+# given the air pressure. Their own contribution is to show that it works for a whole class of
+# models.
+#
+# This chapter follows their Sections 2 and 3.1. Its equations carry the paper's numbers, so that
+# you can read the two side by side, and so the numbers do not run in order. It builds on
 # [First steps](first_steps.md), and all its data are simulated.
 #
 # ## A recipe in three parts
@@ -180,17 +187,25 @@ chapter.figure(
     "One simulated valley, as departures from the mean. The soot expected at the dot is a "
     "weighted sum of the emissions under the shaded window. Sliding the window along gives the "
     "dashed line.",
-    alt="A rough curve of emissions with a shaded window, and below it a smoother curve of soot. "
-    "An arrow leads from the window to one point of the soot.",
+    alt="A rough curve of emissions with a shaded window, and below it a "
+    "[[amplitude, aperture: smoother]] curve of soot. An arrow leads from the window to one point "
+    "of the soot.",
 )
 
 # %%
-chapter.finding(
-    np.corrcoef(emissions[:-30], soot[30:])[0, 1] > 0.6,
-    "Find a peak of the emissions, and look 300 m to its right in the lower panel. There it is "
-    "again, rounder. The child is a blurred and displaced copy of its parent, with some "
-    "variation of its own.",
-)
+with chapter.if_computable():
+    displaced = np.interp(sites + shift, sites, emissions)
+    in_valley = np.abs(sites + shift) < 1
+    chapter.finding(
+        abs(shift) >= 0.02
+        and in_valley.sum() > 20
+        and np.corrcoef(displaced[in_valley], soot[in_valley])[0, 1] > 0.6,
+        f"Find a peak of the emissions, and look {1000 * abs(shift):.0f} m to its "
+        f"{'right' if shift < 0 else 'left'} in the lower panel. There it is again. The child is a "
+        "blurred and displaced copy of its parent, with some variation of its own.",
+        otherwise="The peaks of the emissions do not plainly reappear to one side in the soot. "
+        "That takes a shift within the valley, and a link that is positive, strong and narrow.",
+    )
 
 # %% [markdown]
 # ## The covariances follow
@@ -265,8 +280,8 @@ chapter.finding(gap < 1.3 * sampling, "The formulas hold for a skewed parent too
 # %% [markdown]
 # ## Upwind is not downwind
 #
-# Emissions here say a lot about soot downwind, and little about soot upwind. In symbols,
-# $C_{12}(s, u) \ne C_{12}(u, s)$. The cross-covariance is *asymmetric*.
+# In a wind, emissions here say a lot about soot downwind, and little about soot upwind. In symbols,
+# $C_{12}(s, u) \ne C_{12}(u, s)$, which is called [asymmetry](glossary.md#asymmetry).
 #
 # The model of [First steps](first_steps.md#cokriging) cannot express that, since it knows the
 # distance between two sites but not the direction. Here it costs one parameter, the shift. To see
@@ -309,38 +324,44 @@ chapter.figure(
     "Left: the matrix (14), each block running along the valley. A shift moves the ridge of the "
     "cross-covariance off its block's diagonal. Right: a slice through that ridge. The dots are "
     "measured from the skewed valleys.",
-    alt="A covariance matrix in four blocks, and two bell-shaped cross-covariance curves, one "
-    "centred on zero and one displaced.",
+    alt="A covariance matrix in four blocks, and two cross-covariance curves, "
+    "[[amplitude, aperture, shift: one centred on zero and one displaced || with the shift and "
+    "without it]].",
 )
 
 # %% tags=["remove-input"]
-chapter.say(
-    f"The cross-covariance peaks at the lag h = {h[np.abs(windy).argmax()]:z.2f} km.".replace(
-        "= -", "= −"
-    )
-)
+from cokrige.chapters.markdown import rounded
+
+peak = np.abs(windy).argmax()
+if windy.any():
+    chapter.say(f"Over these lags, the curve peaks at the lag h = {rounded(h[peak], 2)} km.")
 chapter.finding(
-    np.allclose(calm, calm[::-1]) and windy[110] > 100 * windy[50],
-    f"It is {windy[110]:.2f} at 300 m downwind and {windy[50]:.2f} at 300 m upwind. With no "
-    "shift, the curve is its own mirror image.",
+    np.allclose(calm, calm[::-1]) and not np.allclose(windy, windy[::-1]),
+    f"The cross-covariance is *asymmetric*: it is {rounded(windy[peak], 2)} at that lag and "
+    f"{rounded(windy[::-1][peak], 2)} at the opposite one. With no shift, the curve is its own "
+    "mirror image.",
+    otherwise="The curve is its own mirror image, so this cross-covariance is symmetric. "
+    "Asymmetry needs both a link and a shift.",
 )
 
 # %% [markdown]
-# :::{note}
-# An asymmetric $b$ usually gives an asymmetric $C_{12}$, but not always, although the slides
-# {cite:p}`cressie_slides` say so. Take any $f$, let $g = \int C_{11}(\cdot, w) f(w)\, dw$, and
-# put $b(s, v) = g(s) f(v)$. Then $C_{12}(s, u) = g(s) g(u)$. The exact condition is that
-# $B \Sigma_{11}$ is not a symmetric matrix.
+# :::{admonition} A note for readers of the authors' slides
+# The slides {cite:p}`cressie_slides` say that an asymmetric $b$ gives an asymmetric $C_{12}$. That
+# is usually so, but there are exceptions. The exact condition is that $B \Sigma_{11}$ is not a
+# symmetric matrix.
+#
+# To build an exception, take any function $f$, and smooth it with the parent's covariance to get
+# $g(s) = \int C_{11}(s, w) f(w)\, dw$. The interaction $b(s, v) = g(s) f(v)$ is asymmetric. Yet
+# (5) gives $C_{12}(s, u) = g(s) g(u)$, which is symmetric.
 # :::
 
-# %% tags=["hide-input"]
+# %% tags=["remove-input"]
 f = (sites > 0).astype(float)
 lopsided = cokrige.MatrixInteraction(np.outer(S11 @ (f * valley.areas), f * valley.areas), sites)
 block = Conditional(kernels, {edge: lopsided}, mesh=valley).covariance(sites)[:n, n:]
-chapter.finding(
-    np.allclose(block, block.T) and not np.allclose(lopsided.matrix, lopsided.matrix.T),
-    "With a step function for $f$, we do find $B$ asymmetric and $C_{12}$ symmetric.",
-)
+# This checks the exception in the note above, with a step function for f.
+assert np.allclose(block, block.T)
+assert not np.allclose(lopsided.matrix, lopsided.matrix.T)
 
 # %% [markdown]
 # ## Why not just write the covariances down?
@@ -443,7 +464,10 @@ assert np.allclose(model.covariance(sites[some]), Sigma[np.ix_(rows, rows)])
 # The recipe conditions on all of $Y_1$, and on its true values. Both points matter.
 #
 # Conditioning each $Y_2(s)$ on $Y_1(s)$ alone, site by site, would not define a joint
-# distribution. But once we have (14), any such regression can be read from it.
+# distribution. {cite:t}`banerjee2015` point this out (p. 273), and conclude that conditioning is
+# impossible. Section 3.1 of the paper accepts the objection and rejects the conclusion. The recipe
+# conditions once, on the whole parent, and the theorem shows that this does define a joint
+# distribution. Once we have (14), any regression at one site can be read from it.
 #
 # Nor is (2) a regression on *measurements* $Z_1 = Y_1 + \varepsilon_1$. Noise in a predictor
 # weakens a regression, and $b$ should describe the valley, not the instrument.
@@ -475,6 +499,8 @@ chapter.finding(
     shares["at the same site"] < 0.01 and shares["everywhere"] > 0.9,
     "A scatter plot of soot against emissions at the same sites would show next to nothing. "
     "Yet the emissions as a whole explain nearly all of the soot.",
+    otherwise=f"The emissions at the same site explain {shares['at the same site']:.0%} of the "
+    f"soot's variance, and the emissions as a whole explain {shares['everywhere']:.0%}.",
 )
 
 # %% [markdown]
@@ -514,8 +540,13 @@ chapter.finding(
     (abs(coefficients["estimate"] - coefficients["truth"]) < 3 * coefficients["standard_error"])
     .to_numpy()
     .all(),
-    "Every estimate lies within three standard errors of the truth. The intercepts are the least "
-    "certain, because a field that happens to run high looks much like a higher mean.",
+    "Every estimate lies within three standard errors of the truth.",
+)
+uncertainty = coefficients["standard_error"].to_numpy()
+chapter.finding(
+    (uncertainty[::2] > uncertainty[1::2]).all(),
+    "Each intercept is less certain than its slope, because a field that happens to run high looks "
+    "much like a higher mean.",
 )
 
 # %% [markdown]
@@ -525,7 +556,7 @@ chapter.finding(
 # functions and a weight function, and no choice restricted another.
 #
 # The price is an integral, and a decision about which variable comes first. Often the science
-# makes that decision, as the wind did here. When it does not, we can
+# makes that decision: emissions cause soot. When it does not, we can
 # [fit both directions](direction.md).
 #
 # Next we put the model to work, and [recover a field where nobody measured it](cokriging_1d.md).
@@ -556,8 +587,8 @@ for A in (0.1, 1.0, 10.0):
     print(f"A = {A:4g}: correlation {c12 / np.sqrt(c11 * c22):.4f}")
 
 # %% [markdown] tags=["exercise"]
-# The wind drops, so that $\Delta = 0$. Which two rows of the table of shares become equal? Does the
-# soot become any more predictable from the emissions as a whole?
+# With no wind, $\Delta = 0$. Which two rows of the table of shares are then equal? Is the soot any
+# more predictable from the emissions as a whole than it is in a wind?
 
 # %% [markdown] tags=["solution"]
 # The centre of the window is now the site itself, so the first two rows are equal. The last row
@@ -584,3 +615,20 @@ hedges = Conditional(kernels, {edge: Bisquare(-amplitude, aperture, shift)}, mes
 flipped = hedges.covariance(sites)
 assert np.allclose(flipped[:n, n:], -Sigma[:n, n:])
 assert np.allclose(flipped[n:, n:], Sigma[n:, n:])
+
+# %% [markdown]
+# ## An open problem
+#
+# The wind blows down the valley on some days and up it on others, so the soot has two windows, one
+# on each side. Write that interaction with `FunctionInteraction`, with a share $p$ of the weight in
+# one window and $1 - p$ in the other. For which $p$ is the cross-covariance symmetric? Simulate
+# surveys of 200 sites, and find how far $p$ must be from that value before you can reliably tell
+# which wind prevails.
+#
+# ## Further reading
+#
+# - {cite:t}`royle1999winds` introduced the conditional approach, with a link from pressure to wind
+#   that comes from physics.
+# - {cite:t}`genton2015` review the other ways to build a valid cross-covariance.
+# - {cite:t}`zammit2015` use the approach for a real version of our valley: they infer emissions of
+#   methane from its concentration in the air.

@@ -11,13 +11,19 @@ import pytest
 
 from cokrige.chapters import page
 from cokrige.chapters.execute import code_cells, read
-from cokrige.chapters.sources import chapter_names, read_parameters, source_file
+from cokrige.chapters.rerun import assumed_names
+from cokrige.chapters.sources import chapter_names, header, read_parameters, source_file
 
 each_chapter = pytest.mark.parametrize("name", chapter_names())
+TEMPLATES = ["your_data", "your_pair"]
+RECHECKED = [
+    name for name in chapter_names() if "recheck=True" in source_file(name).read_text("utf-8")
+]
+each_lesson = pytest.mark.parametrize("name", [name for name in RECHECKED if name not in TEMPLATES])
 
 
-def undefined_in_shown_code(notebook):
-    shown = "\n".join(map(page.shown_code, code_cells(notebook)))
+def undefined_in_shown_code(notebook, code=page.shown_code):
+    shown = "\n".join(map(code, code_cells(notebook)))
     command = [sys.executable, "-m", "ruff", "check", "--isolated", "--select=F821", "-"]
     result = subprocess.run(command, input=shown, capture_output=True, encoding="utf-8")
     assert result.returncode in (0, 1), result.stderr
@@ -47,7 +53,7 @@ def test_papermill_lists_every_parameter(name, tmp_path):
     assert list(listed) == list(read_parameters(source_file(name)))
 
 
-@pytest.mark.parametrize("name", [name for name in chapter_names() if name != "your_data"])
+@pytest.mark.parametrize("name", [name for name in chapter_names() if name not in TEMPLATES])
 def test_it_ends_with_at_least_two_solved_exercises(name):
     (_, _, story), *rest = page.passages(read(source_file(name)))
     roles = [role for role, _, _ in rest if role != "story"]
@@ -60,6 +66,31 @@ def test_it_ends_with_at_least_two_solved_exercises(name):
 @each_chapter
 def test_the_code_in_sight_defines_its_names(name):
     assert undefined_in_shown_code(read(source_file(name))) == []
+
+
+@pytest.mark.parametrize("name", RECHECKED)
+def test_folded_code_uses_no_name_from_a_cell_that_the_page_drops(name):
+    assert undefined_in_shown_code(read(source_file(name)), page.page_code) == []
+
+
+@each_lesson
+def test_it_closes_with_an_open_problem_and_further_reading(name):
+    *_, (role, _, closing) = page.passages(read(source_file(name)))
+    text = "\n".join(cell.source for cell in closing)
+    assert role == "story"
+    assert re.findall("^## (.*)", text, re.M) == ["An open problem", "Further reading"]
+    assert "{cite" in text.partition("## Further reading")[2]
+
+
+@each_lesson
+def test_its_variant_overturns_a_finding(name):
+    assert header(source_file(name))["variant"]["overturns"]
+
+
+@each_chapter
+def test_marked_passages_name_parameters(name):
+    source = source_file(name)
+    assert set(assumed_names(source.read_text("utf-8"))) <= read_parameters(source).keys()
 
 
 @each_chapter

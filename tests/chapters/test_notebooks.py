@@ -12,6 +12,7 @@ import yaml
 
 from cokrige.chapters import page
 from cokrige.chapters.execute import ONE_THREAD, claims, code_cells, execute, read
+from cokrige.chapters.rerun import assumed_names
 from cokrige.chapters.sources import chapter_names, header, read_parameters, source_file
 
 ROOT = Path(__file__).parents[2]
@@ -91,7 +92,7 @@ def text_without_timings(cell):
 
 def run_each_cell_twice(source, parameters, folder):
     """Return the executed notebook, and the cells whose second run showed something else."""
-    notebook, doubled = read(source), []
+    notebook, doubled = read(source, parameters), []
     for cell in notebook.cells:
         repeats = cell.cell_type == "code" and "parameters" not in cell.metadata.get("tags", [])
         doubled += [cell, cell] if repeats else [cell]
@@ -108,6 +109,48 @@ def run_each_cell_twice(source, parameters, folder):
     return notebook, changed
 
 
+def stated(notebook):
+    """All that a page asserts, on one line: text, captions and alt text, less failed findings."""
+    texts = [cell.source for cell in notebook.cells if cell.cell_type == "markdown"]
+    standing = [each for each in outputs(notebook) if not is_struck_out(each)]
+    return " ".join(" ".join([*texts, shown(standing)]).split())
+
+
+def is_struck_out(output):
+    return ":class: differs overturned" in output.get("data", {}).get("text/markdown", "")
+
+
+def untruths(rerun, book, variant):
+    """List what is wrong with the text of a re-run, by the phrases that its chapter declares."""
+    main_finding = [variant["overturns"]] if "overturns" in variant else []
+    phrases = [*main_finding, *variant.get("gone", [])]
+    failed = [output.get("metadata", {}).get("overturned", "") for output in outputs(rerun)]
+    found = [f"not in the book: {each}" for each in phrases if each not in stated(book)]
+    found += [f"still stated: {each}" for each in phrases if each in stated(rerun)]
+    found += [f"not marked: {each}" for each in main_finding if each not in " ".join(failed)]
+    found += [f"an unresolved mark of {each}" for each in assumed_names(stated(rerun))]
+    for role, number, passage in page.passages(rerun):
+        results = [output for cell in passage for output in cell.get("outputs", [])]
+        words = [cell.source for cell in passage if cell.cell_type == "markdown"]
+        words += [output.get("data", {}).get("text/markdown", "") for output in results]
+        if main_finding and role == "solution" and not "".join(words).strip():
+            found.append(f"solution {number} has no words")
+    return found
+
+
+@pytest.mark.chapter
+def test_a_sentence_that_should_have_gone_is_noticed(skeleton, tmp_path):
+    variant = header(skeleton)["variant"]
+    book = execute(skeleton, {}, tmp_path, {})
+    rerun = execute(skeleton, variant["parameters"], tmp_path, {})
+    assert untruths(rerun, book, variant) == []
+    assert untruths(book, book, variant) == [
+        "still stated: The bias is small",
+        "still stated: too warm",
+        "not marked: The bias is small",
+    ]
+
+
 @pytest.mark.chapter
 @each_chapter
 def test_other_parameters_change_the_output_and_any_cell_runs_twice(name, tmp_path, monkeypatch):
@@ -117,8 +160,8 @@ def test_other_parameters_change_the_output_and_any_cell_runs_twice(name, tmp_pa
     assert variant["expect"] in shown(outputs(notebook))
     assert variant["expect"] not in shown(outputs(stored(name)))
     assert claims(notebook) == []
-    assert not any(output.get("metadata", {}).get("finding") for output in outputs(notebook))
     assert changed == []
+    assert untruths(notebook, stored(name), variant) == []
 
 
 @pytest.mark.chapter

@@ -41,7 +41,12 @@ def test_a_run_writes_a_notebook_and_a_page_that_stands_alone(skeleton, tmp_path
     html = run_chapter("bias", {"variable": "pressure"}, out).read_text("utf-8")
     body = html.partition("<script>")[0]
     assert "The mean pressure error is" in body
-    assert "The bias is small" not in body
+    soup = BeautifulSoup(body, "html.parser")
+    notice = soup.h1.find_next_sibling()
+    assert "variable is pressure. In the book it is temperature." in notice.text
+    assert "1 of 1" in notice.text
+    assert "The bias is small" in soup.select_one(".overturned").text
+    assert "too warm" not in body
     assert 'src="data:image/png;base64,' in body
     assert "Cressie and Zammit-Mangion" in body
     assert "<p>&lt;b&gt;x&lt;/b&gt;</p>\n<p>$a_</p>\n<p># 1</p>" in body

@@ -6,8 +6,8 @@ import json
 import os
 import sys
 import warnings
-from collections.abc import Mapping, MutableMapping
-from contextlib import suppress
+from collections.abc import Iterator, Mapping, MutableMapping
+from contextlib import contextmanager, suppress
 from dataclasses import asdict
 from fnmatch import fnmatchcase
 from pathlib import Path
@@ -15,7 +15,7 @@ from typing import TYPE_CHECKING, Any, Literal
 
 import pandas as pd
 
-from cokrige.chapters import ledger_page
+from cokrige.chapters import ledger_page, rerun
 from cokrige.chapters import markdown as md
 from cokrige.chapters.ledger import Claim, printed_tolerance, published_row, published_rows
 from cokrige.chapters.sources import read_parameters, source_file
@@ -25,6 +25,12 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _DRAWN_DPI, _SHOWN_DPI = 150, 100
+# What a check raises when this run lacks the model, the variable or the row that it is about.
+_NOT_COMPUTABLE = (LookupError, NameError, AttributeError, ValueError, ArithmeticError)
+_FIXED_TEXT = (
+    "The outputs follow these values, but the text cells still describe the book's run. "
+    "`cokrige run` writes a page on which the text follows them too."
+)
 
 
 def output_folder() -> Path:
@@ -72,34 +78,76 @@ class Chapter:
         name: The chapter's name.
         namespace: The notebook's `globals()`, just after its parameters are set. Values that
             plain papermill injected are converted in place, as `cokrige run` converts them.
+        recheck: Whether the findings are written to be checked under any parameters. Without
+            it, they are stated only at the defaults.
 
     Attributes:
         at_defaults: Whether every parameter has the value that the book uses. Only then
-            does the chapter state findings and make ledger claims.
+            does the chapter make ledger claims.
     """
 
-    def __init__(self, name: str, namespace: MutableMapping[str, Any]) -> None:
+    def __init__(
+        self, name: str, namespace: MutableMapping[str, Any], *, recheck: bool = False
+    ) -> None:
         import matplotlib.style
 
         source = Path(os.environ.get("_COKRIGE_SOURCE") or source_file(name))
         # A notebook that was downloaded earlier may lack a parameter.
-        parameters = [each for each in read_parameters(source).values() if each.name in namespace]
+        known = read_parameters(source)
+        parameters = [each for each in known.values() if each.name in namespace]
         namespace.update({each.name: each.adopt(namespace[each.name]) for each in parameters})
-        self.at_defaults = all(each.is_default(namespace[each.name]) for each in parameters)
+        self._changed = rerun.changes(known, namespace)
+        self._recheck = recheck
+        self.at_defaults = not self._changed
         self._claims: dict[str, Claim] = {}
         matplotlib.style.use(Path(__file__).with_name("book.mplstyle"))
         warnings.showwarning = _show_warning
+        # `execute` puts its own notice under the title. Jupyter and papermill have only this one.
+        if self._changed and "_COKRIGE_SOURCE" not in os.environ:
+            _display({"text/markdown": rerun.notice(known, self._changed, _FIXED_TEXT)})
+
+    def text(self, marked: str) -> str:
+        """Return text with its `[[parameter: ...]]` passages resolved, as for a figure's label.
+
+        `say`, `finding` and `figure` do this to their own text.
+        """
+        return rerun.resolve(marked, self._changed).strip()
 
     def say(self, text: str) -> None:
         """Show Markdown as prose. Put computed numbers in it with an f-string."""
-        _display({"text/markdown": text})
+        if text := self.text(text):
+            _display({"text/markdown": text})
 
-    def finding(self, condition: object, text: str) -> None:
-        """At the defaults, assert `condition` and say `text`. Otherwise do nothing."""
-        if self.at_defaults:
-            if not condition:
-                raise AssertionError(f"This finding no longer holds: {text}")
+    def finding(self, condition: object, text: str, otherwise: str = "") -> None:
+        """Check a finding, and state it if it holds.
+
+        A finding that fails is an error at the defaults, and is marked in a box in any other run.
+
+        Args:
+            condition: Whether all that the text says is true of this run.
+            text: The finding. If its marked passages leave nothing of it, it is not checked.
+            otherwise: What to say in the box. It must be true whenever the condition is false.
+                Without it, the box shows the finding struck out.
+        """
+        text = self.text(text)
+        if not text or not (self.at_defaults or self._recheck):
+            return
+        if condition:
             _display({"text/markdown": text}, finding=True)
+        elif self.at_defaults:
+            raise AssertionError(f"This finding no longer holds: {text}")
+        else:
+            box = rerun.overturned(text, self.text(otherwise))
+            _display({"text/markdown": box}, finding=False, overturned=text)
+
+    @contextmanager
+    def if_computable(self) -> Iterator[None]:
+        """Leave out the rest of a block of findings if this run lacks something that it needs.
+
+        At the defaults every error is raised. The page does not show the block's code.
+        """
+        with suppress(*(() if self.at_defaults else _NOT_COMPUTABLE)):
+            yield
 
     def table(
         self, frame: pd.DataFrame, digits: int | Mapping[Any, int] = 2, *, markdown: bool = False
@@ -112,12 +160,13 @@ class Chapter:
             markdown: Whether to render labels and text cells as Markdown with maths.
                 Never set it for a user's text.
         """
-        self.say(md.table(frame, digits, markdown=markdown))
+        _display({"text/markdown": md.table(frame, digits, markdown=markdown)})
 
     def figure(self, figure: "Figure", caption: str, alt: str) -> None:
         """Show and close a figure, with a Markdown caption and plain text for screen readers."""
         import matplotlib.pyplot as plt
 
+        caption, alt = self.text(caption), self.text(alt)
         image = io.BytesIO()
         figure.savefig(image, format="png", dpi=_DRAWN_DPI, bbox_inches="tight")
         plt.close(figure)

@@ -6,7 +6,7 @@ import os
 import subprocess
 import sys
 import tempfile
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -17,7 +17,9 @@ from jupyter_client.manager import AsyncKernelManager
 from nbclient.exceptions import DeadKernelError
 from nbformat import NotebookNode
 
+from cokrige.chapters import rerun
 from cokrige.chapters.ledger import Claim
+from cokrige.chapters.sources import read_parameters
 from cokrige.errors import InputError
 
 ONE_THREAD = {f"{library}_NUM_THREADS": "1" for library in ("OMP", "OPENBLAS", "MKL", "NUMBA")}
@@ -31,8 +33,8 @@ def _keep_only_tags(cell: NotebookNode) -> None:
     cell.metadata = {"tags": cell.metadata.tags} if cell.metadata.get("tags") else {}
 
 
-def read(source: Path) -> NotebookNode:
-    """Read a chapter's source as a notebook with no outputs."""
+def read(source: Path, changed: Collection[str] = ()) -> NotebookNode:
+    """Read a chapter as a notebook with no outputs, worded for the parameters that have changed."""
     notebook: NotebookNode = jupytext.read(source, fmt="py:percent")
     notebook.metadata = {
         "kernelspec": {"display_name": "Python 3", "language": "python", "name": "python3"}
@@ -40,6 +42,8 @@ def read(source: Path) -> NotebookNode:
     for number, cell in enumerate(notebook.cells):
         cell.id = f"cell-{number}"
         _keep_only_tags(cell)
+        if cell.cell_type == "markdown":
+            cell.source = rerun.resolve(cell.source, changed)
     return notebook
 
 
@@ -51,6 +55,18 @@ def code_cells(notebook: NotebookNode) -> list[NotebookNode]:
 def claims(notebook: NotebookNode) -> list[Claim]:
     """Return the ledger claims that an executed notebook made."""
     return [Claim(**fields) for fields in notebook.metadata["claims"]]
+
+
+def _add_notice(notebook: NotebookNode, source: Path, changed: Mapping[str, Any]) -> None:
+    """Say under the title what was changed, and how the findings fared."""
+    outputs = [output for cell in code_cells(notebook) for output in cell.outputs]
+    labels = [output.get("metadata", {}) for output in outputs]
+    verdicts = [label["finding"] for label in labels if "finding" in label]
+    notice = rerun.notice(read_parameters(source), changed, rerun.tally(verdicts))
+    opening = notebook.cells[0]
+    if opening.cell_type == "markdown":
+        title, _, rest = opening.source.partition("\n")
+        opening.source = f"{title}\n\n{notice}\n{rest}"
 
 
 def execute(
@@ -70,6 +86,7 @@ def execute(
         progress: Whether to show a bar of the cells on standard error.
     """
     logging.getLogger("papermill").setLevel(logging.ERROR)
+    changed = rerun.changes(read_parameters(source), parameters)
     with tempfile.TemporaryDirectory() as scratch:
         recorded = Path(scratch, "claims.json")
         recorded.write_text("[]")
@@ -109,7 +126,7 @@ def execute(
 
         try:
             notebook: NotebookNode = papermill.execute_notebook(
-                read(source),
+                read(source, changed),
                 None,
                 dict(parameters),
                 progress_bar=progress and {"desc": source.stem, "leave": False},
@@ -130,4 +147,6 @@ def execute(
         _keep_only_tags(cell)
         if "injected-parameters" in cell.metadata.get("tags", []):
             cell.source = cell.source.replace("# Parameters", "# This run uses, instead:", 1)
+    if changed:
+        _add_notice(notebook, source, changed)
     return notebook

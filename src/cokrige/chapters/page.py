@@ -24,6 +24,8 @@ def _is_prose(statement: ast.stmt) -> bool:
     match statement:
         case ast.Expr(value=ast.Call(func=ast.Attribute(attr="say" | "finding"))):
             return True
+        case ast.With(items=[ast.withitem(ast.Call(func=ast.Attribute(attr="if_computable")))]):
+            return True
         case ast.If() | ast.For():
             return all(map(_is_prose, statement.body + statement.orelse))
     return False
@@ -55,21 +57,26 @@ def _folded(code: str, summary: str) -> str:
 
 def shown_code(cell: NotebookNode) -> str:
     """Return the code of a cell that is in plain sight on the page, if there is any."""
-    if {"hide-input", "remove-input"} & set(cell.metadata.get("tags", [])):
+    return "" if "hide-input" in cell.metadata.get("tags", []) else page_code(cell)
+
+
+def page_code(cell: NotebookNode) -> str:
+    """Return the code of a cell that a reader of the page can see, folded or not."""
+    if "remove-input" in cell.metadata.get("tags", []):
         return ""
     return "" if all(map(_is_prose, ast.parse(cell.source).body)) else _without_prose(cell.source)
 
 
 def _input(cell: NotebookNode) -> str:
-    tags = cell.metadata.get("tags", [])
-    if "remove-input" in tags or all(map(_is_prose, ast.parse(cell.source).body)):
+    tags, code = cell.metadata.get("tags", []), page_code(cell)
+    if not code:
         return ""
     if "parameters" in tags:
-        code = fenced(f":class: parameters\n\n{cell.source}", "{code-block} python")
-        return _folded(code, "Show the parameters")
+        block = fenced(f":class: parameters\n\n{code}", "{code-block} python")
+        return _folded(block, "Show the parameters")
     if "hide-input" in tags:
-        return _folded(fenced(cell.source, "python"), "Show the code")
-    return fenced(shown_code(cell), "python")
+        return _folded(fenced(code, "python"), "Show the code")
+    return fenced(code, "python")
 
 
 def _output(output: NotebookNode, image: Path) -> str:
