@@ -70,7 +70,7 @@ def open_raster(path: Path) -> Iterator[Bands]:
         raise InputError(f"It is not a readable raster ({error.__cause__ or error}).") from error
 
 
-def read_cells(path: Path) -> pd.DataFrame:
+def read_cells(path: Path, dimension: int = 0) -> pd.DataFrame:
     """Read a raster as a table, with a row for each cell that has a value in some band."""
     with open_raster(path) as bands:
         height, width = bands.grid.shape

@@ -21,6 +21,7 @@ from cokrige.tables.cells import (
     to_numbers,
 )
 from cokrige.tables.notes import copy_notes, read_notes, write_notes
+from cokrige.tables.precision import is_code
 
 _NINES = (99, 99.9, 99.99, 999, 999.9, 999.99, 999.25, 9999, 9999.9, 9999.99, 99999, 999999)
 _LIKELY_CODES = (*(-code for code in _NINES), -32768, -32767, 999, 999.9, 9999, 9999.9, 99999)
@@ -144,7 +145,7 @@ def _read(
     else:
         values, sides = _parse(frame, label, words, censored)
     codes += [float(word) for word in words & {"inf", "-inf"}]
-    values[np.isin(values, codes) & (sides == 0)] = np.nan
+    values[is_code(values, codes) & (sides == 0)] = np.nan
     if np.isinf(values).any():
         raise InputError(
             f"Column {label!r} is infinite on {name_rows(frame, np.isinf(values))}. "
@@ -233,12 +234,18 @@ def categories(frame: pd.DataFrame, name: Hashable, *, missing: Codes = ()) -> "
     label = find_column(frame, name)
     words, codes = split_codes(missing)
     positions, levels = pd.factorize(frame[label])
+    if merged := read_notes(frame).merged.get(str(label)):
+        warn(
+            f"Column {label!r} has both {merged[0]} and {merged[1]}, which are read as one number, "
+            "and so as one class. If they are two classes, put a letter before each code."
+        )
     spellings: dict[str, str] = {}
 
     def spell(level: object) -> str | None:
         # A gap turns whole-number codes into floats, and class 1.0 must still be class 1.
         text = str(level).removesuffix(".0") if isinstance(level, float) else tidy(str(level))
-        if text in words or to_number(text) in codes:
+        number = to_number(text)
+        if text in words or (number is not None and is_code(number, codes)):
             return None
         return spellings.setdefault(fold(text).rstrip("."), text)
 

@@ -143,8 +143,8 @@ def _own_sites(
     if not own:
         return table, (), wanted
     if len(own) > 1 and systems_differ(source, wanted):
-        sites = np.column_stack([coordinate(table, name, missing)[0] for name in own])
-        sites = reproject(sites, source, wanted)
+        given = np.column_stack([coordinate(table, name, missing)[0] for name in own])
+        sites = reproject(given, source, wanted)
         table = _with_columns(table, dict(zip(own, sites.T, strict=True)))
     return table, own, wanted or source
 

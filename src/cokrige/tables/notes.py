@@ -4,7 +4,7 @@ Notes travel with a DataFrame through the user's own code, which may make them s
 only defaults: `locate` settles where the sites are, and writes its answer over the old notes.
 """
 
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, field, fields
 from typing import Any
 
 import pandas as pd
@@ -28,6 +28,7 @@ class Notes:
         covariates: The columns that were looked up in rasters.
         decimal: The decimal mark of the file, for columns that were kept as text.
         doubtful: The marks that might part either decimals or thousands in that file.
+        merged: By column, two spellings in the file that were read as one number.
     """
 
     coords: tuple[str, ...] = ()
@@ -38,11 +39,12 @@ class Notes:
     covariates: tuple[str, ...] = ()
     decimal: str | None = None
     doubtful: str = ","
+    merged: dict[str, list[str]] = field(default_factory=dict)
 
 
 def read_notes(frame: pd.DataFrame) -> Notes:
     """Give a table's notes, with defaults for those that it lacks."""
-    keys = [field.name for field in fields(Notes)]
+    keys = [each.name for each in fields(Notes)]
     found = {key: frame.attrs[key] for key in keys if frame.attrs.get(key) is not None}
     found |= {key: tuple(found[key]) for key in _NAMES if key in found}
     if "grid" in found:
@@ -54,7 +56,7 @@ def write_notes(frame: pd.DataFrame, **notes: Any) -> None:
     """Set some of a table's notes, named as in `Notes`, and keep the others."""
     Notes(**notes)  # This refuses an unknown name.
     notes |= {key: list(notes[key]) for key in _NAMES if key in notes}
-    frame.attrs = {**frame.attrs, **notes}
+    frame.attrs = dict([*frame.attrs.items(), *notes.items()])
     if notes.get("grid") is not None:
         frame.attrs["grid"] = notes["grid"].to_dict()
     elif "grid" in notes:

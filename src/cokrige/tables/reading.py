@@ -30,6 +30,7 @@ from cokrige.tables.formats import RASTERS, VECTORS, Paths, as_paths, find_forma
 from cokrige.tables.layout import MAX_BYTES, Sheet, check_size, count_words
 from cokrige.tables.long import widen
 from cokrige.tables.notes import write_notes
+from cokrige.tables.precision import has_long_integers, is_code, merged_spellings
 from cokrige.tables.surveys import join_files
 from cokrige.tables.vectors import read_parquet, read_vector
 from cokrige.tables.workbook import read_workbook
@@ -98,7 +99,7 @@ def read_table(
                 cells = _read_sheet(file, encoding, sheet)
                 table = _to_frame(cells, missing, decimal, long[0] if long else None)
             else:
-                table = _read_typed(file, kind, layer)
+                table = _read_typed(file, kind, layer, encoding, names)
                 if decimal:
                     write_notes(table, decimal=decimal)
         files[str(each)] = table
@@ -123,11 +124,13 @@ def _read_sheet(path: Path, encoding: str | None, sheet: str | int | None) -> Sh
     return read_workbook(data, sheet) if zipped else read_delimited(data, encoding)
 
 
-def _read_typed(path: Path, kind: str, layer: str | int | None) -> pd.DataFrame:
+def _read_typed(
+    path: Path, kind: str, layer: str | int | None, encoding: str | None, coords: Sequence[str]
+) -> pd.DataFrame:
     """Read a format whose columns have types of their own."""
     if kind in RASTERS:
-        return read_cells(path)
-    table = read_vector(path, kind, layer) if kind in VECTORS else read_parquet(path)
+        return read_cells(path, len(coords))
+    table = read_vector(path, kind, layer, encoding) if kind in VECTORS else read_parquet(path)
     if not len(table):
         raise InputError("It has no rows.")
     return table
@@ -138,7 +141,12 @@ def _without_codes(table: pd.DataFrame, missing: Codes) -> pd.DataFrame:
     words, codes = split_codes(missing)
     declared = [*(words - GAPS), *codes]
     for position, (_, column) in enumerate(table.items()):
-        if declared and column.dtype.name != "geometry" and (coded := column.isin(declared)).any():
+        if not declared or column.dtype.name == "geometry":
+            continue
+        coded = column.isin(declared)
+        if column.dtype.kind == "f":
+            coded |= is_code(column.to_numpy(float, na_value=np.nan), codes)
+        if coded.any():
             table.isetitem(position, column.mask(coded).array)
     return table
 
@@ -169,6 +177,7 @@ def _to_frame(
     occupied = np.zeros(len(lines), dtype=bool)
     doubtful = "".join(mark for mark in ".," if mark not in sheet.marks)
     columns: list[tuple[str, NDArray[Any]]] = []
+    merged = {}
     for position, (name, packed, own) in enumerate(zip(names, sheet.columns, marks, strict=True)):
         cells = _unpack(packed)[keep]
         is_names = naming is not None and fold(name) == fold(naming)
@@ -183,11 +192,17 @@ def _to_frame(
         values = to_numbers(cells[filled], mark or ".")
         in_doubt = mark is None and any(each in packed for each in doubtful)
         # What cannot be read stays text, so that it is an error only if the column is used.
-        if values is None or (in_doubt and find_ambiguous(cells[filled], doubtful).any()):
+        if (
+            values is None
+            or (in_doubt and find_ambiguous(cells[filled], doubtful).any())
+            or has_long_integers(cells[filled], values)
+        ):
             columns.append((label, np.where(filled, cells, np.array(None))))
             continue
+        if spellings := merged_spellings(cells[filled], values):
+            merged[label] = spellings
         column = np.full(len(cells), np.nan)
-        column[filled] = np.where(np.isin(values, codes), np.nan, values)
+        column[filled] = np.where(is_code(values, codes), np.nan, values)
         row_numbers = (
             position == 0 and not name and _is_whole(values) and pd.Index(values).is_unique
         )
@@ -202,7 +217,7 @@ def _to_frame(
     frame = pd.DataFrame(dict(enumerate(each for _, each in columns)), index=index, copy=False)
     frame.columns = pd.Index([label for label, _ in columns])  # Names may repeat.
     # A column that was kept as text may yet be read as numbers.
-    write_notes(frame, decimal=shared, doubtful=doubtful)
+    write_notes(frame, decimal=shared, doubtful=doubtful, merged=merged)
     return frame
 
 

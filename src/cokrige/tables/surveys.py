@@ -63,6 +63,8 @@ def join_files(
     spare = [name for part in parts for name in read_notes(part.frame).spare]
     drop_notes(survey)
     write_notes(survey, coords=coords, crs=system, doubtful=".,", spare=spare)
+    for table in files.values():
+        write_notes(survey, merged=read_notes(survey).merged | read_notes(table).merged)
     listed = [read_notes(table).variables for table in files.values()]
     if all(listed):
         named = {fold(name) for names in listed for name in names}

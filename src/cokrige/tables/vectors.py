@@ -26,7 +26,9 @@ class Layer(NamedTuple):
     spatial: bool
 
 
-def read_vector(path: Path, kind: str, layer: str | int | None) -> pd.DataFrame:
+def read_vector(
+    path: Path, kind: str, layer: str | int | None, encoding: str | None
+) -> pd.DataFrame:
     """Read one layer as a GeoDataFrame."""
     require("A vector file", "geopandas", "pyogrio")
     import pyogrio
@@ -36,7 +38,11 @@ def read_vector(path: Path, kind: str, layer: str | int | None) -> pd.DataFrame:
         chosen = _choose_layer(layers, layer if kind in ("GPKG", "zip") else None)
         info = pyogrio.read_info(chosen.source, layer=chosen.name, force_feature_count=True)
         check_size(info["features"], len(info["fields"]) + 1)
-        frame: pd.DataFrame = pyogrio.read_dataframe(chosen.source, layer=chosen.name)
+        frame: pd.DataFrame = pyogrio.read_dataframe(
+            chosen.source,
+            layer=chosen.name,
+            encoding=encoding if chosen.source.lower().endswith(".shp") else None,
+        )
     except (InputError, MemoryError, Warning):
         raise
     except Exception as error:  # A damaged file can fail in the zip, GDAL or shapely.
