@@ -59,7 +59,7 @@ def test_a_lower_aic_is_an_improvement_and_a_repeat_counts_once(monkeypatch):
     monkeypatch.setattr(ledger, "published_rows", lambda: rows)
     claims = [Claim("a.aic", 9.0, 0.5, maximum=True), Claim("b.aic", 11.0, 0.5, maximum=True)]
     assert [claim.status for claim in claims] == ["improved", "differs"]
-    assert ledger_page.counts(claims).startswith("Of the 1 published")
+    assert "holds 1 published" in ledger_page.counts(claims, [])
 
 
 def test_the_printed_tolerance_counts_trailing_zeros():
@@ -74,11 +74,11 @@ def test_the_counts_and_the_file_keep_the_tests_apart(tmp_path):
         Claim("weather.m4.pressure.mae", 66.1, 0.1, refitted=70.0),
         Claim("soil.m1.mu1", None),
     ]
-    counts = ledger_page.counts(claims)
-    assert "2 can be tested at the authors' own estimates: **2** are reproduced, 1 of" in counts
-    assert "tests 3: **1** agree, **1** are likelihoods or AICs that we improve on" in counts
-    assert "and **1** differ." in counts
-    assert "Neither test could be run on **1**" in counts
+    _, _, first, second, not_run = ledger_page.counts(claims, []).splitlines()
+    assert "test 2: **1** agree to the last printed digit and **1** come within a wider" in first
+    assert "test 3: **1** come within a wider tolerance, **1** are likelihoods or AICs" in second
+    assert second.endswith("and **1** differ.")
+    assert not_run == "- No test could be run on **1**."
     ledger.write(claims, tmp_path / "ledger.csv")
     assert (tmp_path / "ledger.csv").read_text().splitlines()[1:3] == [
         "weather.m1.tau2,68.47,68,1,reproduced,,68",

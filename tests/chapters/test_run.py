@@ -123,7 +123,8 @@ def test_a_draft_has_the_ledger_the_parameters_and_the_links(skeleton, tmp_path)
     append(skeleton, f'chapter.record("weather.m4.loglik", {tests})')
     append(skeleton, 'chapter.not_run("soil.m?.loglik", "The data are not public.")')
     pages = tmp_path / "book"
-    wanted = ["_config.yml", "_toc.yml", "references.bib", "ledger.md", "manual/parameters.md"]
+    wanted = ["_config.yml", "_toc.yml", "references.bib", "manual/parameters.md"]
+    wanted += ["ledger.md", "ledger.yml"]
     shutil.copytree(ROOT / "book" / "_static", pages / "_static")
     (pages / "manual").mkdir()
     for name in wanted:
@@ -145,7 +146,7 @@ def test_a_draft_has_the_ledger_the_parameters_and_the_links(skeleton, tmp_path)
     (download,) = site.rglob("bias.ipynb")
     assert download.relative_to(site).as_posix() in chapter
     ledger = (site / "ledger.html").read_text("utf-8")
-    assert "Of the 3 published numbers" in ledger
+    assert "holds 3 published numbers" in ledger
     row = (
         BeautifulSoup(ledger, "html.parser").find("a", string="weather.m4.loglik").find_parent("tr")
     )

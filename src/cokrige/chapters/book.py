@@ -1,9 +1,10 @@
 """Build the website from executed chapters and the pages in `book/`."""
 
+import shlex
 import shutil
 import subprocess
 import sys
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -13,8 +14,8 @@ from nbformat import NotebookNode
 
 from cokrige.chapters import ipynb, ledger, ledger_page, page
 from cokrige.chapters.execute import ChapterError, claims
-from cokrige.chapters.markdown import table
-from cokrige.chapters.sources import read_parameters, source_file
+from cokrige.chapters.markdown import fenced, table
+from cokrige.chapters.sources import Parameter, read_parameters, source_file
 from cokrige.support import resources
 
 
@@ -41,19 +42,31 @@ def _chapter_page(name: str, notebook: NotebookNode, stage: Path, repository: st
     return f"{title}\n\n:::{{div}} chapter-links\n{' · '.join(links)}\n:::\n{rest}"
 
 
+def _command(name: str, parameters: Iterable[Parameter]) -> str:
+    """Return a command that re-runs a chapter, and sets its first simple parameter as it is."""
+    for each in parameters:
+        if isinstance(each.default, str | int | float) and each.default != "":
+            return shlex.join(["cokrige", "run", name, "-p", each.name, str(each.default)])
+    return f"cokrige run {name}"
+
+
 def _parameter_tables(names: list[str]) -> str:
     sections = []
     for name in names:
+        parameters = read_parameters(source_file(name)).values()
         rows = [
             {
                 "Name": f"`{each.name}`",
                 "Default": f"`{each.default!r}`",
                 "Meaning": each.description,
             }
-            for each in read_parameters(source_file(name)).values()
+            for each in parameters
         ]
         sections.append(
-            f"(parameters-{name.replace('_', '-')})=\n## `{name}`\n\n[](../{name}.md)\n\n"
+            f"(parameters-{name.replace('_', '-')})=\n## `{name}`\n\n"
+            f"To [re-run](rerun.md) “[](../{name}.md)”, give `-p` any name below and a value:\n\n"
+            + fenced(f"$ {_command(name, parameters)} --out results", "console")
+            + "\n\n"
             + table(pd.DataFrame(rows), markdown=True)
         )
     return "\n\n".join(sections) + "\n"
@@ -99,8 +112,7 @@ def build(
         out: The build folder.
         draft: Whether chapters may be missing. Sphinx's warnings then do not fail the build.
     """
-    made = {name: claims(notebook) for name, notebook in notebooks.items()}
-    every_claim = [claim for each in made.values() for claim in each]
+    every_claim = [claim for notebook in notebooks.values() for claim in claims(notebook)]
     out.mkdir(parents=True, exist_ok=True)
     ledger.write(every_claim, out / "ledger.csv")
     if found := faults(notebooks, complete=not draft):
@@ -111,16 +123,18 @@ def build(
     shutil.copytree(pages, stage)
     shutil.copy(out / "ledger.csv", stage)
     repository = _configure(stage / "_config.yml")
+    layout = ledger_page.read_tables(stage / "ledger.yml")
     generated = {
         "data_sets": (resources.data_folder() / "README.md").read_text("utf-8"),
-        "ledger_counts": ledger_page.counts(every_claim),
-        "ledger_tables": ledger_page.tables(made),
+        "ledger_counts": ledger_page.counts(every_claim, layout),
+        "ledger_tables": ledger_page.tables(every_claim, layout),
         "parameter_tables": _parameter_tables(sorted(notebooks)),
     }
     for name, text in generated.items():
         (stage / f"{name}.txt").write_text(text, "utf-8")
     for name, notebook in notebooks.items():
-        (stage / f"{name}.md").write_text(_chapter_page(name, notebook, stage, repository), "utf-8")
+        text = _chapter_page(name, notebook, stage, repository)
+        (stage / f"{name}.md").write_text(ledger_page.with_links_back(text, name, layout), "utf-8")
     if draft:
         _draft_contents(stage)
     _render(stage, strict=not draft)

@@ -1,15 +1,49 @@
 """The ledger as a reader sees it, with its two tests apart."""
 
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
+from dataclasses import dataclass
+from fnmatch import fnmatchcase
+from pathlib import Path
 
+import numpy as np
 import pandas as pd
 
 from cokrige.chapters import ledger
 from cokrige.chapters.ledger import Claim
 from cokrige.chapters.markdown import plain, rounded, table
 
-_BADGES = dict(zip(ledger.STATUSES, ("success", "info", "warning", "secondary"), strict=True))
+_BADGES = {
+    "reproduced": "success",
+    "close": "muted",
+    "improved": "info",
+    "differs": "warning",
+    "not run": "secondary",
+}
+_MOST_PLACES = 12
+
+
+@dataclass(frozen=True)
+class Table:
+    """One table of the ledger's page. `book/ledger.yml` explains the fields."""
+
+    title: str
+    ids: list[str]
+    tolerance: str
+    theirs: str = ""
+    ours: str = ""
+    sampled: bool = False
+
+    def holds(self, id: str) -> bool:
+        """Say whether a published number belongs in this table."""
+        return any(fnmatchcase(id, pattern) for pattern in self.ids)
+
+
+def read_tables(path: Path) -> list[Table]:
+    """Read `ledger.yml`."""
+    import yaml
+
+    return [Table(**fields) for fields in yaml.safe_load(path.read_text("utf-8"))]
 
 
 def _published(claim: Claim) -> str:
@@ -43,65 +77,140 @@ def comparison(claims: Sequence[Claim], digits: int | None) -> str:
     return table(_without_empty_columns(rows))
 
 
-def counts(claims: Sequence[Claim]) -> str:
-    """Count the outcomes of each test, in a paragraph. No printed number counts twice."""
+def _verdict(claim: Claim, number: float | None, outcome: str | None, sampled: bool) -> str | None:
+    """Keep the word "reproduced" for the printed digits. Any other agreement is only "close"."""
+    if number is None or outcome != "reproduced":
+        return outcome
+    same_digits = abs(number - claim.published) <= ledger.printed_tolerance(claim.id)
+    return "reproduced" if same_digits and not sampled else "close"
+
+
+def _tally(verdicts: Counter[str | None], phrases: dict[str, str]) -> str:
+    """List the counts that are not zero, each with its phrase."""
+    parts = [f"**{verdicts[key]}** {phrase}" for key, phrase in phrases.items() if verdicts[key]]
+    return " and ".join(filter(None, [", ".join(parts[:-1]), *parts[-1:]]))
+
+
+def counts(claims: Sequence[Claim], layout: Sequence[Table]) -> str:
+    """Count the outcomes of each test, in a list. No printed number counts twice.
+
+    Numbers from a Monte Carlo sample are counted apart, since their tolerance is far wider.
+    """
     claims = [claim for claim in claims if not claim.is_repeat]
-    first = [claim for claim in claims if claim.first_test]
-    reproduced = [claim for claim in first if claim.first_test == "reproduced"]
-    exact = sum(
-        abs(claim.value - claim.published) <= ledger.printed_tolerance(claim.id)
-        for claim in reproduced
-        if claim.value is not None
-    )
-    second = Counter(claim.second_test for claim in claims if claim.second_test)
-    not_run = sum(claim.status == "not run" for claim in claims)
-    digits = "all" if exact == len(reproduced) else str(exact)
-    return (
-        f"Of the {len(claims)} published numbers in the [ledger](ledger.md), {len(first)} can be "
-        f"tested at the authors' own estimates: **{len(reproduced)}** are reproduced, {digits} of "
-        f"them to the last printed digit. Fitting from our own starts tests {second.total()}: "
-        f"**{second['reproduced']}** agree, **{second['improved']}** are likelihoods or AICs "
-        f"that we improve on and **{second['differs']}** differ."
-        + (f" Neither test could be run on **{not_run}**.\n" if not_run else "\n")
-    )
+    first: Counter[str | None] = Counter()
+    fitted: Counter[str | None] = Counter()
+    drawn: Counter[str | None] = Counter()
+    for claim in claims:
+        sampled = any(each.sampled and each.holds(claim.id) for each in layout)
+        if claim.first_test:
+            first[_verdict(claim, claim.value, claim.first_test, sampled)] += 1
+        if claim.second_test:
+            tally = drawn if sampled else fitted
+            tally[_verdict(claim, claim.refitted, claim.second_test, sampled)] += 1
+    phrases = {
+        "reproduced": "agree to the last printed digit",
+        "close": "come within a wider tolerance",
+        "improved": "are likelihoods or AICs that we improve on",
+        "differs": "differ",
+    }
+    caveat = ". Two chains never give the same digits, so this tolerance is by far the widest"
+    tests = [
+        ("At the authors' own estimates", first, ""),
+        ("Fitting from our own starts", fitted, ""),
+        ("Sampling a posterior ourselves", drawn, caveat),
+    ]
+    lines = [
+        f"- {opening}, we test {verdicts.total()}: {_tally(verdicts, phrases)}{ending}."
+        for opening, verdicts, ending in tests
+        if verdicts
+    ]
+    if not_run := sum(claim.status == "not run" for claim in claims):
+        lines.append(f"- No test could be run on **{not_run}**.")
+    heading = f"The [ledger](ledger.md) holds {len(claims)} published numbers."
+    return "\n".join([heading, "", *lines, ""])
 
 
-def _badge(status: str) -> str:
-    return f"{{bdg-{_BADGES[status]}-line}}`{status}`"
+def _badge(verdict: str) -> str:
+    return f"{{bdg-{_BADGES[verdict]}-line}}`{verdict}`"
 
 
-def _result(claim: Claim, number: float | None, outcome: str | None) -> str:
-    """Give our number to one more decimal place than the paper's, with its outcome."""
-    if number is None or outcome is None:
+def _tolerance(claim: Claim) -> str:
+    if claim.tolerance is None:
         return ""
-    places = max(ledger.printed_places(claim.id) + 1, 0)
-    return f"{rounded(number, places)} {_badge(outcome)}"
+    return np.format_float_positional(claim.tolerance, 3, fractional=False, trim="-")
 
 
-def tables(made: Mapping[str, list[Claim]]) -> str:
-    """Give each source a table. A note that rows share is printed once, under it."""
-    chapter = {claim.id: name for name, each in made.items() for claim in each}
-    by_source: dict[str, list[Claim]] = {}
-    for claim in ledger.in_order([claim for each in made.values() for claim in each]):
-        by_source.setdefault(ledger.published_row(claim.id)["source"], []).append(claim)
+def _digits(claim: Claim, number: float) -> str:
+    """Round our number so that a reader who checks it against the tolerance gets our verdict.
+
+    It has at least one more decimal place than the paper's, and as many as the tolerance has.
+    """
+    assert claim.tolerance is not None
+    shown = _tolerance(claim)
+    fewest = max(ledger.printed_places(claim.id) + 1, len(shown.partition(".")[2]))
+    side = np.sign(abs(number - claim.published) - claim.tolerance)
+    for places in range(fewest, _MOST_PLACES):
+        excess = abs(round(number, places) - claim.published) - float(shown)
+        if np.sign(round(excess, _MOST_PLACES)) == side:
+            return rounded(number, places)
+    return rounded(number, fewest)
+
+
+def _row(claim: Claim, home: Table, notes: list[str]) -> dict[str, str]:
+    def result(number: float | None, outcome: str | None) -> str:
+        verdict = _verdict(claim, number, outcome, home.sampled)
+        if number is None or verdict is None:
+            return ""
+        return f"{_digits(claim, number)} {_badge(verdict)}"
+
+    section = (claim.first_test and home.theirs) or home.ours or home.theirs
+    note = f" {{sup}}`{notes.index(claim.note) + 1}`" if claim.note else ""
+    second = result(claim.refitted, claim.second_test)
+    return {
+        "Number": f"[{plain(claim.id)}]({section}){note}",
+        "Published": _published(claim),
+        "Tolerance": _tolerance(claim),
+        "At their estimates": result(claim.value, claim.first_test),
+        "Our own fit": _badge(claim.status) if claim.judged is None else second,
+    }
+
+
+def tables(claims: Sequence[Claim], layout: Sequence[Table]) -> str:
+    """Write the tables that have any rows. A note that rows share is printed once, under them."""
     sections = []
-    for source, claims in by_source.items():
-        notes = list(dict.fromkeys(claim.note for claim in claims if claim.note))
-        rows = [
-            {
-                "Number": f"[{plain(claim.id)}]({chapter[claim.id]}.md)",
-                "Published": _published(claim),
-                "Tolerance": "" if claim.tolerance is None else f"{claim.tolerance:.4g}",
-                "At their estimates": _result(claim, claim.value, claim.first_test),
-                "Our own fit": _result(claim, claim.refitted, claim.second_test),
-                "Status": _badge(claim.status) if claim.judged is None else "",
-                "Note": str(notes.index(claim.note) + 1) if claim.note else "",
-            }
-            for claim in claims
-        ]
+    for each in layout:
+        own = [claim for claim in ledger.in_order(claims) if each.holds(claim.id)]
+        if not own:
+            continue
+        notes = list(dict.fromkeys(claim.note for claim in own if claim.note))
+        rows = [_row(claim, each, notes) for claim in own]
+        links = {"at their estimates": each.theirs, "our own fit": each.ours}
+        found = " · ".join(f"[{words}]({section})" for words, section in links.items() if section)
         sections += [
-            f"## {plain(source)}",
-            table(_without_empty_columns(rows), markdown=True),
+            f"## {each.title}",
+            each.tolerance,
+            f"In the chapter: {found}",
+            f":::{{div}} ledger\n{table(_without_empty_columns(rows), markdown=True)}\n:::",
             "\n".join(f"{number}. {plain(note)}" for number, note in enumerate(notes, 1)),
         ]
     return "\n\n".join(sections) + "\n"
+
+
+def with_links_back(page: str, name: str, layout: Sequence[Table]) -> str:
+    """Put a link to the ledger under each heading of a chapter's page that the ledger links to."""
+    from myst_parser.mdit_to_docutils.base import default_slugify
+
+    lines = []
+    for line in page.split("\n"):
+        lines.append(line)
+        if not line.startswith(("## ", "### ")):
+            continue
+        section = f"{name}.md#{default_slugify(line.lstrip('# '))}"
+        links = [
+            f"[{each.title}](ledger.md#{default_slugify(each.title)})"
+            for each in layout
+            if section in (each.theirs, each.ours)
+        ]
+        if links:
+            lines.append(f"\n:::{{div}} chapter-links\nIn the ledger: {' · '.join(links)}\n:::\n")
+    return "\n".join(lines)
