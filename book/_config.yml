@@ -39,6 +39,8 @@ sphinx:
       - sphinxcontrib.bibtex
       - cokrige.chapters.citations
       - cokrige.chapters.exercises
+      - cokrige.chapters.from_disk
+      - cokrige.chapters.glossary
     language: en_GB
     default_role: literal
     toc_object_entries_show_parents: hide
@@ -49,6 +51,12 @@ sphinx:
     napoleon_use_ivar: true
     bibtex_default_style: plain
     bibtex_reference_style: author_year_round
+    # A copied command has no prompt, and none of its output.
+    copybutton_exclude: .linenos, .gp, .go
+    mathjax3_config:
+      options:
+        menuOptions:
+          settings: {inTabOrder: false}
     html_context:
       default_mode: auto
     html_copy_source: false

@@ -18,6 +18,11 @@
   const markup = prose.textContent.match(/(\$[^$\n]+\$|\$\$|\\[a-z]{2,}|\{cite|:::|\*\*|\| ?:--).{0,60}/);
   if (markup) faults.push(`Raw markup: ${markup[0]}`);
 
+  const cutOff = (each) => each.scrollWidth > each.clientWidth + 2;
+  const cued = (each) => each.previousElementSibling?.matches(".scroll-cue:not([hidden])");
+  const boxes = ".bd-article :is(div.math, .pst-scrollable-table-container)";
+  report("Cut off with no cue", boxes, (each) => cutOff(each) && !cued(each));
+
   for (const box of [document.documentElement, article, article.parentElement]) {
     const extra = box.scrollWidth - box.clientWidth;
     if (extra > 1) faults.push(`Sideways scroll: ${extra} px in <${box.localName}>`);

@@ -31,6 +31,8 @@ def parsed(path):
 def test_the_page_shows_well(visit, address, name, width):
     page = visit(address, f"{name}.html", width)
     page.evaluate("document.querySelectorAll('article details').forEach(each => each.open = true)")
+    for _ in range(3):  # The cues for wide boxes follow the layout by a frame or two.
+        page.evaluate("new Promise(requestAnimationFrame)")
     assert not (faults := page.evaluate(FAULTS)), "\n".join(faults)
 
 
@@ -93,7 +95,9 @@ def test_the_page_of_a_run_needs_no_other_file(visit, skeleton, tmp_path, width)
 def test_a_faulty_page_is_noticed(visit, tmp_path):
     (tmp_path / "page.html").write_text(
         '<span class="math">x</span> <p style="width: 900px">$y$</p> <figure><img></figure>'
+        '<div class="bd-article"><div class="pst-scrollable-table-container"><hr width="900">'
     )
     faults = visit((tmp_path / "page.html").as_uri(), width=360).evaluate(FAULTS)
     kinds = {"Unrendered maths", "Missing image", "No alt text", "Raw markup", "Sideways scroll"}
+    kinds.add("Cut off with no cue")
     assert {fault.partition(":")[0] for fault in faults} == kinds
