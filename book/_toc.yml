@@ -8,9 +8,6 @@ parts:
     chapters:
       - file: conditioning
       - file: cokriging_1d
-      - file: matern_interactions
-      - file: special_cases
-      - file: networks
       - file: temperature_pressure
       - file: direction
       - file: colorado
@@ -20,6 +17,11 @@ parts:
       - file: em_algorithm
       - file: soil
       - file: em_study
+  - caption: More on conditional models
+    chapters:
+      - file: matern_interactions
+      - file: special_cases
+      - file: networks
   - caption: Beyond the papers
     chapters:
       - file: robustness
@@ -43,6 +45,7 @@ parts:
       - file: manual/parameters
       - file: manual/models
       - file: manual/measurements
+      - file: manual/target
       - file: manual/selection
       - file: manual/bayes
       - file: manual/files
