@@ -66,7 +66,7 @@ def case(name):
     data = ck.Observations(table, coords, variables, covariates="height", lonlat=space == "lonlat")
     detrended = detrend(model, data)
     model = model.in_space(detrended.stacked.space)
-    free = FreeParameters(model, measure(detrended, model))
+    free = FreeParameters(model, measure(detrended.stacked, model))
     return data, free, free.start + rng.uniform(-0.3, 0.3, free.size)
 
 

@@ -193,7 +193,7 @@ def test_the_lag_search_finds_both_of_two_lags():
     a, first, second = drawn["a"].to_numpy().reshape(3, -1)
     table = pd.DataFrame({"x": sites[:, 0], "y": sites[:, 1], "a": a, "b": first - 0.7 * second})
     model = cokrige.ParsimoniousMatern(["a", "b"], shift=True)
-    scale = measure(detrend(model, cokrige.Observations(table, ["x", "y"]), None), model)
+    scale = measure(detrend(model, cokrige.Observations(table, ["x", "y"])).stacked, model)
     for rank, (truth, sign) in enumerate([(strong, 1), (weak, -1)]):
         lag, correlation = lesser_lags(scale, rank).lag(0, 1)
         assert lag == pytest.approx(truth, abs=0.3)

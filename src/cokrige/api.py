@@ -21,6 +21,7 @@ from cokrige.core.models.conditional import Conditional
 from cokrige.core.models.lcm import LCM
 from cokrige.core.models.matern import BivariateMatern, ParsimoniousMatern
 from cokrige.errors import CokrigeWarning, InputError
+from cokrige.exploring import variogram
 from cokrige.fitted.comparison import compare
 from cokrige.fitted.fit import Fit, load
 from cokrige.fitted.simulation import simulate
@@ -29,7 +30,6 @@ from cokrige.fitting import fit
 from cokrige.observations import Observations
 from cokrige.selection import select
 from cokrige.tables import read_table, write_table
-from cokrige.variograms.empirical import variogram
 
 __all__ = [
     "LCM",

@@ -12,17 +12,24 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from cokrige.core.estimators.censored import CensoredObjective, maximise_censored_likelihood
 from cokrige.core.estimators.em.iterations import expectation_maximisation
 from cokrige.core.estimators.estimate import Estimate
 from cokrige.core.estimators.likelihood import maximise_likelihood
-from cokrige.core.estimators.objective import Objective
+from cokrige.core.estimators.objective import Objective, Penalty
 from cokrige.core.estimators.scales import measure
 from cokrige.core.estimators.uncertainty import standard_errors
+from cokrige.core.estimators.unused import unused_sills
 from cokrige.core.models.base import Model
 from cokrige.core.parameters.free import FreeParameters
+from cokrige.core.samples.vector import DataVector
 from cokrige.errors import InputError, choose, silenced, warn
-from cokrige.fitted.choice import Neighbours, automatic_remark, choose_engine, engine_neighbours
+from cokrige.fitted.choice import (
+    Neighbours,
+    automatic_remark,
+    choose_engine,
+    engine_neighbours,
+    whole_matrix_engine,
+)
 from cokrige.fitted.estimation import METHODS, Estimation
 from cokrige.fitted.fit import Fit
 from cokrige.fitted.predictor import Predictor, condition
@@ -41,16 +48,30 @@ _MOST_FOR_ERRORS = 60
 
 
 @dataclass(frozen=True, eq=False)
-class _Options:
-    """What a call to `fit` asks for, besides the model and the data."""
+class Options:
+    """What a call to `fit` asks for, besides the model and the data. `fit` describes the rest.
 
-    method: str
-    start: Mapping[str, Any] | None
-    starts: int
-    neighbours: Neighbours
-    max_iterations: int | None
-    executor: Executor | None
-    progress: bool
+    Attributes:
+        penalty: Is added to the negative log-likelihood by the methods "ml" and "reml". It does not
+            enter `Fit.loglik`.
+    """
+
+    method: str = "ml"
+    mean: Mean = None
+    start: Mapping[str, Any] | None = None
+    starts: int = 4
+    grid: Mapping[str, Iterable[float]] | None = None
+    neighbours: Neighbours = "auto"
+    max_iterations: int | None = None
+    standard_errors: bool = True
+    executor: Executor | None = None
+    progress: bool = True
+    penalty: Penalty | None = None
+
+    @property
+    def by_em(self) -> bool:
+        """Whether the method is one of the two kinds of EM."""
+        return self.method.endswith("em")
 
 
 class _Outcome(NamedTuple):
@@ -61,16 +82,33 @@ class _Outcome(NamedTuple):
     objective: Objective | None
 
 
-def _estimate(detrended: Detrended, options: _Options, model: Model) -> _Outcome:
+def _free_parameters(
+    model: Model, stacked: DataVector, start: Mapping[str, Any] | None
+) -> FreeParameters[Model] | None:
+    """Return the parameters to estimate, or None if the model gives them all."""
+    if all(value is not None for value in model.parameters.values()):
+        return None
+    free = FreeParameters(model, measure(stacked, model), start)
+    if not (unused := unused_sills(free, stacked)):
+        return free
+    start = {name: value for name, value in (start or {}).items() if name not in unused}
+    return FreeParameters(model.fix(dict.fromkeys(unused, 1.0)), free.scale, start)
+
+
+def _given(detrended: Detrended, options: Options, model: Model) -> _Outcome:
+    """Condition a model that has nothing to estimate."""
+    covariance = model.covariance_in(detrended.stacked.space)
+    neighbours = engine_neighbours(detrended.stacked, covariance, options.neighbours)
+    predictor = condition(model, detrended, neighbours, options.method == "reml")
+    return _Outcome(Estimate(model, np.nan, True), predictor, None)
+
+
+def _estimate(detrended: Detrended, options: Options, model: Model) -> _Outcome:
     """Take the data through an engine and an estimator."""
     stacked, restricted = detrended.stacked, options.method == "reml"
-    if all(value is not None for value in model.parameters.values()):
-        covariance = model.covariance_in(stacked.space)
-        neighbours = engine_neighbours(stacked, covariance, options.neighbours)
-        predictor = condition(model, detrended, neighbours, restricted)
-        return _Outcome(Estimate(model, np.nan, True), predictor, None)
-
-    free = FreeParameters(model, measure(detrended, model), options.start)
+    free = _free_parameters(model, stacked, options.start)
+    if free is None or not free.size:
+        return _given(detrended, options, free.model if free else model)
     unknown = free.size + stacked.design.shape[1]
     if len(stacked.values) <= unknown:
         raise InputError(
@@ -78,29 +116,32 @@ def _estimate(detrended: Detrended, options: _Options, model: Model) -> _Outcome
             "Fix some, or choose a simpler model."
         )
     initial = free.build(free.start).evaluate(stacked.space)
-    exact = options.neighbours == "auto" and options.method.endswith("em")
-    neighbours = None if exact else engine_neighbours(stacked, initial, options.neighbours)
-    objective = Objective(free, choose_engine(stacked, initial, neighbours), restricted)
-    estimate = _run_estimator(objective, detrended, options)
-    predictor = condition(estimate.model, detrended, neighbours, restricted)
-    if predictor.pseudo is not None:
-        objective = CensoredObjective.around(objective, predictor.pseudo)
-    return _Outcome(estimate, predictor, objective)
+    if options.by_em:
+        if options.neighbours not in ("auto", None):
+            raise InputError("EM is exact, so it cannot use neighbours. Use the method 'ml'.")
+        neighbours, engine = None, whole_matrix_engine(stacked, initial)
+    else:
+        neighbours = engine_neighbours(stacked, initial, options.neighbours)
+        engine = choose_engine(stacked, initial, neighbours)
+    objective = Objective(free, engine, restricted, options.penalty)
+    estimate = _run_estimator(objective, options)
+    return _Outcome(
+        estimate, condition(estimate.model, detrended, neighbours, restricted), objective
+    )
 
 
-def _run_estimator(objective: Objective, detrended: Detrended, options: _Options) -> Estimate:
+def _run_estimator(objective: Objective, options: Options) -> Estimate:
     most = options.max_iterations
     if options.method == "least-squares":
-        return least_squares(detrended, objective.free, max_iterations=most)
-    if options.method.endswith("em"):
+        return least_squares(objective.engine.stacked, objective.free, max_iterations=most)
+    if options.by_em:
         return expectation_maximisation(
             objective,
             accelerated=options.method == "em",
             max_iterations=most,
             progress=options.progress,
         )
-    censored = detrended.stacked.censoring.any()
-    return (maximise_censored_likelihood if censored else maximise_likelihood)(
+    return maximise_likelihood(
         objective,
         starts=options.starts,
         max_iterations=most or 1000 + 10 * objective.free.size,
@@ -138,12 +179,12 @@ def _diagnoses(model: Model, data: Observations) -> list[str]:
     return remarks + diagnosis.heaped_zeros(data) + diagnosis.unlearnable(model, data)
 
 
-def _assess(outcome: _Outcome, options: _Options, with_errors: bool) -> Estimation:
+def _assess(outcome: _Outcome, options: Options) -> Estimation:
     """Return each estimate's status and standard error, and what the user should be told."""
     estimate, predictor, objective = outcome
     remarks, status, errors = [], {}, {}
     if options.neighbours == "auto" and predictor.neighbours:
-        remarks.append(automatic_remark(len(predictor.data)))
+        remarks.append(automatic_remark(predictor.stacked))
     if not estimate.converged:
         remarks.append(
             "The fit has not converged. Allow more iterations or starts, or fix a parameter."
@@ -162,8 +203,8 @@ def _assess(outcome: _Outcome, options: _Options, with_errors: bool) -> Estimati
             where = "; ".join(f"{name} {how}" for name, how in boundaries.items())
             remarks.append(f"{ON_A_BOUNDARY}: {where}.")
         at_maximum = options.method != "least-squares" and estimate.converged
-        if with_errors and at_maximum and free.size <= _MOST_FOR_ERRORS:
-            errors = standard_errors(objective, estimate.model, predictor.detrended.stacked)
+        if options.standard_errors and at_maximum and free.size <= _MOST_FOR_ERRORS:
+            errors = standard_errors(objective, estimate.model)
             errors = {name: error for name, error in errors.items() if name not in boundaries}
     return Estimation(
         method=options.method,
@@ -210,7 +251,8 @@ def fit(
         grid: Values by name, such as `{"structure1.smoothness": [0.5, 1, 2]}`. The model is
             fitted at each combination, the best is returned, and `Fit.profile` lists them all.
         neighbours: Condition each value on this many others (the Vecchia approximation). None is
-            exact. `"auto"` is exact up to 2,000 values, and beyond takes 30 and says so.
+            exact. `"auto"` is exact up to 2,000 values, and beyond takes 30 and says so. Values at
+            a revisited site count once for each variable.
         max_iterations: The most iterations from one start.
         standard_errors: Whether to compute them, which takes a gradient for each parameter. They
             are left out beyond 60 parameters, and after least squares.
@@ -225,10 +267,17 @@ def fit(
     starts = check_count("starts", starts)
     check_limit(starts, MOST_SEARCHES, "starts")
     most = None if max_iterations is None else check_count("max_iterations", max_iterations)
-    options = _Options(method, start, starts, neighbours, most, executor, progress)
+    options = Options(
+        method, mean, start, starts, grid, neighbours, most, standard_errors, executor, progress
+    )
+    return fit_with(model, data, options)
 
-    detrended = detrend(model, data, mean)
-    _check_method(method, detrended.data)
+
+def fit_with(model: Model, data: Observations, options: Options) -> Fit:
+    """Fit a model as `fit` does, with options that have been checked."""
+    grid, progress = options.grid, options.progress
+    detrended = detrend(model, data, options.mean)
+    _check_method(options.method, detrended.data)
     points = _grid_points(grid)
     models = [model.in_space(data.space).fix(point) for point in points]
     diagnoses = _diagnoses(models[0], detrended.data)
@@ -243,7 +292,7 @@ def fit(
         rows.append({"loglik": loglik, "converged": outcome.estimate.converged})
     assert best is not None
 
-    estimation = _assess(best, options, standard_errors)
+    estimation = _assess(best, options)
     estimation = dataclasses.replace(estimation, remarks=(*diagnoses, *estimation.remarks))
     if grid:
         status = {**estimation.status, **dict.fromkeys(grid, "grid")}

@@ -8,7 +8,7 @@ from importlib.machinery import ModuleSpec
 from types import ModuleType
 
 MOVED = {
-    "cokrige.isotropy": "cokrige.variograms.isotropy",
+    "cokrige.isotropy": "cokrige.exploring",
     "cokrige.limits": "cokrige.support.limits",
     "cokrige.resources": "cokrige.support.resources",
 }

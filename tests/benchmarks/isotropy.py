@@ -2,9 +2,9 @@
 
 import numpy as np
 import pandas as pd
+from cokrige.isotropy import check_anisotropy
 
 from cokrige import LCM, Anisotropy, Exponential, Matern, Observations, Spherical, simulate
-from cokrige.variograms.isotropy import check_anisotropy
 
 rng = np.random.default_rng(1)
 

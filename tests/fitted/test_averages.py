@@ -11,7 +11,7 @@ from scipy.spatial.distance import cdist
 from scipy.stats import qmc
 
 import cokrige as ck
-from cokrige.fitted.averages import cubature
+from cokrige.core.engines.averages import SumKriging
 
 pytestmark = pytest.mark.filterwarnings("error")
 XY = ["x", "y"]
@@ -153,14 +153,14 @@ def test_awkward_data_and_models(sites, length, nugget, smooth, width, neighbour
 
 
 def test_a_range_far_below_the_spacing_of_the_most_points(monkeypatch):
-    monkeypatch.setattr(cubature, "MOST_POINTS", 1024)
+    monkeypatch.setattr(SumKriging, "most_points", 1024)
     survey = Survey(scattered(5), 0.2, 0.1)
     found = survey.fit().predict([[500, 500]], block=1000)
     assert_near(found, 0, np.sqrt(2 * np.pi) * 0.2 / 1000)
 
 
 def test_an_average_that_the_points_cannot_resolve_gets_a_warning(monkeypatch):
-    monkeypatch.setattr(cubature, "MOST_POINTS", 64)
+    monkeypatch.setattr(SumKriging, "most_points", 64)
     with pytest.warns(ck.CokrigeWarning, match="row 0 .* off by more than 3%"):
         found = Survey(scattered(500), 150, 0.0).fit().predict([[500, 500]], block=900)
     assert found["a_sd"].item() > 0

@@ -7,7 +7,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 from cokrige import Observations, datasets
-from cokrige.variograms.empirical import variogram, variogram_map
+from cokrige.exploring import variogram, variogram_map
 
 HERE = Path(__file__).parent
 METALS = ["zinc", "lead"]

@@ -15,6 +15,7 @@ from cokrige.core.samples.points import Points
 from cokrige.core.samples.spaces import Geometry, Space
 from cokrige.core.samples.vector import DataVector
 from cokrige.fitted import approximation
+from cokrige.large import factor
 from cokrige.large.engine import Vecchia
 from cokrige.large.tiles import tiling as tiles
 from cokrige.large.tiles import triangular
@@ -93,12 +94,16 @@ def test_known_errors_of_any_size_and_the_gaps_in_the_data_s_own_samples(jitter)
     model = ck.LCM(["a", "b"], lcm(200, 0).kernels, nugget=[[0.5, 0.45], [0.45, 0.5]])
     covariance = model.covariance_in(Space(2))
     sites = rng.normal(rng.uniform(0, 1000, (50, 2)).repeat(24, 0), jitter)
-    every, gap = Points.product(sites, [0, 1]), np.r_[rng.random(1200) < 0.7, [False] * 1200]
+    ids = np.unique(sites, axis=0, return_inverse=True)[1].ravel()
+    every, gap = (
+        Points.product(sites, [0, 1]).as_survey(ids),
+        np.r_[rng.random(1200) < 0.7, [False] * 1200],
+    )
     points, gaps = every.take(np.flatnonzero(~gap)), every.take(np.flatnonzero(gap))
     noise = rng.choice([0, 0.3, 1e8], len(points), p=[0.6, 0.2, 0.2])
     matrix = covariance.between(points, points) + np.diag(noise)
     values = np.linalg.cholesky(matrix) @ rng.normal(size=len(points))
-    stacked = DataVector(Space(2), points, values, np.zeros((len(points), 0)), noise, 0 * values)
+    stacked = DataVector(Space(2), points, values, 0 * values, np.zeros((len(points), 0)), noise)
     moments = []
     for engine in (Vecchia.arrange(stacked, covariance, 30), Dense(stacked)):
         means, variances = engine.factorise(covariance).krige(gaps, covariance, 1)
@@ -155,13 +160,12 @@ def test_the_check_reports_the_whole_of_a_planted_error(most_exact, monkeypatch)
     monkeypatch.setattr(tiles, "NEAR", 0)
     monkeypatch.setattr(tiles.Tiling.first_nodes, "__defaults__", (50.0, 30))
     monkeypatch.setattr(approximation, "MOST_EXACT", most_exact)
-    monkeypatch.setattr(approximation, "AGGREGATES", 400)
+    monkeypatch.setattr(factor, "AGGREGATES", 400)
     case = survey("clusters")
     exact = {"trend": [each[:30] for each in case["exact"]["trend"]]}
     case = case | {"targets": case["targets"][:30], "exact": exact}
     rmse, sd = ratios(case, "trend", neighbours=30)
-    predictor = fitted(case, "trend", neighbours=30)._predictor
-    row = approximation.approximation_error(predictor, case["targets"]).loc["a"]
+    row = fitted(case, "trend", neighbours=30).check_approximation(case["targets"]).loc["a"]
     assert rmse > 1.02
     assert row["RMSE"] - 1 == pytest.approx(rmse - 1, rel=0.15)
     assert row["sd"] == pytest.approx(sd, abs=0.01)
@@ -169,8 +173,7 @@ def test_the_check_reports_the_whole_of_a_planted_error(most_exact, monkeypatch)
 
 @pytest.mark.parametrize("neighbours", [None, 30])
 def test_the_check_needs_no_sites(neighbours):
-    predictor = fitted(survey("globe"), "trend", neighbours=neighbours)._predictor
-    table = approximation.approximation_error(predictor)
+    table = fitted(survey("globe"), "trend", neighbours=neighbours).check_approximation()
     assert list(table.index) == ["a", "b"]
     np.testing.assert_allclose(table[["RMSE", "sd"]], 1, atol=0.02)
 

@@ -16,7 +16,7 @@ def test_a_thinned_likelihood_has_its_own_gradient_and_the_curvature_of_the_whol
     data = ck.Observations(ck.simulate(truth, sites, neighbours=10), ["x", "y"], "a")
     model = truth.fix(dict.fromkeys(truth.parameters))
     detrended = detrend(model, data)
-    free = FreeParameters(model, measure(detrended, model), truth.parameters)
+    free = FreeParameters(model, measure(detrended.stacked, model), truth.parameters)
     whole = Vecchia.arrange(detrended.stacked, truth.covariance_in(data.space), 10)
     part = whole.thinned(2500)
     assert 1500 < len(part.own) <= 2500

@@ -3,9 +3,9 @@
 import numpy as np
 import pandas as pd
 import pytest
+from cokrige.isotropy import check_anisotropy
 
 from cokrige import LCM, Anisotropy, Exponential, InputError, Observations, simulate
-from cokrige.variograms.isotropy import check_anisotropy
 
 XY = ["x", "y"]
 

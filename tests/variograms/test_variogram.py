@@ -9,7 +9,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
-from cokrige import InputError, Observations, variogram
+from cokrige import InputError, Observations, exploring, variogram
 from cokrige.variograms import empirical as module
 
 
@@ -135,7 +135,7 @@ def test_directions_run_clockwise_from_north_on_the_plane_and_on_the_earth():
     ):
         table = variogram(data, cutoff=50, directions=[0, 45, 90, 135, 225], tolerance=1)
         assert list(table["direction"]) == [45, 225]
-        cells = module.variogram_map(data, cells=1, cutoff=10 if data.lonlat else 1)
+        cells = exploring.variogram_map(data, cells=1, cutoff=10 if data.lonlat else 1)
         assert np.sign(cells[["dx", "dy"]]).to_numpy().tolist() == [[-1, -1], [1, 1]]
 
 
@@ -197,4 +197,4 @@ def test_bad_directions_are_named(dimension, options, message):
 )
 def test_a_bad_map_is_named(dimension, options, message):
     with pytest.raises(InputError, match=message):
-        module.variogram_map(scattered(dimension=dimension), **options)
+        exploring.variogram_map(scattered(dimension=dimension), **options)

@@ -66,7 +66,7 @@ def expected(predictor: Predictor) -> Expected:
     factor, nugget = predictor.factor, predictor.covariance.nugget
     samples = _samples(factor.stacked.points)
     # The first column is Pz. The others take the unknown means out of the precision matrix.
-    solved = factor.whiten(factor.whitened @ factor.regression().mixing, transpose=True)
+    solved = factor.solved()
     errors, spread = np.empty(len(solved)), float(len(solved))
     for variables, rows in samples:
         own = nugget[np.ix_(variables, variables)]

@@ -17,7 +17,7 @@ from typing import NamedTuple
 import numpy as np
 
 from cokrige.bayes.priors import JointPrior
-from cokrige.bayes.proposal import Mixture, learn
+from cokrige.bayes.proposal import Mixture, laplace, learn
 from cokrige.core.engines.base import Engine
 from cokrige.errors import InputError
 from cokrige.support.arrays import Array
@@ -26,6 +26,7 @@ from cokrige.support.parallel import progress_bar, run_jobs
 _JUMPS = 0.85
 _BURN_IN = 30
 _BATCH = 32
+_ALIGNMENTS = 2
 
 
 def optional(name: str) -> ModuleType:
@@ -65,6 +66,28 @@ class Target:
             return float(self.engine.loglik(covariance, restricted=True))
         except (InputError, np.linalg.LinAlgError, ArithmeticError):
             return -np.inf
+
+
+def aligned(target: Target) -> Target:
+    """Return the target with its engine aligned to the shifts and the anisotropy at the mode.
+
+    The chains need one fixed likelihood, so this is done before they start.
+    """
+    prior, engine = target.prior, target.engine
+
+    def realigned(vector: Array) -> Engine:
+        try:
+            return engine.realigned(prior.build(vector).evaluate(engine.stacked.space))
+        except InputError:
+            return engine
+
+    centre = prior.centre
+    if realigned(centre + prior.spread / 100) is engine:
+        return target  # Nothing that is sampled bears on this engine.
+    for _ in range(_ALIGNMENTS):
+        (centre,) = laplace(target, centre, prior.spread).centres
+        target = Target(prior, realigned(centre))
+    return target
 
 
 class Chains(NamedTuple):

@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from cokrige.bayes import deviance, mcmc
 from cokrige.bayes.deviance import DIC
@@ -16,12 +17,15 @@ from cokrige.bayes.priors import JointPrior
 from cokrige.core.models.base import Model
 from cokrige.core.models.conditional import Conditional
 from cokrige.core.parameters.domains import Correlation
-from cokrige.errors import InputError, choose, listing
+from cokrige.errors import InputError, listing
 from cokrige.fitted import columns, summary
-from cokrige.fitted.predictor import TARGETS, Predictand, Predictor, chosen_variables
+from cokrige.fitted.asking import ask
+from cokrige.fitted.predictor import Predictor, chosen_variables
+from cokrige.fitted.questions import Answer, Question, Request
 from cokrige.fitted.simulation import simulate_given
 from cokrige.fitted.sites import Sites, Targets, read_targets
 from cokrige.observations import Names
+from cokrige.observations.samples import Files
 from cokrige.observations.stacking import Detrended
 from cokrige.support.arrays import Array
 from cokrige.support.limits import MOST_RESULTS, check_count, check_limit
@@ -43,9 +47,10 @@ class Posterior:
     """
 
     def __init__(
-        self, prior: JointPrior, chains: mcmc.Chains, detrended: Detrended, neighbours: int | None
+        self, target: mcmc.Target, chains: mcmc.Chains, detrended: Detrended, neighbours: int | None
     ) -> None:
-        self._prior, self._chains, self._detrended = prior, chains, detrended
+        self._prior, self._engine = target.prior, target.engine
+        self._chains, self._detrended = chains, detrended
         self.data, self.neighbours = detrended.data, neighbours
         self._vectors = chains.vectors.reshape(-1, chains.vectors.shape[2])
         lengths = map(range, chains.log_density.shape)
@@ -109,8 +114,8 @@ class Posterior:
         return [self._prior.build(vector, check=True) for vector in self._thinned(draws)]
 
     @property
-    def _given(self) -> "_Given":
-        return _Given(self._prior, self._detrended, self.neighbours)
+    def _worker(self) -> "_DrawWorker":
+        return _DrawWorker(self._prior, self._detrended, self.neighbours)
 
     def predict(
         self,
@@ -118,7 +123,11 @@ class Posterior:
         variables: Names | None = None,
         *,
         draws: int = 100,
+        given: Names = (),
+        covariates_from: Files = (),
         target: str = "measurement",
+        component: str | None = None,
+        block: ArrayLike | None = None,
         threshold: float | Mapping[str, float] | None = None,
         interval: float | None = None,
         back_transform: bool = True,
@@ -131,23 +140,24 @@ class Posterior:
         intervals and probabilities include the uncertainty of the parameters.
         """
         vectors = self._thinned(draws)
-        names = chosen_variables(self._prior.build(vectors[0]), variables)
-        thresholds = columns.check_thresholds(threshold, names)
-        columns.check_interval(interval)
-        predictand = Predictand(names, choose("target", target, TARGETS))
-        targets = read_targets(sites, self._detrended, names)
-        _check_size(targets, len(names), len(vectors))
-        job = partial(self._given.moments, targets, predictand)
-        each = run_jobs(job, list(vectors), executor=executor, label="Draws", progress=progress)
-        means, variances = np.stack(list(each), axis=2)
-        scales = columns.scales(self.data, names, back_transform)
-        described = {
-            name: columns.describe_mixture(
-                mean, variance, scales[name], interval, thresholds.get(name)
-            )
-            for name, mean, variance in zip(names, means, variances, strict=True)
-        }
-        return columns.prediction_table(targets.coordinates, described)
+        # Any draw will do for reading the sites, and the middle one is typical.
+        typical = self._worker.predictor(self._thinned(1)[0])
+        request = Request.checked(
+            typical,
+            variables,
+            target=target,
+            component=component,
+            threshold=threshold,
+            interval=interval,
+            back_transform=back_transform,
+        )
+        question = ask(
+            typical, sites, request, given=given, covariates_from=covariates_from, block=block
+        )
+        _check_size(question.targets, len(request.predictand.variables), len(vectors))
+        job = partial(self._worker.answer, question)
+        answers = run_jobs(job, list(vectors), executor=executor, label="Draws", progress=progress)
+        return question.result(self.data, list(answers))
 
     def simulate(
         self,
@@ -158,6 +168,7 @@ class Posterior:
         seed: int = 0,
         target: str = "measurement",
         back_transform: bool = True,
+        covariates_from: Files = (),
         progress: bool = True,
     ) -> pd.DataFrame:
         """Draw from the posterior predictive distribution: parameters, then all values jointly.
@@ -165,13 +176,14 @@ class Posterior:
         The arguments and the table are those of `Fit.simulate`.
         """
         names = chosen_variables(self._prior.build(self._vectors[0]), variables)
-        targets = read_targets(sites, self._detrended, names)
+        targets = read_targets(sites, self._detrended, names, covariates_from)
+        self._detrended.trend.check_classes(targets.covariates, names)
         _check_size(targets, len(names), count := check_count("draws", draws))
         rng = np.random.default_rng(check_count("seed", seed, 0))
         scales = columns.scales(self.data, names, back_transform)
 
         def one(number: int) -> pd.DataFrame:
-            predictor = self._given.predictor(self._vectors[rng.integers(len(self._vectors))])
+            predictor = self._worker.predictor(self._vectors[rng.integers(len(self._vectors))])
             options = (1, int(rng.integers(2**62)), target, self.neighbours)
             return simulate_given(predictor, targets, scales, *options).assign(draw=number)
 
@@ -191,15 +203,13 @@ class Posterior:
             raise InputError("The DIC is not computed for values that have known errors.")
         vectors = self._thinned(draws, 2 * deviance.BATCHES)
         check_limit(len(vectors) * len(self.data), MOST_RESULTS, "values × draws", "Use fewer.")
-        job = self._given.expected
+        job = self._worker.expected
         each = run_jobs(job, list(vectors), executor=executor, label="Draws", progress=progress)
         return deviance.criterion(list(each), self._detrended.stacked.points)
 
     @cached_property
     def _widening(self) -> float:
-        if self.neighbours is None:
-            return 1.0
-        return widening(self._prior, self._vectors, self._detrended.stacked, self.neighbours)
+        return widening(self._prior, self._vectors, self._engine)
 
     def _remarks(self) -> tuple[str, ...]:
         remarks = []
@@ -239,7 +249,7 @@ class Posterior:
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
-class _Given:
+class _DrawWorker:
     """The work for one draw of the parameters. A worker gets this, and not the chains."""
 
     prior: JointPrior
@@ -249,8 +259,8 @@ class _Given:
     def predictor(self, vector: Array) -> Predictor:
         return Predictor(self.prior.build(vector), self.detrended, self.neighbours, restricted=True)
 
-    def moments(self, targets: Targets, predictand: Predictand, vector: Array) -> Array:
-        return self.predictor(vector).moments(targets, predictand)
+    def answer(self, question: Question, vector: Array) -> Answer:
+        return question.answer(self.predictor(vector))
 
     def expected(self, vector: Array) -> deviance.Expected:
         return deviance.expected(self.predictor(vector))

@@ -124,7 +124,7 @@ def _widened(mixture: Mixture, mean: Array, covariance: Array) -> Mixture:
     return Mixture(shares, np.r_[mixture.centres, [mean]], np.r_[mixture.scales, [2 * covariance]])
 
 
-def _laplace(log_densities: Callable[[Array], Array], centre: Array, spread: Array) -> Mixture:
+def laplace(log_densities: Callable[[Array], Array], centre: Array, spread: Array) -> Mixture:
     """Climb towards the mode by Newton's method, and take the curvature there as the scale.
 
     The differences span a fair part of the density's own width. An optimiser's tiny ones would
@@ -172,7 +172,7 @@ def learn(
         The mixture, and the points tried at which the density is positive, the latest first.
     """
     size = len(centre)
-    mixture = _laplace(log_densities, centre, spread)
+    mixture = laplace(log_densities, centre, spread)
     used: list[Mixture] = []
     fitted: Mixture | None = None
     points, target, proposed = np.zeros((0, size)), np.zeros(0), np.zeros(0)

@@ -8,7 +8,7 @@ from typing import Any
 from cokrige.bayes import mcmc
 from cokrige.bayes.posterior import Posterior
 from cokrige.bayes.priors import JointPrior
-from cokrige.core.engines.base import SingularError
+from cokrige.core.engines.regression import SingularError
 from cokrige.core.estimators.scales import measure
 from cokrige.core.models.base import Model
 from cokrige.core.parameters.free import FreeParameters
@@ -75,13 +75,13 @@ def sample(
     seed = check_count("seed", seed, 0)
     detrended = detrend(model, data, mean)
     stacked = detrended.stacked
-    if stacked.censoring.any():
+    if stacked.indirect:
         raise InputError(
             "Bayesian sampling cannot take censored values. Use cokrige.fit, with the method 'ml' "
             "or 'reml'."
         )
     model = model.in_space(stacked.space)
-    free = FreeParameters(model, measure(detrended, model), start)
+    free = FreeParameters(model, measure(detrended.stacked, model), start)
     if not free.size:
         raise InputError("The model gives every parameter a value, so there is nothing to sample.")
     check_limit(free.size, _MOST_PARAMETERS, "numbers to sample", "Fix some parameters.")
@@ -92,13 +92,14 @@ def sample(
     count = engine_neighbours(stacked, covariance, neighbours)
     engine = choose_engine(stacked, covariance, count)
     if count and neighbours == "auto":
-        warn(automatic_remark(len(stacked.values)))
+        warn(automatic_remark(stacked))
     # The sampler reads any refusal as a density of zero, so a size or a mesh is refused here.
     with suppress(SingularError):
         engine.loglik(covariance)
     sizes = {"chains": chains, "draws": draws, "warmup": warmup, "seed": seed}
-    drawn = mcmc.run_chains(mcmc.Target(prior, engine), executor, progress, **sizes)
-    posterior = Posterior(prior, drawn, detrended, count)
+    target = mcmc.aligned(mcmc.Target(prior, engine))
+    drawn = mcmc.run_chains(target, executor, progress, **sizes)
+    posterior = Posterior(target, drawn, detrended, count)
     for remark in posterior._remarks():
         warn(remark)
     return posterior

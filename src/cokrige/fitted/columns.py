@@ -5,10 +5,10 @@ from numbers import Real
 
 import numpy as np
 import pandas as pd
-from scipy import special
 
+from cokrige.core.samples.likelihoods import BELOW
 from cokrige.errors import InputError, choose, listing, warn
-from cokrige.fitted.distributions import Predictive
+from cokrige.fitted.distributions import Mixture, Predictive
 from cokrige.observations import Observations
 from cokrige.observations.transforms import IDENTITY, Transform
 from cokrige.support.arrays import Array
@@ -46,21 +46,18 @@ def scales(
 
 
 def describe(
-    mean: Array,
-    variance: Array,
-    transform: Transform,
-    interval: float | None,
-    threshold: float | None,
-    cut: tuple[Array, Array] | None = None,
+    predictive: Predictive | Mixture, interval: float | None, threshold: float | None
 ) -> dict[str, Array]:
-    """Summarise normal distributions in a variable's own units. `Predictive` explains `cut`."""
-    predictive = Predictive(mean, variance, transform, cut)
+    """Summarise one variable's distributions, with a column for each statistic."""
     out = dict(zip(("mean", "sd"), predictive.moments(), strict=True))
-    for name, level in _levels(transform, interval).items():
+    for name, level in _levels(predictive.transform, interval).items():
         out[name] = predictive.quantile(level)
     if threshold is not None:
         out["exceedance"] = predictive.exceedance(threshold)
-    return out
+    if (known := predictive.known) is None:
+        return out
+    exact = {"sd": 0 * known, "exceedance": known > (threshold or 0)}
+    return {key: np.where(np.isnan(known), own, exact.get(key, known)) for key, own in out.items()}
 
 
 def _levels(transform: Transform, interval: float | None) -> dict[str, float]:
@@ -74,7 +71,8 @@ def warn_if_exploded(data: Observations, name: str, described: Mapping[str, Arra
     """Warn where undoing a logarithm has given means far above anything that was measured."""
     if name not in data.log or "median" not in described:
         return
-    largest, means = data.frame[name].max(), np.nan_to_num(described["mean"], nan=0.0)
+    measured = data.censoring[:, data.variables.index(name)] != BELOW
+    largest, means = data.frame[name][measured].max(), np.nan_to_num(described["mean"], nan=0.0)
     top = int(means.argmax())
     if means[top] <= _EXPLODED * largest:
         return
@@ -94,36 +92,6 @@ def warn_if_exploded(data: Observations, name: str, described: Mapping[str, Arra
         f"and is over {_EXPLODED} times that at {(means > _EXPLODED * largest).sum():,} of the "
         f"sites. {cause}"
     )
-
-
-def _quantile(means: Array, variances: Array, probability: float) -> Array:
-    """Return a quantile of each column's mixture of normal distributions, by bisection."""
-    sd = np.sqrt(np.maximum(variances, np.finfo(float).tiny))
-    own = means + special.ndtri(probability) * sd
-    low, high = own.min(axis=0), own.max(axis=0)
-    for _ in range(24):
-        middle = (low + high) / 2
-        short = special.ndtr((middle - means) / sd).mean(axis=0) < probability
-        low, high = np.where(short, middle, low), np.where(short, high, middle)
-    return np.asarray((low + high) / 2)
-
-
-def describe_mixture(
-    means: Array,
-    variances: Array,
-    transform: Transform,
-    interval: float | None,
-    threshold: float | None,
-) -> dict[str, Array]:
-    """Summarise an equal mixture, with a row for each draw, as `describe` does one row."""
-    each = describe(means, variances, transform, None, threshold)
-    variance = (each["sd"] ** 2).mean(axis=0) + each["mean"].var(axis=0)
-    out = {"mean": each["mean"].mean(axis=0), "sd": np.sqrt(variance)}
-    for name, level in _levels(transform, interval).items():
-        out[name] = transform.inverse(_quantile(means, variances, level))
-    if threshold is not None:
-        out["exceedance"] = each["exceedance"].mean(axis=0)
-    return out
 
 
 def joined(columns: Sequence[tuple[str, object]], index: pd.Index | None = None) -> pd.DataFrame:

@@ -1,12 +1,14 @@
 """A prediction in a variable's own units: a normal, perhaps cut off, and transformed back."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from scipy import special, stats
 
 from cokrige.observations.transforms import Log, Transform
-from cokrige.support.arrays import Array
+from cokrige.support.arrays import Array, Mask
 
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(64)
 _REACH = 8.0
@@ -19,12 +21,17 @@ class Predictive:
 
     Attributes:
         cut: Limits on the modelled scale between which each Y is known to lie, if there are any.
+        known: The values that are known exactly, in their own units, and NaN for the rest.
+            Transforming them back and forth would cost their last digits.
+        own_moments: The true means and sds, where the distribution was only matched to them.
     """
 
     mean: Array
     variance: Array
     transform: Transform
     cut: tuple[Array, Array] | None = None
+    known: Array | None = None
+    own_moments: tuple[Array, Array] | None = None
 
     def _standardised(self, modelled: Array | float) -> Array:
         sd = np.sqrt(np.maximum(self.variance, np.finfo(float).tiny))
@@ -35,31 +42,63 @@ class Predictive:
         low, high = (-np.inf, np.inf) if self.cut is None else self.cut
         return self._standardised(low), self._standardised(high)
 
-    def quantile(self, probability: float | Array) -> Array:
+    @cached_property
+    def _is_cut(self) -> Mask:
+        low, high = (-np.inf, np.inf) if self.cut is None else self.cut
+        return np.broadcast_to(np.isfinite(low) | np.isfinite(high), self.mean.shape)
+
+    def _where_cut(self) -> "Predictive":
+        """Return the distributions that have a limit."""
+        assert self.cut is not None
+        rows, (low, high) = self._is_cut, self.cut
+        cut = (low[rows], high[rows])
+        return Predictive(self.mean[rows], self.variance[rows], self.transform, cut)
+
+    def modelled_quantile(self, probability: float | Array) -> Array:
+        """Return the value below which each Y lies with this probability."""
+        probability = np.broadcast_arrays(probability, self.mean)[0]
+        score = special.ndtri(probability)
+        if self._is_cut.any():
+            own = probability[..., self._is_cut]
+            score[..., self._is_cut] = stats.truncnorm.ppf(own, *self._where_cut()._limits())
+        return np.asarray(self.mean + score * np.sqrt(self.variance))
+
+    def modelled_exceedance(self, modelled: Array) -> Array:
+        """Return the probability that each Y is above a value."""
+        score = self._standardised(modelled)
+        chance = np.where(self.variance == 0, score < 0, special.ndtr(-score))
+        if self._is_cut.any():
+            own = score[self._is_cut]
+            chance[self._is_cut] = stats.truncnorm.sf(own, *self._where_cut()._limits())
+        return chance
+
+    def quantile(self, probability: float) -> Array:
         """Return the value below which each lies with this probability."""
-        if self.cut is None:
-            score = special.ndtri(probability)
-        else:
-            score = stats.truncnorm.ppf(probability, *self._limits())
-        return self.transform.inverse(self.mean + score * np.sqrt(self.variance))
+        return self.transform.inverse(self.modelled_quantile(probability))
 
     def exceedance(self, threshold: float) -> Array:
         """Return the probability of a value above a threshold."""
         if not self.transform.lower <= threshold < self.transform.upper:
             return np.asarray(0 * self.mean + (threshold < self.transform.lower))
-        score = self._standardised(self.transform.forward(threshold))
-        if self.cut is not None:
-            return np.asarray(stats.truncnorm.sf(score, *self._limits()))
-        return np.where(self.variance == 0, score < 0, special.ndtr(-score))
+        return self.modelled_exceedance(self.transform.forward(threshold))
 
     def moments(self) -> tuple[Array, Array]:
         """Return the means and the standard deviations."""
-        if self.cut is None and self.transform.plain:
-            return self.mean, np.sqrt(self.variance)
-        if self.cut is None and self.transform == Log():
+        if self.own_moments is not None:
+            return self.own_moments
+        if self.transform.plain:
+            mean, sd = self.mean.copy(), np.sqrt(self.variance)
+        elif self.transform == Log():
             with np.errstate(over="ignore"):
                 mean = np.exp(self.mean + self.variance / 2)
-                return mean, mean * np.sqrt(np.expm1(self.variance))
+                sd = mean * np.sqrt(np.expm1(self.variance))
+        else:
+            return self._integrated_moments()
+        if self._is_cut.any():
+            mean[self._is_cut], sd[self._is_cut] = self._where_cut()._integrated_moments()
+        return mean, sd
+
+    def _integrated_moments(self) -> tuple[Array, Array]:
         least = self.transform.forward(self.transform.lower)
         columns = (self.mean, np.sqrt(self.variance), *self._limits(), self._standardised(least))
         table = np.stack([np.ravel(each) for each in columns])[:, :, None]
@@ -85,3 +124,40 @@ class Predictive:
         centre = np.clip(centre, self.transform.lower, self.transform.upper)
         spread = (weights * (values - centre[:, None]) ** 2).sum(axis=1)
         return np.stack([centre, np.sqrt(spread)])
+
+
+@dataclass(frozen=True, eq=False)
+class Mixture:
+    """An equal mixture of distributions at the same sites, with the methods of `Predictive`."""
+
+    parts: Sequence[Predictive]
+
+    @property
+    def transform(self) -> Transform:
+        """The transform that all parts share."""
+        return self.parts[0].transform
+
+    @property
+    def known(self) -> Array | None:
+        """The values that are known exactly, as they are in every part."""
+        return self.parts[0].known
+
+    def quantile(self, probability: float) -> Array:
+        """Return the value below which each lies with this probability, by bisection."""
+        own = np.array([part.modelled_quantile(probability) for part in self.parts])
+        low, high = own.min(axis=0), own.max(axis=0)
+        for _ in range(24):
+            middle = (low + high) / 2
+            above = np.mean([part.modelled_exceedance(middle) for part in self.parts], axis=0)
+            short = 1 - above < probability
+            low, high = np.where(short, middle, low), np.where(short, high, middle)
+        return self.transform.inverse((low + high) / 2)
+
+    def exceedance(self, threshold: float) -> Array:
+        """Return the probability of a value above a threshold."""
+        return np.asarray(np.mean([part.exceedance(threshold) for part in self.parts], axis=0))
+
+    def moments(self) -> tuple[Array, Array]:
+        """Return the means and the standard deviations."""
+        means, sds = np.stack([part.moments() for part in self.parts], axis=1)
+        return means.mean(axis=0), np.sqrt((sds**2).mean(axis=0) + means.var(axis=0))

@@ -5,22 +5,21 @@ from concurrent.futures import Executor
 from os import PathLike
 from typing import Any
 
-import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from cokrige.errors import InputError, choose
-from cokrige.fitted import averages, columns, filling, storage, summary, validation
+from cokrige.fitted import columns, filling, storage, summary, validation
 from cokrige.fitted.approximation import approximation_error
+from cokrige.fitted.asking import ask
 from cokrige.fitted.choice import Neighbours
 from cokrige.fitted.estimation import Estimation
-from cokrige.fitted.predictor import Predictand, Predictor, chosen_variables
+from cokrige.fitted.predictor import Predictor, chosen_variables
+from cokrige.fitted.questions import Request
 from cokrige.fitted.simulation import simulate_given
-from cokrige.fitted.sites import Sites, is_polygons, read_targets, regular_grid, system
-from cokrige.observations import Names, as_names
+from cokrige.fitted.sites import Sites, read_targets, regular_grid
+from cokrige.observations import Names
 from cokrige.observations.samples import Files
 from cokrige.support.process import keeps_warning_filters
-from cokrige.tables.notes import write_notes
 
 
 class Fit:
@@ -123,7 +122,8 @@ class Fit:
                 file, ask for the average over each.
             variables: Those to predict. By default, all that are not hidden.
             given: Variables that `sites` has columns for, measured on the very samples that are
-                predicted. They join the data, as in `fill`. Cells may be empty.
+                predicted. They join the data, as in `fill`. Cells may be empty. A row is one of
+                the fit's own samples only if it repeats all of that sample.
             covariates_from: Rasters in which to look the covariates up.
             target: `"measurement"` for a new sample, whose variance includes the nugget, or
                 `"field"` for the noise-free value.
@@ -146,42 +146,24 @@ class Fit:
             The coordinates, then `A_mean` and `A_sd` for each variable A, then any other columns.
             Polygons keep their own columns and shapes in place of the coordinates.
         """
-        names = chosen_variables(self.model, variables)
-        thresholds = columns.check_thresholds(threshold, names)
-        columns.check_interval(interval)
-        known = [choose("given variable", name, self.data.variables) for name in as_names(given)]
-        known = list(dict.fromkeys(known))
-        predictand = Predictand(names, target, component)
-        scales = columns.scales(self.data, names, back_transform and component is None)
-
-        polygons = is_polygons(sites)
-        if polygons or block is not None:
-            if known:
-                raise InputError("`given` is for the samples themselves, not for averages.")
-            if polygons and block is not None:
-                raise InputError("Polygons are averaged over as they are, so leave `block` out.")
-            request = averages.Request(predictand, scales, interval, thresholds, covariates_from)
-            if block is None:
-                return averages.over_polygons(self._predictor, sites, request, executor, progress)
-            return averages.over_blocks(self._predictor, sites, block, request, executor, progress)
-
-        targets = read_targets(sites, self._predictor.detrended, [*names, *known], covariates_from)
-
-        if known:
-            predictor, samples = filling.with_given(self._predictor, targets, known)
-            options = (scales, interval, thresholds, executor, progress)
-            described = filling.describe_samples(predictor, samples, predictand, *options)
-            described = filling.on_all_rows(described, targets.usable)
-        else:
-            means, variances = self._predictor.moments(targets, predictand, executor, progress)
-            described = {
-                name: columns.describe(mean, variance, scales[name], interval, thresholds.get(name))
-                for name, mean, variance in zip(names, means, variances, strict=True)
-            }
-        if not targets.doubtful:
-            for name, own in described.items():
-                columns.warn_if_exploded(self.data, name, own)
-        return columns.prediction_table(targets.coordinates, described)
+        request = Request.checked(
+            self._predictor,
+            variables,
+            target=target,
+            component=component,
+            threshold=threshold,
+            interval=interval,
+            back_transform=back_transform,
+        )
+        question = ask(
+            self._predictor,
+            sites,
+            request,
+            given=given,
+            covariates_from=covariates_from,
+            block=block,
+        )
+        return question.result(self.data, [question.answer(self._predictor, executor, progress)])
 
     @keeps_warning_filters
     def fill(
@@ -203,18 +185,15 @@ class Fit:
         Returns:
             A row for each sample, in the order and with the index of `data.frame`.
         """
-        names = chosen_variables(self.model, variables)
-        thresholds = columns.check_thresholds(threshold, names)
-        columns.check_interval(interval)
-        scales = columns.scales(self.data, names, back_transform)
-        samples = np.arange(len(self.data.frame))
-        options = (scales, interval, thresholds, executor, progress)
-        described = filling.describe_samples(self._predictor, samples, Predictand(names), *options)
-        for name, own in described.items():
-            columns.warn_if_exploded(self.data, name, own)
-        coordinates = self.data.frame[list(self.data.coords)]
-        write_notes(coordinates, coords=self.data.coords, crs=system(self.data))
-        return columns.prediction_table(coordinates, described)
+        request = Request.checked(
+            self._predictor,
+            variables,
+            threshold=threshold,
+            interval=interval,
+            back_transform=back_transform,
+        )
+        question = filling.own_samples(self._predictor, request)
+        return question.result(self.data, [question.answer(self._predictor, executor, progress)])
 
     @keeps_warning_filters
     def simulate(
@@ -232,9 +211,9 @@ class Fit:
         """Draw all variables at all sites jointly, given the data.
 
         The arguments are those of `predict` and of `cokrige.simulate`. By default a fit with
-        neighbours draws with as many. No draw is below a floor. A draw is a new sample, so at a
-        censored site it can pass the limit only by measurement error. Near such a site it has the
-        right mean and sd, but is normal.
+        neighbours draws with as many. No draw is below a floor. Each draw first makes up the
+        censored values, within their limits. A draw is a new sample, so at a censored site it can
+        pass the limit by its measurement error or its covariates.
 
         Returns:
             A row for each draw and site, with the columns `draw`, the coordinates and the
@@ -242,6 +221,7 @@ class Fit:
         """
         names = chosen_variables(self.model, variables)
         targets = read_targets(sites, self._predictor.detrended, names, covariates_from)
+        self._predictor.trend.check_classes(targets.covariates, names)
         scales = columns.scales(self.data, names, back_transform)
         options = (draws, seed, target, neighbours)
         return simulate_given(self._predictor, targets, scales, *options)
@@ -262,10 +242,12 @@ class Fit:
     def check_approximation(
         self, sites: Sites | None = None, variables: Names | None = None
     ) -> pd.DataFrame:
-        """Measure how far this fit's predictions of the fields are from exact cokriging.
+        """Measure how far this fit's predictions of the fields are from those of an exact fit.
 
-        Up to 6,000 values the reference is exact, at up to 1,000 of the sites. Beyond, it is
-        cokriging at 30 of them, each from all the data in up to 2,500 aggregates of its own.
+        The reference estimates the parameters again, settles any censored values again, and
+        predicts. Up to 6,000 values, or revisited sites × variables, it is exact, at up to 1,000 of
+        the sites. Beyond, it has four times the neighbours on up to 20,000 of the values, and
+        predicts at 30 of the sites, each from all the data in up to 2,500 aggregates of its own.
 
         Args:
             sites: As for `predict`. By default, a grid over the data.
@@ -275,9 +257,11 @@ class Fit:
             A row for each variable. `RMSE` is the root mean squared error that the model expects
             of the fit's predictions, and `sd` is their stated standard error, both as ratios to
             the reference's. `largest_gap` is the greatest difference between the two predictions,
-            in standard errors. `sites` and `reference` say what was compared.
+            in standard errors. `sites` and `reference` say what was compared. `loglik_gap` is how
+            far the fit's estimates are below the maximum of the reference's log-likelihood. They
+            are sound if it is under about half the number of parameters.
         """
-        return approximation_error(self._predictor, sites, variables)
+        return approximation_error(self._predictor, self._estimation, sites, variables)
 
     def save(self, path: str | PathLike[str]) -> None:
         """Write the fit, with its data, as JSON. `cokrige.load` reads it."""

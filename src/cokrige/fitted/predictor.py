@@ -11,18 +11,21 @@ import pandas as pd
 from scipy.spatial import KDTree
 
 from cokrige.core.covariance.terms import Covariance
-from cokrige.core.engines.base import Factor
-from cokrige.core.engines.censoring import PseudoValues, propagate
+from cokrige.core.engines.factor import Factor
 from cokrige.core.engines.kriging import Kriging
+from cokrige.core.engines.propagation import PseudoValues, propagate
 from cokrige.core.models.base import Model
+from cokrige.core.samples.likelihoods import CutNormal
 from cokrige.core.samples.points import Points
+from cokrige.core.samples.vector import DataVector
 from cokrige.errors import choose
 from cokrige.fitted.choice import choose_engine
 from cokrige.fitted.sites import Targets
 from cokrige.observations import Names, Observations, as_names
+from cokrige.observations.identity import SiteIndex
 from cokrige.observations.stacking import Detrended
 from cokrige.observations.trend import Trend
-from cokrige.support.arrays import Array
+from cokrige.support.arrays import Array, Index
 from cokrige.support.parallel import run_jobs
 
 TARGETS = ("measurement", "field")
@@ -63,7 +66,7 @@ class Predictor:
     Attributes:
         neighbours: None for exact computation.
         restricted: Whether `loglik` is the restricted log-likelihood.
-        pseudo: What stands in `detrended` for the censored values, if there are any.
+        pseudo: What stands for the values that are not Gaussian, if there are any.
     """
 
     model: Model
@@ -82,6 +85,11 @@ class Predictor:
         """The form of the means."""
         return self.detrended.trend
 
+    @property
+    def stacked(self) -> DataVector:
+        """The Gaussian values that the engine works on."""
+        return self.detrended.stacked if self.pseudo is None else self.pseudo.stacked
+
     @cached_property
     def covariance(self) -> Covariance:
         """The model's covariance in the data's space."""
@@ -90,7 +98,7 @@ class Predictor:
     @cached_property
     def factor(self) -> Factor:
         """The factorisation of the data's covariance matrix."""
-        engine = choose_engine(self.detrended.stacked, self.covariance, self.neighbours)
+        engine = choose_engine(self.stacked, self.covariance, self.neighbours)
         return engine.factorise(self.covariance)
 
     @cached_property
@@ -104,8 +112,60 @@ class Predictor:
         gaussian = self.factor.regression(self.restricted).loglik
         return gaussian + (0.0 if self.pseudo is None else self.pseudo.correction)
 
+    @cached_property
+    def site_index(self) -> SiteIndex:
+        """Tells which new sites are the data's own."""
+        return SiteIndex(self.data)
+
+    def points_at(self, sites: Array, variables: Sequence[str]) -> Points:
+        """Return a new sample of some variables at each site."""
+        # Only micro-scale variation tells a site of the data from one a rounding error away.
+        if any(term.white for term in self.covariance.terms):
+            sites = self.site_index.respelt(sites)
+        return Points.product(sites, self.model.indices(variables))
+
+    def held_out(self, groups: Sequence[Index]) -> tuple[Array, Array]:
+        """Return the mean and the variance of the Y behind each value, given all other groups.
+
+        They are NaN outside the groups, and for a group without which the mean is unknown.
+        """
+        errors, variances = self.factor.leave_out(groups)
+        if self.pseudo is not None:
+            # What was left out there was a pseudo-value, with an error of its own that Y lacks.
+            positions = self.detrended.stacked.indirect_positions
+            left = variances[positions] - self.pseudo.noise
+            variances[positions] = np.where(left <= 0, self.pseudo.variance, left)
+        return self.stacked.offset + self.stacked.values - errors, variances
+
+    @cached_property
+    def cavities(self) -> tuple[Array, Array]:
+        """The mean and the variance of the Y behind each indirect value, given all the others.
+
+        The pseudo-values' own cavities may come from a few neighbours, and hold the mean fixed.
+        They serve only for a value without which the mean is unknown.
+        """
+        assert self.pseudo is not None
+        positions = self.detrended.stacked.indirect_positions
+        mean, variance = (each[positions] for each in self.held_out(list(positions[:, None])))
+        known = np.isfinite(mean)
+        own_mean = self.stacked.offset[positions] + self.pseudo.mean
+        return np.where(known, mean, own_mean), np.where(known, variance, self.pseudo.variance)
+
+    def behind(self) -> CutNormal:
+        """Return the distribution of the Y behind each value, given all the data."""
+        modelled = np.concatenate([each.values for each in self.detrended.likelihoods.values()])
+        columns, start = np.array(CutNormal.uncut(modelled, np.zeros(len(modelled)))), 0
+        for positions, likelihood in self.detrended.stacked.indirect:
+            own = slice(start, start + len(positions))
+            columns[:, positions] = likelihood.behind(*(each[own] for each in self.cavities))
+            start = own.stop
+        return CutNormal(*columns)
+
     def mean_terms(self, points: Points, covariates: pd.DataFrame) -> tuple[Array, Array]:
-        """Return the design matrix of some points, and the part of their mean that engines omit."""
+        """Return the design matrix of some points, and the part of their mean that engines omit.
+
+        Both are NaN for a point in a class where its variable was never measured.
+        """
         design = self.trend.design(points, covariates)
         return design, self.trend.known(points) + design @ self.detrended.baseline
 
@@ -130,7 +190,7 @@ class Predictor:
         return means + offset.reshape(means.shape), covariances
 
     def _at_sites(self, predictand: Predictand, sites: Array, covariates: pd.DataFrame) -> Array:
-        points = Points.product(sites, self.model.indices(predictand.variables))
+        points = self.points_at(sites, predictand.variables)
         means, covariances = self.predict(points, covariates, predictand)
         # Rounding aside, a new sample is at least as uncertain as its own nugget.
         least = np.diag(self.covariance_of(predictand).nugget)[points.variable]
@@ -153,13 +213,13 @@ class Predictor:
 def condition(
     model: Model, detrended: Detrended, neighbours: int | None, restricted: bool
 ) -> Predictor:
-    """Return a complete model's predictor, with pseudo-values for any censored data."""
+    """Return a complete model's predictor, with pseudo-values for any values not Gaussian."""
     stacked = detrended.stacked
-    if not stacked.censoring.any():
+    if not stacked.indirect:
         return Predictor(model, detrended, neighbours, restricted)
     covariance = model.covariance_in(stacked.space)
     pseudo = propagate(choose_engine(stacked, covariance, neighbours), covariance, restricted)
-    return Predictor(model, detrended.with_values(pseudo.stacked), neighbours, restricted, pseudo)
+    return Predictor(model, detrended, neighbours, restricted, pseudo)
 
 
 Chunk = Callable[[Array, pd.DataFrame], Array]

@@ -6,31 +6,27 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
-from scipy import special
 
 from cokrige.core.covariance.terms import Covariance
-from cokrige.core.engines.dense import square_root
+from cokrige.core.engines.matrices import square_root
 from cokrige.core.models.base import Model
 from cokrige.core.samples.points import Points
 from cokrige.core.samples.spaces import Space, as_sites
 from cokrige.errors import InputError, warn
 from cokrige.fitted.choice import Neighbours, neighbours_for
 from cokrige.fitted.columns import joined
-from cokrige.fitted.distributions import Predictive
-from cokrige.fitted.filling import censored_cells
-from cokrige.fitted.predictor import Predictand, Predictor, chosen_variables, target_covariance
+from cokrige.fitted.indirect_draws import draw_through_indirect
+from cokrige.fitted.predictor import Predictor, chosen_variables, target_covariance
 from cokrige.fitted.sites import Targets
 from cokrige.large.neighbours.draws import draw_alone
 from cokrige.observations import Names, coordinate_names
-from cokrige.observations.repeats import first_rows, group_rows
-from cokrige.observations.transforms import IDENTITY, Transform
+from cokrige.observations.transforms import Transform
 from cokrige.support.arrays import Array
 from cokrige.support.limits import MOST_DENSE, MOST_RESULTS, check_count, check_limit
 from cokrige.support.process import keeps_warning_filters
 from cokrige.tables.notes import copy_place
 
 _MOST_EXACT = 4_000
-_FURTHEST = 6
 
 
 def _generator(size: int, draws: int, seed: int) -> np.random.Generator:
@@ -63,51 +59,6 @@ def _long(coordinates: pd.DataFrame, variables: Sequence[str], values: Array) ->
     )
 
 
-def _keep_within_limits(
-    predictor: Predictor,
-    targets: Targets,
-    predictand: Predictand,
-    drawn: Array,
-    rng: np.random.Generator,
-) -> None:
-    """Give one variable's draws at its censored sites the skew that the limits imply.
-
-    Such a draw is the censored value's share plus an independent rest, which comes from measurement
-    errors. That share is moved from its normal distribution to the cut-off one, quantile for
-    quantile, which keeps its mean and variance. With no errors it is the whole draw.
-    """
-    data, (name,) = predictor.data, predictand.variables
-    if predictor.pseudo is None or name not in data.variables:
-        return
-    column, (number,) = data.variables.index(name), predictor.model.indices([name])
-    censored = np.flatnonzero(data.censoring[:, column])
-    first = first_rows(group_rows(np.vstack([data.sites[censored], targets.sites])))
-    rows = np.flatnonzero(first[len(censored) :] < len(censored))
-    if not len(rows):
-        return
-    samples = censored[first[len(censored) + rows]]
-    mean, variance, (low, high) = censored_cells(predictor, name, samples)
-    old_error = predictor.covariance.nugget[number, number] + data.error_variances[samples, column]
-    new_error = predictor.covariance_of(predictand).nugget[number, number]
-    # Errors that are large, or shared with other variables, call for less skew, if any.
-    rest = old_error * np.maximum(1 - old_error / variance, 0.5) + new_error
-
-    points = Points.product(targets.sites[rows], [number])
-    centre, total = predictor.predict(points, targets.covariates.iloc[rows], predictand)
-    total = np.maximum(total[:, 0], np.finfo(float).tiny)
-    share = np.maximum(1 - rest[:, None] / total, 0)
-    normal = np.sqrt(share / total) * (drawn[rows] - centre)
-    normal += np.sqrt(1 - share) * rng.standard_normal(normal.T.shape).T
-
-    bounded = Predictive(mean, variance, IDENTITY, (low, high))
-    bounded_mean, bounded_sd = bounded.moments()
-    skewed = (bounded.quantile(special.ndtr(normal.T)) - bounded_mean) / bounded_sd
-    moved = drawn[rows] + np.sqrt(share * total) * (skewed.T - normal)
-    # The engine's moments are not quite the cut-off distribution's, so a few draws still cross.
-    slack = _FURTHEST * np.sqrt(old_error + new_error)
-    drawn[rows] = np.clip(moved.T, low - slack, high + slack).T
-
-
 def simulate_given(
     predictor: Predictor,
     targets: Targets,
@@ -122,18 +73,22 @@ def simulate_given(
     size = len(targets.sites) * len(variables)
     rng = _generator(size, draws, seed)
     if neighbours != "auto" or predictor.neighbours is None:
-        count = _neighbours(neighbours, size, predictor.covariance)
+        # The Y behind the indirect values are drawn jointly too, before the targets.
+        largest = max(size, len(predictor.detrended.stacked.indirect_positions))
+        count = _neighbours(neighbours, largest, predictor.covariance)
         if count != predictor.neighbours:
             predictor = dataclasses.replace(predictor, neighbours=count)
-    points = Points.product(targets.sites, predictor.model.indices(variables))
+    points = predictor.points_at(targets.sites, variables)
     design, offset = predictor.mean_terms(points, targets.covariates)
     wanted = target_covariance(predictor.covariance, target)
-    drawn = predictor.kriging.simulate(points, design, wanted, draws, rng) + offset[:, None]
+    if predictor.pseudo is None:
+        drawn = predictor.kriging.simulate(points, design, wanted, draws, rng)
+    else:
+        drawn = draw_through_indirect(predictor, points, design, wanted, draws, rng)
+    drawn += offset[:, None]
     values = np.full((len(variables), len(targets.usable), draws), np.nan)
     for number, own in enumerate(drawn.reshape(len(variables), -1, draws)):
-        name = variables[number]
-        _keep_within_limits(predictor, targets, Predictand([name], target), own, rng)
-        values[number, targets.usable] = scales[name].inverse(own)
+        values[number, targets.usable] = scales[variables[number]].inverse(own)
     table = _long(targets.coordinates, variables, values)
     copy_place(targets.coordinates, table)
     return table

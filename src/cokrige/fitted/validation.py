@@ -9,7 +9,6 @@ import pandas as pd
 from cokrige.errors import InputError, choose, warn
 from cokrige.fitted.columns import joined
 from cokrige.fitted.predictor import Predictor
-from cokrige.fitted.scores import scores
 from cokrige.observations.repeats import first_rows, group_rows
 from cokrige.support.arrays import Index
 from cokrige.support.limits import check_count
@@ -59,23 +58,17 @@ def cross_validate(predictor: Predictor, by: str, blocks: int) -> CrossValidatio
     """Predict each group of values from the rest: see `Fit.cross_validate`."""
     labels, data = _labels(predictor, by, blocks), predictor.data
     groups = np.split(np.argsort(labels, kind="stable"), np.cumsum(np.bincount(labels))[:-1])
-    errors, variances = predictor.kriging.leave_out(groups)
+    mean, variance = predictor.held_out(groups)
     column, sample = np.nonzero(np.isfinite(data.values.T))
     observed, censoring = data.values[sample, column], data.censoring[sample, column]
-    mean = observed - errors
-    if (pseudo := predictor.pseudo) is not None:
-        # What was left out was a pseudo-value, with an error of its own that the value lacks.
-        cells = pseudo.positions
-        _, offset = predictor.mean_terms(pseudo.stacked.points.take(cells), data.frame)
-        mean[cells] = offset + pseudo.stacked.values[cells] - errors[cells]
-        added = pseudo.stacked.noise[cells] - data.error_variances[sample, column][cells]
-        variances[cells] = np.maximum(variances[cells] - added, pseudo.variance)
-    sd, sound = np.sqrt(variances), np.isfinite(errors)
+    sd, sound = np.sqrt(variance), np.isfinite(mean)
     table = {}
-    for number, name in enumerate(data.variables):
-        if not (own := sound & (column == number)).any():
+    for name, likelihood in predictor.detrended.likelihoods.items():
+        positions = predictor.detrended.positions[name]
+        if not (scored := sound[positions]).any():
             raise InputError(f"With a {by} left out, the mean of {name!r} cannot be estimated.")
-        table[name] = scores(observed[own], mean[own], sd[own], censoring[own])
+        own = positions[scored]
+        table[name] = likelihood.take(scored).score(mean[own], variance[own]).averaged()
     if not sound.all():
         warn(
             f"{(~sound).sum()} values are not scored: without them, a coefficient of the mean "

@@ -1,61 +1,43 @@
-"""The Vecchia engine: each value is conditioned on a few neighbours, not on all before it.
+"""The engine for large data, which joins the likelihood from neighbours to prediction in tiles."""
 
-The result is itself a Gaussian density, with a sparse triangular U. With all earlier values as
-neighbours it is the exact one.
-"""
-
-import dataclasses
+from collections.abc import Callable
 from contextlib import AbstractContextManager
 from dataclasses import dataclass
-from functools import cached_property, partial
+from functools import partial
 from typing import Any, Self
 from weakref import WeakKeyDictionary
 
 import numpy as np
-from autograd.extend import defvjp, primitive
-from autograd.tracer import getval
 
 from cokrige.core.covariance.terms import Covariance
-from cokrige.core.engines.base import Engine, Regression, SingularError, regress
+from cokrige.core.engines.base import Cavities, Engine, Surface
 from cokrige.core.samples.points import Points
 from cokrige.core.samples.vector import DataVector
 from cokrige.large.factor import VecchiaFactor
-from cokrige.large.neighbours.local import (
-    Packed,
-    PackedPoints,
-    check_neighbours,
-    innovations,
-    locate,
-    pack,
-    regress_locally,
-    spread,
-)
-from cokrige.large.neighbours.ordering import Arrangement, arrangement, renumbered
-from cokrige.support.arrays import Array, Index, Traced
+from cokrige.large.neighbours import sandwich
+from cokrige.large.neighbours.cavities import local_cavities
+from cokrige.large.neighbours.densities import Densities
+from cokrige.large.neighbours.information import fisher_information
+from cokrige.large.neighbours.local import check_neighbours
+from cokrige.large.neighbours.ordering import Arrangement, arrangement
+from cokrige.support.arrays import Array, Index
 from cokrige.support.process import serial_blas
 
 _LAST_ARRANGED: WeakKeyDictionary[Points, tuple[Any, Arrangement]] = WeakKeyDictionary()
 
 
 @dataclass(frozen=True, eq=False)
-class Vecchia(Engine):
+class Vecchia(Densities, Engine):
     """Approximate computation, in time and memory proportional to the number of values.
 
     Attributes:
-        neighbours: How many each value or target has.
-        members: The values that take part, as in an `Arrangement`. The rest number these.
-        own: The members whose conditional densities enter the likelihood.
-        rank: The place of each of those in the ordering.
-        near: A row of neighbours for each of them, padded with -1.
-        weights: The power to which each of those densities is raised.
+        alignment: The shifts and the anisotropy by which the neighbours were chosen.
     """
 
-    neighbours: int
-    members: Index
-    own: Index
-    rank: Index
-    near: Index
-    weights: Array
+    alignment: Any
+
+    cheap_information = True
+    exact_cavities = False
 
     @classmethod
     def arrange(cls, stacked: DataVector, covariance: Covariance, neighbours: int) -> Self:
@@ -64,122 +46,57 @@ class Vecchia(Engine):
         count = min(neighbours, total)
         check_neighbours(covariance, total, count)
         members, rank, near = _arrangement(stacked.points, covariance, count)
-        return cls(stacked, neighbours, members, np.arange(total), rank, near, np.ones(total))
+        own, weights = np.arange(total), np.ones(total)
+        return cls(stacked, neighbours, members, own, rank, near, weights, _alignment(covariance))
 
-    def thinned(self, count: int) -> Self:
-        """Keep about `count` of the conditional densities: a cheap likelihood for a first search.
-
-        They keep their neighbours, so the fine-scale structure is seen as in the whole. Only the
-        few early values know about long ranges, so they are more likely to be kept. Weights undo
-        that bias, and sum to the number kept.
-        """
-        if (total := len(self.own)) <= count:
+    def realigned(self, covariance: Covariance) -> Self:
+        if _alignment(covariance) == self.alignment:
             return self
-        early = count / 2 / np.log(total) / (self.rank + 1)
-        chance = np.minimum(1, early + count / 2 / total)
-        kept = np.flatnonzero(np.random.default_rng(0).random(total)[self.members] < chance)
-        weights = 1 / chance[kept]
-        return dataclasses.replace(self.keep(kept), weights=weights / weights.mean())
+        return self.arrange(self.stacked, covariance, self.neighbours)
 
-    def keep(self, rows: Index) -> Self:
-        """Keep some of the conditional densities, with their neighbours."""
-        own, near = self.own[rows], self.near[rows]
-        needed = np.zeros(len(self.members), dtype=bool)
-        needed[own], needed[near[near >= 0]] = True, True
-        used = np.flatnonzero(needed)
-        return dataclasses.replace(
-            self,
-            members=self.members[used],
-            own=np.searchsorted(used, own),
-            rank=self.rank[rows],
-            near=renumbered(near, used, len(self.members)),
-            weights=self.weights[rows],
-        )
+    @property
+    def size(self) -> int:
+        return len(self.own)
 
     def blas_threads(self) -> AbstractContextManager[Any]:
         return serial_blas()
 
-    @cached_property
-    def _data(self) -> tuple[Points, Array, Array]:
-        """The members' points, known error variances and columns."""
-        stacked, members = self.stacked, self.members
-        points = stacked.points.take(members)
-        return points, stacked.noise[members], stacked.columns[members]
+    def information(self, surface: Surface, vector: Array) -> Array:
+        return fisher_information(self, surface, vector)
 
-    def _packed(self, covariance: Covariance) -> tuple[Packed, PackedPoints]:
-        points, noise, _ = self._data
-        packed = pack(covariance)
-        return packed, locate(points, packed, noise)
+    def score_moments(
+        self, covariance: Callable[[Array], Covariance], vector: Array
+    ) -> tuple[Array, Array] | None:
+        if self.neighbours >= self.size - 1:
+            return None
+        return sandwich.score_moments(self, covariance(vector), sandwich.nudged(covariance, vector))
 
-    def innovations(self, covariance: Covariance) -> Traced:
-        """Return a row for each of `own`: its error in each column, then that error's variance."""
-        return innovations(*self._packed(covariance), self.near, self.own, self._data[2])
-
-    def _scales(self, variances: Array) -> tuple[Array, float]:
-        """Return what whitens each row's errors, and log |C|."""
-        if not (variances > 0).all():
-            raise SingularError
-        return np.sqrt(self.weights / variances)[:, None], float(self.weights @ np.log(variances))
-
-    def regression(self, rows: Array, restricted: bool = False) -> Regression:
-        """Return the log-likelihood and the mean that follow from the `innovations`."""
-        scales, logdet = self._scales(rows[:, -1])
-        return regress(scales * rows[:, :-1], logdet, self.stacked, restricted)
-
-    def loglik(self, covariance: Covariance, restricted: bool = False) -> Traced:
-        rows = self.innovations(covariance)
-        return _loglik(rows, self.weights, self.regression(getval(rows), restricted), restricted)
-
-    def whitener(self, covariance: Covariance) -> tuple[Any, Array]:
-        """Return the rows of U for `own`, and their conditional variances."""
-        weights, variances = regress_locally(*self._packed(covariance), self.near, self.own)
-        scales, _ = self._scales(variances)
-        entries = np.hstack([weights, np.full_like(scales, -1.0)])
-        entries *= -scales
-        places = self.members.astype(np.int32)[np.column_stack([self.near, self.own])]
-        return spread(entries, places, len(self.stacked.values)), variances
+    def cavities(self, covariance: Covariance, positions: Index, restricted: bool) -> Cavities:
+        return local_cavities(self, covariance, positions)
 
     def factorise(self, covariance: Covariance) -> VecchiaFactor:
         whitener, variances = self.whitener(covariance)
-        _, logdet = self._scales(variances)
-        again = partial(_factorise, covariance, self.neighbours)
+        logdet = float(self.weights @ np.log(variances))
+        again = partial(_factorise, covariance)
         return VecchiaFactor(self.stacked, covariance, self.neighbours, whitener, logdet, again)
 
 
-def _factorise(covariance: Covariance, neighbours: int, stacked: DataVector) -> VecchiaFactor:
+def _factorise(covariance: Covariance, stacked: DataVector, neighbours: int) -> VecchiaFactor:
     return Vecchia.arrange(stacked, covariance, neighbours).factorise(covariance)
 
 
+def _alignment(covariance: Covariance) -> tuple[Any, ...]:
+    """Return all of a covariance that the choice of neighbours depends on."""
+    return covariance.offsets.tolist(), np.ravel(covariance.geometry.metric).tolist()
+
+
 def _arrangement(points: Points, covariance: Covariance, count: int) -> Arrangement:
-    """Do as `arrangement` does, but keep the last while the points live.
+    """Return the `arrangement` of some points, and keep the last one while the points live.
 
     A fit's search, its standard errors and its predictions mostly ask for the same.
     """
-    request = (count, covariance.offsets.tobytes(), np.ravel(covariance.geometry.metric).tolist())
+    request = (count, _alignment(covariance))
     last = _LAST_ARRANGED.get(points)
     if last is None or last[0] != request:
         last = _LAST_ARRANGED[points] = request, arrangement(points, covariance, count)
     return last[1]
-
-
-@primitive  # type: ignore[untyped-decorator]
-def _loglik(rows: Array, weights: Array, regression: Regression, restricted: bool) -> float:
-    return regression.loglik
-
-
-def _loglik_pullback(
-    _: float, rows: Array, weights: Array, regression: Regression, restricted: bool
-) -> Any:
-    """Differentiate -½ Σ w (log d + e² / d), where e is the residual's error and d its variance.
-
-    The restricted likelihood has a like term e² / d for each further column of `mixing`.
-    """
-    mixing = regression.mixing if restricted else regression.mixing[:, :1]
-    variances = rows[:, -1:]
-    ratios = rows[:, :-1] @ mixing / variances
-    variances_bar = ((ratios**2).sum(axis=1, keepdims=True) - 1 / variances) / 2
-    out = weights[:, None] * np.hstack([-ratios @ mixing.T, variances_bar])
-    return lambda bar: bar * out
-
-
-defvjp(_loglik, _loglik_pullback)

@@ -1,6 +1,6 @@
 """Prediction from large data."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Sequence
 from functools import cached_property
 from typing import Any
 
@@ -8,17 +8,24 @@ import numpy as np
 from scipy import sparse
 
 from cokrige.core.covariance.terms import Covariance
-from cokrige.core.engines.base import Factor, Regression
+from cokrige.core.engines.factor import Factor
+from cokrige.core.engines.regression import Regression, regress
 from cokrige.core.samples.points import Points
 from cokrige.core.samples.vector import DataVector
 from cokrige.large.neighbours.draws import draw_given
 from cokrige.large.neighbours.iteration import data_fields, estimate_mean
+from cokrige.large.sums import SumsFromNeighbours
 from cokrige.large.tiles import held_out
 from cokrige.large.tiles.aggregates import Aggregates, Neighbourhood
 from cokrige.large.tiles.tiling import Tiling
 from cokrige.support.arrays import Array, Index
 from cokrige.support.process import serial_blas
 
+AGGREGATES = 2_500
+"""The most aggregates from which `krige_closely` predicts."""
+
+_LARGEST_BLOCK = 200
+"""The most values whose block of the precision matrix is inverted."""
 _SMALL_SHARE = 0.02
 """A held-out group under this share of the values moves the mean too little to factorise anew."""
 
@@ -26,10 +33,8 @@ _SMALL_SHARE = 0.02
 class VecchiaFactor(Factor):
     """The sparse U of the likelihood, with the mean by iteration and prediction tile by tile.
 
-    `refactorise` makes the same kind of factor for a part of the data.
+    `refactorise` makes the same kind of factor for a part of the data and some neighbours.
     """
-
-    largest_block = 200
 
     def __init__(
         self,
@@ -38,7 +43,7 @@ class VecchiaFactor(Factor):
         neighbours: int,
         whitener: Any,
         logdet: float,
-        refactorise: Callable[[DataVector], Factor],
+        refactorise: Callable[[DataVector, int], Factor],
     ) -> None:
         self.stacked, self.logdet = stacked, logdet
         self._covariance, self._whitener = covariance, whitener
@@ -72,21 +77,11 @@ class VecchiaFactor(Factor):
         """The aggregates and their tiles, which are made when first needed."""
         return Tiling(Aggregates(self.stacked, self._covariance), exact=self._neighbours + 1)
 
-    def tiles(self, targets: Points, size: int = 1) -> Iterator[tuple[Index, Array, Neighbourhood]]:
-        """Yield some runs of `size` targets, a share for each, and what to predict them from.
+    def krige(self, targets: Points, covariance: Covariance, size: int) -> tuple[Array, Array]:
+        return self.tiling.krige(targets, covariance, size)
 
-        A run near the edge of a tile comes more than once, with shares that sum to one.
-        """
-        return self.tiling.neighbourhoods(targets, size)
-
-    def krige(
-        self, targets: Points, covariance: Covariance, size: int, columns: Array | None = None
-    ) -> tuple[Array, Array]:
-        """Do as `Factor.krige` says, to the data's columns or to others with the same rows."""
-        return self.tiling.krige(targets, covariance, size, columns)
-
-    def krige_held_out(self, groups: list[Index]) -> tuple[Array, Array]:
-        return held_out.krige(self.tiling, groups, self.largest_block)
+    def sums(self) -> SumsFromNeighbours:
+        return SumsFromNeighbours(self.tiling, self._refactorise)
 
     def estimate_mean(self) -> Regression:
         stacked, neighbours = self.stacked, self._neighbours
@@ -95,21 +90,74 @@ class VecchiaFactor(Factor):
         with serial_blas():
             return estimate_mean(self, data_fields(stacked, self._covariance, neighbours))
 
-    def mean_without(self, group: Index) -> Regression:
-        total, unknown_mean = len(self.stacked.values), self.stacked.design.size > 0
-        if len(group) < _SMALL_SHARE * total or not unknown_mean:
-            return super().mean_without(group)
+    def krige_closely(
+        self, targets: Points, design: Array, covariance: Covariance, mean: Regression
+    ) -> tuple[Array, Array]:
+        """Krige targets at one site from many aggregates, which are chosen by distance alone.
+
+        They estimate the mean afresh as well. But averaging hides a rough covariate, so wherever
+        they hold under half of the information in `mean`, that estimate makes it up.
+        """
+        aggregates = self.tiling.aggregates
+        box = covariance.geometry.locate(targets.sites[targets.sample[[0, 0]]])
+        local = Neighbourhood(aggregates, self.tiling.first_nodes(box, 0.01, AGGREGATES))
+        weighted, explained = local.weigh(targets, covariance, 1, aggregates.columns)
+        means, loadings = mean.applied(weighted, design)
+
+        whitened = local.whitened @ mean.mixing
+        information, directions = np.linalg.eigh(whitened[:, 1:].T @ whitened[:, 1:])
+        root = directions / np.sqrt(np.where(information < 0.5, 1, information))
+        means = means + loadings @ root @ root.T @ whitened[:, 1:].T @ whitened[:, 0]
+        simple = (covariance.within_groups(targets, 1) - explained).ravel()
+        return means, simple + ((loadings @ root) ** 2).sum(axis=1)
+
+    def leave_out(self, groups: Sequence[Index]) -> tuple[Array, Array]:
+        """Krige each group from aggregates. The precision matrix only tells how the mean moves."""
+        mixing, solved = self.regression().mixing, self.solved()
+        weighted, simple = held_out.krige(self.tiling, list(groups), _LARGEST_BLOCK)
+        errors, variances = np.full((2, len(solved)), np.nan)
+
+        small = [group for group in groups if len(group) <= _LARGEST_BLOCK]
+        for alike, inverses in self.inverse_blocks(small, solved):
+            own_errors = np.einsum("gij,gj->gi", inverses, solved[alike, 0])
+            missed = (self.stacked.columns[alike] - weighted[alike]) @ mixing
+            pull = missed[..., 1:] @ solved[alike, 1:].mT
+            errors[alike] = missed[..., 0] + np.einsum("gij,gj->gi", pull, own_errors)
+            of_mean = (missed[..., 1:] ** 2).sum(axis=2) + (pull @ inverses * pull).sum(axis=2)
+            variances[alike] = simple[alike] + of_mean
+
+        for group in groups:
+            if len(group) > _LARGEST_BLOCK and (mean := self._mean_without(group)):
+                missed = (self.stacked.columns[group] - weighted[group]) @ mean.mixing
+                errors[group] = missed[:, 0]
+                variances[group] = simple[group] + (missed[:, 1:] ** 2).sum(axis=1)
+        return errors, variances
+
+    def _mean_without(self, group: Index) -> Regression | None:
+        """Estimate the mean from all but a large group, or return None if the rest cannot."""
+        total, design = len(self.stacked.values), np.delete(self.stacked.design, group, axis=0)
+        if design.size and np.linalg.matrix_rank(design) < design.shape[1]:
+            return None
+        if len(group) < _SMALL_SHARE * total or not design.size:
+            return regress(np.delete(self.whitened, group, axis=0), 0, self.stacked, False)
         # The other values have the group among their neighbours, and would bring it back in.
         rest = self.stacked.take(np.delete(np.arange(total), group))
-        return self._refactorise(rest).estimate_mean()
+        return self._refactorise(rest, self._neighbours).estimate_mean()
 
     def draw(
-        self, targets: Points, covariance: Covariance, normals: Array, rng: np.random.Generator
+        self,
+        targets: Points,
+        covariance: Covariance,
+        columns: Array,
+        normals: Array,
+        rng: np.random.Generator,
     ) -> tuple[Array, Array]:
-        def krige(columns: Array) -> Array:
-            return self.krige(targets, covariance, 1, columns)[0]
+        def krige(values: Array) -> Array:
+            return self.tiling.krige(targets, covariance, 1, values)[0]
 
         # A fresh stream does not depend on how many normals have been drawn.
         (fresh,), draws = rng.spawn(1), normals.shape[1]
         covariances = (self._covariance, covariance)
-        return draw_given(self.stacked, targets, covariances, self._neighbours, krige, draws, fresh)
+        return draw_given(
+            self.stacked, columns, targets, covariances, self._neighbours, krige, draws, fresh
+        )

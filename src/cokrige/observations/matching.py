@@ -45,7 +45,7 @@ def _refuse_replicates(data: Observations, name: str) -> None:
     column = data.variables.index(name)
     exact = np.isfinite(data.values[:, column]) & (data.error_variances[:, column] == 0)
     measured = data.frame[exact]
-    repeated = measured.duplicated(list(data.coords), keep=False).to_numpy()
+    repeated = np.bincount(data.site_ids[exact])[data.site_ids[exact]] > 1
     if repeated.any():
         raise InputError(
             f"{name!r} has several values at one site ({tables.name_rows(measured, repeated)}), "

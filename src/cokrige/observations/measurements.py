@@ -8,11 +8,11 @@ import numpy as np
 import pandas as pd
 
 from cokrige import tables
+from cokrige.core.samples.likelihoods import ABOVE as ABOVE
+from cokrige.core.samples.likelihoods import BELOW as BELOW
 from cokrige.errors import InputError, warn
 from cokrige.observations.transforms import Log, Logit, Sqrt, Transform
 from cokrige.support.arrays import Array, Index
-
-BELOW, ABOVE = -1, 1
 
 
 class Measurements(NamedTuple):

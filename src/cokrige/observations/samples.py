@@ -215,7 +215,7 @@ class Observations:
         self._forget()
 
     def _forget(self) -> None:
-        for cached in ("sites", "values", "error_variances", "site_numbers"):
+        for cached in ("sites", "values", "error_variances", "site_ids", "site_numbers"):
             vars(self).pop(cached, None)
 
     def _check(self) -> None:
@@ -320,6 +320,11 @@ class Observations:
     def sites(self) -> Array:
         """The coordinates, with a row for each sample."""
         return np.array(self.frame[list(self.coords)], dtype=float, order="C")
+
+    @cached_property
+    def site_ids(self) -> Index:
+        """An id for each sample's site, the same for replicates. A sample's own id is its place."""
+        return repeats.group_rows(self.space.canonical(self.sites))
 
     @cached_property
     def site_numbers(self) -> Index:

@@ -1,13 +1,12 @@
 """From observations to the one vector of values that an engine works on."""
 
-import copy
 from collections.abc import Sequence
-from typing import Self
 
 import numpy as np
 
+from cokrige.core.samples.likelihoods import Censored, Likelihood
 from cokrige.core.samples.points import Points
-from cokrige.core.samples.vector import DataVector
+from cokrige.core.samples.vector import DataVector, Indirect
 from cokrige.errors import InputError
 from cokrige.observations.samples import Observations
 from cokrige.observations.trend import Mean, Trend
@@ -15,6 +14,15 @@ from cokrige.support.arrays import Array
 from cokrige.support.limits import check_limit
 
 _MOST_DESIGN = 200_000_000
+
+
+def likelihood_of(data: Observations, name: str) -> Likelihood:
+    """Return the likelihood of a variable's values, in the order of their samples."""
+    column = data.variables.index(name)
+    measured = np.isfinite(data.values[:, column])
+    values, noise = data.values[measured, column], data.error_variances[measured, column]
+    side = data.censoring[measured, column]
+    return Censored(values, noise, side) if side.any() else Likelihood(values, noise)
 
 
 class Detrended:
@@ -29,6 +37,8 @@ class Detrended:
         trend: The means.
         baseline: The ordinary least-squares coefficients.
         stacked: The residuals from these.
+        likelihoods: For each variable, the likelihood of its values.
+        positions: For each variable, where those are in `stacked`.
     """
 
     def __init__(self, data: Observations, variables: Sequence[str], mean: Mean = None) -> None:
@@ -38,27 +48,33 @@ class Detrended:
 
         column, sample = np.nonzero(np.isfinite(data.values.T))
         numbers = np.array([variables.index(name) for name in data.variables])
-        points = Points(data.sites, sample.copy(), numbers[column])
+        points = Points(data.sites, sample.copy(), numbers[column]).as_survey(data.site_ids)
         check_limit(len(points) * len(self.trend.labels), _MOST_DESIGN, "values × coefficients")
         design = self.trend.design(points, data.frame)
         self.trend.check_rank(design)
-        values = data.values[sample, column] - self.trend.known(points)
+        self.likelihoods = {name: likelihood_of(data, name) for name in data.variables}
+        self.positions = {
+            name: np.flatnonzero(column == k) for k, name in enumerate(data.variables)
+        }
+        known = self.trend.known(points)
+        values = np.concatenate([each.stand_ins for each in self.likelihoods.values()]) - known
 
         self.baseline: Array = np.zeros(design.shape[1])
         # One variable at a time, so that a large variable's rounding cannot swamp a small one.
-        for number, name in enumerate(data.variables):
-            rows = column == number
+        for name, rows in self.positions.items():
             terms = [label[0] == name for label in self.trend.labels]
             self.baseline[terms] = np.linalg.lstsq(design[rows][:, terms], values[rows])[0]
-        residuals = values - design @ self.baseline
-        noise, censoring = data.error_variances[sample, column], data.censoring[sample, column]
-        self.stacked = DataVector(data.space, points, residuals, design, noise, censoring)
+        fitted = design @ self.baseline
 
-    def with_values(self, stacked: DataVector) -> Self:
-        """Return a copy that holds pseudo-values in place of its censored values."""
-        new = copy.copy(self)
-        new.stacked = stacked
-        return new
+        noise = data.error_variances[sample, column]
+        indirect = tuple(
+            Indirect(self.positions[name][each.indirect], each.take(each.indirect))
+            for name, each in self.likelihoods.items()
+            if each.indirect.any()
+        )
+        self.stacked = DataVector(
+            data.space, points, values - fitted, known + fitted, design, noise, indirect
+        )
 
     def _check_counts(self) -> None:
         for name in self.data.variables:

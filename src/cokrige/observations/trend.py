@@ -8,7 +8,7 @@ import pandas as pd
 
 from cokrige import tables
 from cokrige.core.samples.points import Points
-from cokrige.errors import InputError, choose, listing
+from cokrige.errors import InputError, choose, listing, warn
 from cokrige.observations.samples import Observations
 from cokrige.support.arrays import Array
 
@@ -53,6 +53,7 @@ class Trend:
         self._columns: list[tuple[int, str | None, Any]] = []
         self._longitude = data.coords[0] if data.lonlat else None
         self._meridian = _central_meridian(data) if data.lonlat else 0.0
+        self._classes = {name: list(data.frame[name].cat.categories) for name in data.factors}
         self._levels: dict[tuple[str, str], list[str]] = {}
         for name, terms in self.mean.items():
             if isinstance(terms, list):
@@ -89,7 +90,10 @@ class Trend:
         return list(dict.fromkeys(name for _, name, _ in self._columns if name is not None))
 
     def read(self, table: pd.DataFrame, variables: Sequence[str]) -> pd.DataFrame:
-        """Return the covariates that some variables' means need from a table of new sites."""
+        """Return the covariates that some variables' means need from a table of new sites.
+
+        A class is spelt as in the data if it is there, whatever its case.
+        """
         columns: dict[str, Any] = {}
         for name in variables:
             terms = self.mean.get(name)
@@ -101,18 +105,38 @@ class Trend:
                         f"The mean of {name!r} depends on {covariate!r}, so the sites need a "
                         "column of that name."
                     ) from None
-                if (levels := self._levels.get((name, covariate))) is None:
+                if (classes := self._classes.get(covariate)) is None:
                     columns[covariate] = self.unwrapped(covariate, tables.numbers(table, covariate))
                     continue
                 given = tables.categories(table, covariate).astype("string")
-                known = given.str.casefold().map({level.casefold(): level for level in levels})
-                if (new := given.notna() & known.isna()).any():
-                    raise InputError(
-                        f"{name!r} was never measured where {covariate!r} is "
-                        f"{listing(given[new].unique())}. The classes are: {listing(levels, 30)}."
-                    )
-                columns[covariate] = known.to_numpy(object)
+                known = given.str.casefold().map({each.casefold(): each for each in classes})
+                columns[covariate] = known.where(known.notna(), given).to_numpy(object)
         return pd.DataFrame(columns, index=table.index)
+
+    def check_classes(self, covariates: pd.DataFrame, variables: Sequence[str]) -> None:
+        """Warn of rows in a class where a variable was never measured, which has no mean there.
+
+        If that is so of every row, they are refused.
+        """
+        unknown: dict[tuple[str, tuple[str, ...]], list[str]] = {}
+        for (name, covariate), levels in self._levels.items():
+            if name in variables:
+                column = covariates[covariate].dropna()
+                if len(new := column[~column.isin(levels)].unique()):
+                    unknown.setdefault((covariate, tuple(new)), []).append(name)
+        for (covariate, classes), names in unknown.items():
+            rows = covariates[covariate].isin(classes).to_numpy()
+            fault = (
+                f"{listing(map(repr, names))} {'was' if len(names) == 1 else 'were'} never "
+                f"measured where {covariate!r} is {listing(classes)}"
+            )
+            known = f"The classes are: {listing(self._levels[names[0], covariate], 30)}."
+            if rows.all() and len(names) == len(variables):
+                raise InputError(f"{fault}. {known}")
+            warn(
+                f"{fault}, so the results in {tables.name_rows(covariates, rows)} are empty. "
+                f"{known} Merge the class with one of these, or leave the covariate out."
+            )
 
     def known(self, points: Points) -> Array:
         """Return the known part of the mean of each pair."""
@@ -120,7 +144,10 @@ class Trend:
         return np.array([each if isinstance(each, float) else 0 for each in means])[points.variable]
 
     def design(self, points: Points, covariates: pd.DataFrame) -> Array:
-        """Return the design matrix, given a row of covariates for each sample."""
+        """Return the design matrix, given a row of covariates for each sample.
+
+        A row is NaN if its class is one whose coefficient the data cannot give.
+        """
         out = np.zeros((len(points), len(self._columns)))
         for j, (variable, covariate, detail) in enumerate(self._columns):
             own = points.variable == variable
@@ -133,6 +160,11 @@ class Trend:
             else:
                 centre, spread = detail
                 out[own, j] = (self.unwrapped(covariate, values) - centre) / spread
+        for (name, covariate), levels in self._levels.items():
+            own = np.flatnonzero(points.variable == self._variables.index(name))
+            if len(own):
+                known = covariates[covariate].isin(levels).to_numpy()
+                out[own[~known[points.sample[own]]]] = np.nan
         return out
 
     def check_rank(self, design: Array) -> None:

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
+from cokrige import exploring
 from cokrige.core.parameters.domains import LENGTH
 from cokrige.core.samples.spaces import KM_PER_DEGREE
 from cokrige.fitted.fit import Fit
@@ -75,7 +76,7 @@ def variograms(
     names = list(data.variables)
     choices: dict[str, Any] = {"directions": directions, "tolerance": tolerance, "dip": dip}
     choices |= {"robust": robust, "pseudo": pseudo, "standardise": standardise}
-    table = empirical.variogram(data, bins=bins, cutoff=cutoff, mean=mean, **choices)
+    table = exploring.variogram(data, bins=bins, cutoff=cutoff, mean=mean, **choices)
     units: Array = np.ones(len(names))
     if standardise:
         units = empirical.deviations(Detrended(data, names, mean).residuals)
@@ -157,7 +158,7 @@ def variogram_map(
         robust: As in `cokrige.variogram`.
     """
     _, data, mean = _unpack(source, variables)
-    table = empirical.variogram_map(data, cells=cells, cutoff=cutoff, mean=mean, robust=robust)
+    table = exploring.variogram_map(data, cells=cells, cutoff=cutoff, mean=mean, robust=robust)
     width = bin_edges(data.space.embed(data.sites), cells, cutoff)[1]
     edge = (cells + 0.5) * width
     count = len(data.variables)

@@ -26,10 +26,11 @@ from cokrige.core.models.base import Model
 from cokrige.core.models.lcm import LCM
 from cokrige.core.parameters.free import FreeParameters
 from cokrige.core.parameters.roles import Role
+from cokrige.core.samples.vector import DataVector
 from cokrige.errors import InputError
-from cokrige.observations.stacking import Detrended
 from cokrige.support.arrays import Array, Traced
-from cokrige.variograms.empirical import bin_edges, semivariances
+from cokrige.variograms.empirical import Residuals, semivariances
+from cokrige.variograms.pairs import bin_edges
 
 _SHAPES = (Role.RANGE, Role.SMOOTHNESS, Role.SHAPE)
 _MOST_SWEEPS = 5_000
@@ -92,7 +93,7 @@ def _goulard_voltz(
 class _Squares:
     """The criterion, with the free matrices apart from the parameters that need a search."""
 
-    def __init__(self, detrended: Detrended, free: FreeParameters[Model]) -> None:
+    def __init__(self, stacked: DataVector, free: FreeParameters[Model]) -> None:
         self.free = free
         self.matrices = [
             name for name, slot in free.slots.items() if slot.guess and np.ndim(slot.guess.start)
@@ -100,10 +101,11 @@ class _Squares:
         searched = [free.places[name] for name in free.slots if name not in self.matrices]
         self.searched = np.array([place.start for place in searched], dtype=int)
         geometry = free.build(free.start).evaluate(free.scale.space).geometry
-        positions = geometry.locate(detrended.data.sites)
+        positions = geometry.locate(stacked.points.sites)
         edges = bin_edges(positions)
-        table = semivariances(detrended, positions, edges)
-        names = detrended.data.variables
+        names = tuple(free.model.variables)
+        residuals = stacked.by_sample(len(names))
+        table = semivariances(Residuals(names, stacked.space, positions, residuals), edges)
         self._check_bins(table, names)
         # Arrays are (bin, i, j), padded with zero weights where a variogram has fewer bins.
         i, j = (pd.Index(names).get_indexer(pd.Index(table[end])) for end in ("first", "second"))
@@ -114,7 +116,7 @@ class _Squares:
         # A bin of replicates alone has distance zero, and must not take all the weight.
         weight = pairs / np.maximum(self.distance / edges[1], 0.1) ** 2
         self.weight = weight / weight.sum(axis=0)
-        deviation = np.sqrt(np.nanmean(detrended.residuals**2, axis=0))
+        deviation = np.sqrt(np.nanmean(residuals**2, axis=0))
         self.unit = np.outer(deviation, deviation)
         self.target = semivariance / self.unit
 
@@ -213,7 +215,7 @@ def _search(squares: _Squares, most: int) -> tuple[Array, _Trace, bool]:
 
 
 def least_squares(
-    detrended: Detrended, free: FreeParameters[Model], *, max_iterations: int | None = None
+    stacked: DataVector, free: FreeParameters[Model], *, max_iterations: int | None = None
 ) -> Estimate:
     """Fit an LCM to the empirical variograms.
 
@@ -223,7 +225,7 @@ def least_squares(
     """
     _check_model(free)
     began = time.perf_counter()
-    squares = _Squares(detrended, free)
+    squares = _Squares(stacked, free)
     if len(squares.searched):
         point, trace, converged = _search(squares, max_iterations or _MOST_STEPS)
         sills = squares.solve(point)[0]

@@ -7,6 +7,7 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from cokrige.core.parameters.domains import LENGTH
+from cokrige.core.samples.spaces import Space
 from cokrige.errors import InputError
 from cokrige.support.arrays import Array, Index
 from cokrige.support.limits import check_count, check_limit
@@ -33,18 +34,9 @@ class Pairs(NamedTuple):
     distance: Array
     ordered: bool = False
 
-    def lags(self, lonlat: bool) -> Array:
-        """Return the steps from start to end. On the Earth they are km east and north, midway."""
-        start, end = self.positions[self.start], self.positions[self.end]
-        if not lonlat:
-            return np.asarray(end - start)
-        dx, dy, dz = (end - start).T
-        x, y, z = (end + start).T
-        longitude, latitude = np.arctan2(y, x), np.arctan2(z, np.hypot(x, y))
-        east = dy * np.cos(longitude) - dx * np.sin(longitude)
-        outwards = dx * np.cos(longitude) + dy * np.sin(longitude)
-        north = dz * np.cos(latitude) - outwards * np.sin(latitude)
-        return np.column_stack([east, north])
+    def lags(self, space: Space) -> Array:
+        """Return the steps from start to end, as `Space.lags` gives them."""
+        return space.lags(self.positions[self.start], self.positions[self.end])
 
 
 def close_pairs(positions: Array, reach: float, most: int) -> Pairs:

@@ -1,14 +1,14 @@
 """Cokriging a weighted sum of one variable over many points, such as its average in a block."""
 
+from abc import ABC, abstractmethod
 from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
 from cokrige.core.covariance.terms import Covariance
-from cokrige.core.engines.base import Factor
 from cokrige.core.samples.points import Points
-from cokrige.support.arrays import Array, Index
+from cokrige.support.arrays import Array, Index, Mask
 
 _CHUNK_CELLS = 2_000_000
 _STRIP = 256
@@ -77,17 +77,24 @@ def prior_variances(sums: Sums, covariance: Covariance) -> Array:
     return np.repeat(variances, np.diff(firsts, append=count))
 
 
-def krige_sums(factor: Factor, sums: Sums, covariance: Covariance) -> tuple[Array, Array]:
-    """Return each sum's weighted columns and error variance, as `Factor.krige` does for points.
+class SumKriging(ABC):
+    """Kriges weighted sums, in the way that suits an engine.
 
-    This is exact if the factor is. Summing comes before solving, so many points cost little.
+    Attributes:
+        most_points: The most that one sum may have.
+        points_per_job: How many points it is best to be given at a time.
     """
-    known = factor.stacked.points
-    weighted, explained = [], []
-    for start in range(0, len(sums.weights), factor.chunk):
-        part = sums.take(slice(start, start + factor.chunk))
-        cross = cross_covariances(part, lambda new: covariance.between(known, new), len(known))
-        whitened = factor.whiten(cross)
-        weighted.append(whitened.T @ factor.whitened)
-        explained.append((whitened**2).sum(axis=0))
-    return np.concatenate(weighted), prior_variances(sums, covariance) - np.concatenate(explained)
+
+    most_points = 4**7
+    points_per_job = 2**14
+
+    @abstractmethod
+    def krige(self, sums: Sums, wanted: Covariance) -> tuple[Array, Array]:
+        """Return each sum's weighted columns and error variance, as `Factor.krige` does."""
+
+    def crowded(self, sums: Sums, least: int = 0) -> Mask:
+        """Mark the sums with over `least` values near them, if those are too many for one matrix.
+
+        The points of such a sum have good predictions, but poor covariances with each other.
+        """
+        return np.zeros(len(sums.weights), dtype=bool)

@@ -6,18 +6,17 @@ from typing import Any
 import numpy as np
 from autograd.extend import defvjp, primitive
 from autograd.tracer import getval
-from scipy import linalg
-from scipy.linalg import blas, lapack
+from scipy import linalg, sparse
+from scipy.linalg import blas
 
 from cokrige.core.covariance.terms import Covariance
-from cokrige.core.engines.base import Engine, Factor, SingularError
+from cokrige.core.engines.base import Cavities, Engine
+from cokrige.core.engines.exact import Block, ExactFactor
+from cokrige.core.engines.matrices import cholesky, inverse_from, inverse_triangle
 from cokrige.core.samples.points import Points
 from cokrige.core.samples.vector import DataVector
 from cokrige.support.arrays import Array, Index, Traced
 from cokrige.support.limits import MOST_DENSE, check_limit
-
-_LEAST_PIVOT = 1e-13
-_CHUNK_CELLS = 2_000_000
 
 
 def simple_cokriging(among: Array, cross: Array, values: Array) -> tuple[Array, Array]:
@@ -37,60 +36,6 @@ def simple_cokriging(among: Array, cross: Array, values: Array) -> tuple[Array, 
     return weights.T @ values, weights.T @ cross
 
 
-def cholesky(matrix: Array) -> Array:
-    """Return the lower Cholesky factor. Nothing is added to a matrix that has none."""
-    factor, failed = lapack.dpotrf(matrix.T, lower=True)
-    if failed or not (np.diag(factor) ** 2 > _LEAST_PIVOT * np.diag(matrix)).all():
-        raise SingularError
-    return np.asarray(factor)
-
-
-def square_root(matrix: Array, variances: Array) -> Array:
-    """Return S with SS' = `matrix`, which may be singular. `variances` give its rows' sizes."""
-    size = np.sqrt(np.where(variances > 0, variances, 1))
-    scaled = matrix / np.outer(size, size)
-    factor, failed = lapack.dpotrf(scaled, lower=True)
-    if failed or np.diag(factor).min() < 1e-4:
-        # The symmetric root is unique, so a seed gives the same draws on every machine.
-        eigenvalues, vectors = np.linalg.eigh(scaled)
-        factor = (vectors * np.sqrt(np.where(eigenvalues > 1e-12, eigenvalues, 0))) @ vectors.T
-    return np.asarray(size[:, None] * factor)
-
-
-class ExactFactor(Factor):
-    """Conditioning on all the data: with C⁻¹ = U'U, c' C⁻¹ Z is (Uc)' (UZ)."""
-
-    @property
-    def chunk(self) -> int:
-        return max(256, _CHUNK_CELLS // max(1, len(self.stacked.values)))
-
-    def _whitened_cross(self, targets: Points, covariance: Covariance) -> Array:
-        return self.whiten(covariance.between(self.stacked.points, targets))
-
-    def krige(self, targets: Points, covariance: Covariance, size: int) -> tuple[Array, Array]:
-        cross = self._whitened_cross(targets, covariance)
-        prior = covariance.within_groups(targets, size)
-        if size == 1:
-            explained = np.einsum("it,it->t", cross, cross).reshape(-1, 1, 1)
-            # No variance can be known to be smaller than the rounding of this subtraction.
-            explained = np.minimum(explained, prior * (1 - 1e-15))
-        else:
-            runs = np.ascontiguousarray(cross.T).reshape(-1, size, len(cross))
-            explained = runs @ runs.mT
-        # NumPy has a BLAS of its own, whose idle threads would spin against SciPy's.
-        weighted = blas.dgemm(1.0, cross.T, self.whitened)
-        return weighted, prior - explained
-
-    def draw(
-        self, targets: Points, covariance: Covariance, normals: Array, rng: np.random.Generator
-    ) -> tuple[Array, Array]:
-        check_limit(len(targets), MOST_DENSE, "values in an exact joint simulation")
-        cross = self._whitened_cross(targets, covariance)
-        prior = covariance.between(targets, targets)
-        root = square_root(prior - cross.T @ cross, np.diag(prior))
-        return cross.T @ self.whitened, root @ normals
-
-
 class CholeskyFactor(ExactFactor):
     """U is the inverse of the Cholesky factor."""
 
@@ -101,14 +46,11 @@ class CholeskyFactor(ExactFactor):
 
     @cached_property
     def _inverse_factor(self) -> Array:
-        return np.asarray(lapack.dtrtri(self._lower, lower=True)[0])
+        return inverse_triangle(self._lower)
 
     def inverse(self) -> Array:
         """Return C⁻¹."""
-        half = lapack.dlauum(self._inverse_factor, lower=True)[0]
-        whole = half + half.T
-        np.fill_diagonal(whole, np.diag(half))
-        return np.asarray(whole)
+        return inverse_from(self._inverse_factor)
 
     def whiten(self, matrix: Array, transpose: bool = False) -> Array:
         solved = linalg.solve_triangular(
@@ -116,7 +58,7 @@ class CholeskyFactor(ExactFactor):
         )
         return np.asarray(solved)
 
-    def _whitened_cross(self, targets: Points, covariance: Covariance) -> Array:
+    def whitened_cross(self, targets: Points, covariance: Covariance) -> Array:
         # With many targets, a triangular product in place is faster than a triangular solve.
         cross = covariance.between(self.stacked.points, targets).T
         options = {"side": 1, "lower": True, "trans_a": True, "overwrite_b": True}
@@ -126,6 +68,43 @@ class CholeskyFactor(ExactFactor):
         columns = self._inverse_factor.T[groups]
         return np.asarray(columns @ columns.mT)
 
+    def blocks(self, alpha: Array, variables: int) -> "DenseBlocks":
+        """Return αα' - C⁻¹, in blocks by variable."""
+        whole = np.dot(alpha, alpha.T.copy())
+        whole -= self.inverse()
+        return DenseBlocks(self.stacked.points, whole, variables)
+
+
+class DenseBlocks:
+    """A matrix G with a row for each value, cut into a block G_ij for each pair of variables.
+
+    A block has a row and a column for each sample, with zeros where a value is missing.
+    """
+
+    def __init__(self, points: Points, whole: Array, variables: int) -> None:
+        self._points, self._whole = points, whole
+        self._by_variable = np.eye(variables)[points.variable]
+        entries = (np.ones(len(points)), (points.sample, np.arange(len(points))))
+        self._by_sample = sparse.csr_array(entries, shape=(len(points.sites), len(points)))
+
+    def _weighted(self, weight: Array, index: Index) -> Array:
+        out = weight.take(index, axis=1).take(index, axis=0)
+        out *= self._whole
+        return out
+
+    def contract(self, weight: Array | None) -> Array:
+        """Return the matrix of tr(`weight` G_ij). A `weight` of None is the identity."""
+        if weight is None:
+            i, j = self._points.companions
+            return np.asarray(self._by_variable[i].T * self._whole[i, j] @ self._by_variable[j])
+        weighted = self._weighted(weight, self._points.sample)
+        return self._by_variable.T @ weighted @ self._by_variable
+
+    def collapse(self, weight: Array) -> Array:
+        """Return the sum of `weight[i, j]` G_ij."""
+        weighted = self._weighted(weight, self._points.variable)
+        return np.asarray(self._by_sample @ (self._by_sample @ weighted).T)
+
 
 @primitive  # type: ignore[untyped-decorator]
 def _loglik(matrix: Array, factor: CholeskyFactor, restricted: bool) -> float:
@@ -134,8 +113,7 @@ def _loglik(matrix: Array, factor: CholeskyFactor, restricted: bool) -> float:
 
 def _loglik_pullback(_: float, matrix: Array, factor: CholeskyFactor, restricted: bool) -> Any:
     """The derivative with respect to C is ½(αα' - C⁻¹), where α is C⁻¹ times the residual."""
-    mixing = factor.regression(restricted).mixing
-    alpha = factor.whiten(factor.whitened @ (mixing if restricted else mixing[:, :1]), True)
+    alpha = factor.solved(restricted)
 
     def pull(bar: float) -> Array:
         out = np.dot(alpha, alpha.T.copy())
@@ -165,3 +143,14 @@ class Dense(Engine):
 
     def factorise(self, covariance: Covariance) -> CholeskyFactor:
         return CholeskyFactor(self.stacked, self.matrix(covariance))
+
+    def cavities(self, covariance: Covariance, positions: Index, restricted: bool) -> Cavities:
+        matrix, stacked = self.matrix(covariance), self.stacked
+        rest = np.delete(np.arange(len(matrix)), positions)
+        lower = cholesky(matrix[np.ix_(rest, rest)])
+        right = np.hstack([matrix[np.ix_(rest, positions)], stacked.columns[rest]])
+        solved = linalg.solve_triangular(lower, right, lower=True, check_finite=False)
+        cross, whitened = np.hsplit(solved, [len(positions)])
+        own = matrix[np.ix_(positions, positions)] - np.diag(stacked.noise[positions])
+        block = Block(positions, own - cross.T @ cross, cross.T @ whitened, whitened)
+        return block.cavities(restricted)

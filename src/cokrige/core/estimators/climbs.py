@@ -1,4 +1,4 @@
-"""Two ways up a likelihood from one start: BFGS, and Fisher scoring where passes are dear."""
+"""Two ways up a likelihood from one start: BFGS, and Fisher scoring for large data."""
 
 import time
 from collections.abc import Callable
@@ -32,7 +32,7 @@ class Climb:
     trace: list[tuple[float, float]]
 
 
-def _level(objective: Objective, gradient: Array) -> bool:
+def _is_flat(objective: Objective, gradient: Array) -> bool:
     return bool(np.abs(gradient).max() < 0.01 * np.sqrt(len(objective.engine.stacked.values)))
 
 
@@ -88,7 +88,7 @@ def bfgs(
             if limited:
                 # SciPy leaves this inverse Hessian unscaled, so the last steps say more.
                 gain = min(gain, trace[-1][0] - trace[-1 - patience :][0][0])
-            converged = result.status != 1 and gain < TOLERANCE and _level(objective, gradient)
+            converged = result.status != 1 and gain < TOLERANCE and _is_flat(objective, gradient)
             if not converged and not scouting and result.status != 1:
                 converged = _lost_in_rounding(objective, vector, -value - before)
             if converged or scouting or len(trace) > most or -value <= before:
@@ -106,7 +106,7 @@ def _newton_step(curvature: Array, gradient: Array, radius: float) -> tuple[Arra
     return -vectors @ (slopes / (eigenvalues + damping)), float(slopes @ (slopes / eigenvalues) / 2)
 
 
-def _corrected(curvature: Array, step: Array, change: Array) -> Array:
+def _bfgs_update(curvature: Array, step: Array, change: Array) -> Array:
     """Match a curvature to a change in the gradient: BFGS's update, with Powell's damping."""
     expected = curvature @ step
     along, found = step @ expected, step @ change
@@ -146,7 +146,7 @@ def scoring(
     with progress_bar(None, "Fitting", progress) as bar:
         while True:
             step, gain = _newton_step(curvature, gradient, radius)
-            done = gain < enough and (scouting or _level(objective, gradient))
+            done = gain < enough and (scouting or _is_flat(objective, gradient))
             if done or len(trace) > most or radius < _LEAST_RADIUS:
                 break
             new_value, new_gradient = objective(vector + step)
@@ -157,7 +157,7 @@ def scoring(
                 radius = max(radius, 2 * float(np.linalg.norm(step)))
             # A step that fell far says little of the curvature here.
             if new_value - value < 10 * promised:
-                curvature = _corrected(curvature, step, new_gradient - gradient)
+                curvature = _bfgs_update(curvature, step, new_gradient - gradient)
             if new_value >= value:
                 continue
             vector, value, gradient = vector + step, new_value, new_gradient
@@ -169,7 +169,7 @@ def scoring(
             if due and np.abs(vector - asked_at).max() > _FAR:
                 curvature, asked_at, asked_when = information(vector), vector, len(trace) - 1
 
-    converged = gain < TOLERANCE and _level(objective, gradient)
+    converged = gain < TOLERANCE and _is_flat(objective, gradient)
     if not converged and not scouting and radius < _LEAST_RADIUS:
         converged = _lost_in_rounding(objective, vector, 0.0)
     return Climb(vector, -float(value), converged, trace)

@@ -7,26 +7,51 @@ from scipy.spatial import KDTree
 from cokrige.core.estimators.lags import LagSearch
 from cokrige.core.models.base import Model
 from cokrige.core.parameters.scale import DataScale
+from cokrige.core.samples.vector import DataVector
 from cokrige.errors import InputError
-from cokrige.observations.stacking import Detrended
-from cokrige.support.arrays import Array
+from cokrige.support.arrays import Array, Index
+
+_VAGUE = 100
+"""A value sets no scale if its known error variance is so many times the usual square."""
 
 
-def _covariance(detrended: Detrended, model: Model) -> Array:
+def _check_variable(name: str, own: DataVector) -> None:
+    """Refuse a variable whose values leave no covariance to fit."""
+    count, terms = len(own.values), int(own.design.any(axis=0).sum())
+    if count < terms + 2:
+        raise InputError(
+            f"{name!r} has {count} value{'s' * (count > 1)}, too few to estimate its mean "
+            f"and its covariance: that takes at least {terms + 2}."
+        )
+    values = own.values + own.offset
+    if np.ptp(values) <= 1e-14 * np.abs(values).max():
+        raise InputError(f"The column {name!r} is constant, so it has no covariance to fit.")
+    if np.sqrt(np.mean(own.values**2)) <= 1e-9 * values.std():
+        raise InputError(f"The covariates explain {name!r} exactly, leaving nothing to fit.")
+
+
+def _without_vague_values(own: DataVector) -> tuple[Index, Array]:
+    """Return one variable's samples whose known errors are not huge, and the residuals there."""
+    values = own.values + own.offset
+    usual = np.median((values - np.median(values)) ** 2)
+    kept = own.noise <= _VAGUE * max(usual, np.median(own.noise))
+    residuals = own.values[kept]
+    if not kept.all():  # The values left out had a share in the trend that was taken off.
+        design = own.design[kept]
+        residuals = residuals - design @ np.linalg.lstsq(design, residuals)[0]
+    return own.points.sample[kept], residuals
+
+
+def _covariance(stacked: DataVector, model: Model) -> Array:
     """Return a well-conditioned covariance matrix of the residuals."""
-    residuals, data = detrended.residuals, detrended.data
+    observed = model.indices(model.observed)
+    residuals = np.full((len(stacked.points.sites), len(observed)), np.nan)
+    for column, number in enumerate(observed):
+        own = stacked.take(np.flatnonzero(stacked.points.variable == number))
+        _check_variable(model.variables[number], own)
+        samples, values = _without_vague_values(own)
+        residuals[samples, column] = values
     size = np.sqrt(np.nanmean(residuals**2, axis=0))
-    for name, deviation, values in zip(data.variables, size, data.values.T, strict=True):
-        terms = sum(label[0] == name for label in detrended.trend.labels)
-        if (count := int(np.isfinite(values).sum())) < terms + 2:
-            raise InputError(
-                f"{name!r} has {count} value{'s' * (count > 1)}, too few to estimate its mean "
-                f"and its covariance: that takes at least {terms + 2}."
-            )
-        if np.nanmin(values) == np.nanmax(values):
-            raise InputError(f"The column {name!r} is constant, so it has no covariance to fit.")
-        if deviation <= 1e-9 * np.nanstd(values):
-            raise InputError(f"The covariates explain {name!r} exactly, leaving nothing to fit.")
     sample = pd.DataFrame(residuals / size).corr(min_periods=5).fillna(0.0).to_numpy(copy=True)
     np.fill_diagonal(sample, 1)
     eigenvalues, vectors = np.linalg.eigh(sample)
@@ -34,15 +59,14 @@ def _covariance(detrended: Detrended, model: Model) -> Array:
     size = size / np.sqrt(np.diag(sample))
     # A hidden variable has no scale of its own, so it borrows that of the others.
     whole = np.eye(len(model.variables)) * np.exp(np.log(size**2).mean())
-    observed = model.indices(data.variables)
     whole[np.ix_(observed, observed)] = sample * np.outer(size, size)
     return np.asarray(whole)
 
 
-def measure(detrended: Detrended, model: Model) -> DataScale:
+def measure(stacked: DataVector, model: Model) -> DataScale:
     """Return the scale of the data."""
-    space = detrended.stacked.space
-    positions = np.unique(space.embed(detrended.data.sites), axis=0)
+    space = stacked.space
+    positions = np.unique(space.embed(stacked.points.sites), axis=0)
     if len(positions) < 3:
         raise InputError(f"A fit needs at least 3 distinct sites, and there are {len(positions)}.")
     spans = np.ptp(positions, axis=0)
@@ -52,11 +76,11 @@ def measure(detrended: Detrended, model: Model) -> DataScale:
     spacing = float(gaps.mean())
     extent = float(np.linalg.norm(np.ptp(positions, axis=0)))
     length = 0.5 * np.sqrt(spacing * extent)
-    covariance = _covariance(detrended, model)
-    points = detrended.stacked.points
+    covariance = _covariance(stacked, model)
+    points = stacked.points
     samples = (points.sample[points.variable == number] for number in range(len(covariance)))
     sites = [points.sites[each[:: len(each) // 8 + 1]] for each in samples]
-    lags, closest = LagSearch(detrended.stacked, length), float(gaps.min())
+    lags, closest = LagSearch(stacked, length), float(gaps.min())
     return DataScale(
         space, spacing, extent, length, covariance, lags, sites, closest=closest, spans=tuple(spans)
     )

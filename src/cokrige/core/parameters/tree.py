@@ -9,7 +9,6 @@ import copy
 import dataclasses
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
-from functools import cache
 from typing import Any, NamedTuple, Self, TypeVar
 
 import numpy as np
@@ -163,7 +162,6 @@ def _children(value: Any) -> list[Any]:
     return [key for key, child in value.items() if isinstance(child, Parametric)]
 
 
-@cache
 def _role(kind: type, name: str) -> Role:
     """Return the role that a class, or else its nearest ancestor, declares for a field."""
     for ancestor in kind.__mro__:

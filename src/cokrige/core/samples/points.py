@@ -20,6 +20,18 @@ class Selection(NamedTuple):
     sites: Array
 
 
+class Identity(NamedTuple):
+    """Which of a survey's samples and sites some rows are. The ids are given when it is read.
+
+    Attributes:
+        sample: For each row, its sample's id, which is that sample's place in the survey.
+        site: Its site's id. Replicates share one.
+    """
+
+    sample: Index
+    site: Index
+
+
 @dataclass(frozen=True, eq=False)
 class Points:
     """A list of (variable, site) pairs.
@@ -28,11 +40,14 @@ class Points:
         sites: The coordinates of each sample. Replicates are samples with equal coordinates.
         sample: For each pair, its row of `sites`. Pairs of one sample share a nugget.
         variable: For each pair, its place among the model's variables.
+        identity: The ids of the rows of `sites`, if those are a survey's own samples. With None
+            they are new samples, which share a nugget with nothing in any other list.
     """
 
     sites: Array
     sample: Index
     variable: Index
+    identity: Identity | None = None
     _selections: dict[tuple[int, ...], Selection] = field(default_factory=dict, repr=False)
 
     @classmethod
@@ -42,12 +57,33 @@ class Points:
         samples = np.tile(np.arange(len(sites)), len(numbers))
         return cls(sites, samples, np.repeat(numbers, len(sites)))
 
+    def as_survey(self, site_ids: Index) -> "Points":
+        """Return the pairs as a survey, whose samples are the rows of `sites`."""
+        identity = Identity(np.arange(len(self.sites)), site_ids)
+        return Points(self.sites, self.sample, self.variable, identity)
+
+    def in_samples(self, rows: Index, variable: Index) -> "Points":
+        """Return other pairs in these same samples, given each one's row of `sites`."""
+        return Points(self.sites, rows, variable, self.identity)
+
+    @property
+    def sample_ids(self) -> Index:
+        """For each pair of a survey, its sample's id."""
+        assert self.identity is not None
+        return self.identity.sample[self.sample]
+
+    @property
+    def site_ids(self) -> Index:
+        """For each pair of a survey, its site's id."""
+        assert self.identity is not None
+        return self.identity.site[self.sample]
+
     def __len__(self) -> int:
         return len(self.sample)
 
     def take(self, positions: Index | slice) -> "Points":
         """Return some of the pairs."""
-        return Points(self.sites, self.sample[positions], self.variable[positions])
+        return Points(self.sites, self.sample[positions], self.variable[positions], self.identity)
 
     def select(self, variables: tuple[int, ...]) -> Selection:
         """Return the pairs of these variables, which are renumbered in the order given."""
@@ -60,25 +96,33 @@ class Points:
         return self._selections[variables]
 
     @cached_property
-    def _membership(self) -> sparse.csr_array:
-        """A row for each pair, with a one in the column of its sample."""
-        entries = (np.ones(len(self)), self.sample, np.arange(len(self) + 1))
-        return sparse.csr_array(entries, shape=(len(self), len(self.sites)))
+    def samples_by_size(self) -> list[Index]:
+        """For each number of pairs that a sample can have, a row of positions for each sample."""
+        order = np.argsort(self.sample, kind="stable")
+        sizes = np.bincount(self.sample)[self.sample[order]]
+        return [order[sizes == size].reshape(-1, size) for size in np.unique(sizes)]
 
     @cached_property
     def companions(self) -> tuple[Index, Index]:
         """All (i, j) for which pairs i and j come from the same sample."""
-        first, second = (self._membership @ self._membership.T).tocoo().coords
-        return first, second
+        return _equal_pairs(self.sample, self.sample)
 
     def companions_in(self, other: "Points") -> tuple[Index, Index]:
-        """All (i, j) for which pair i here and pair j of `other` come from the same sample.
-
-        Two lists have samples in common only if they hold the very same array of `sites`.
-        """
+        """Return all (i, j) for which pair i here and pair j of `other` are of the same sample."""
         if other is self:
             return self.companions
-        if other.sites is not self.sites:
+        if self.identity is None or other.identity is None:
             return np.zeros(0, dtype=int), np.zeros(0, dtype=int)
-        first, second = (self._membership @ other._membership.T).tocoo().coords
-        return first, second
+        return _equal_pairs(self.sample_ids, other.sample_ids)
+
+
+def _equal_pairs(first: Index, second: Index) -> tuple[Index, Index]:
+    """Return all (i, j) for which `first[i]` equals `second[j]`."""
+    width = max(first.max(initial=0), second.max(initial=0)) + 1
+
+    def membership(ids: Index) -> sparse.csr_array:
+        entries = (np.ones(len(ids)), ids, np.arange(len(ids) + 1))
+        return sparse.csr_array(entries, shape=(len(ids), width))
+
+    rows, columns = (membership(first) @ membership(second).T).tocoo().coords
+    return rows, columns

@@ -102,7 +102,7 @@ class Space:
             return sites
         longitude, latitude = np.round(sites * 1e9).T
         longitude = np.where(np.abs(latitude) == 90e9, 0, longitude % 360e9)
-        return np.column_stack([longitude, latitude]) / 1e9
+        return np.asarray(np.column_stack([longitude, latitude]) / 1e9)
 
     def unwrap(self, sites: Array, near: Array) -> Array:
         """Move longitudes by whole turns, to where they form one piece with those of `near`."""

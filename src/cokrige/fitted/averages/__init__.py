@@ -1,5 +1,5 @@
 """Averages over blocks and polygons."""
 
-from cokrige.fitted.averages.results import Request, over_blocks, over_polygons
+from cokrige.fitted.averages.results import over_blocks, over_polygons
 
-__all__ = ["Request", "over_blocks", "over_polygons"]
+__all__ = ["over_blocks", "over_polygons"]

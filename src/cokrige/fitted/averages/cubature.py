@@ -13,20 +13,15 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from cokrige.core.covariance.terms import Covariance
-from cokrige.core.engines.averages import Sums, krige_sums
+from cokrige.core.engines.averages import SumKriging, Sums
 from cokrige.fitted.averages.hermite import Expansion, quadratic_form
 from cokrige.fitted.averages.regions import Cells, Regions, extension_variance
 from cokrige.fitted.predictor import Predictand, Predictor
-from cokrige.large.factor import VecchiaFactor
-from cokrige.large.tiles.averages import CROWDED, SumsFromNeighbours
 from cokrige.observations.transforms import Transform
 from cokrige.support.arrays import Array, Index
 
 TOLERANCE = 0.02
 """A region gets more points until their error is this share of its variance."""
-
-MOST_POINTS = 4**7
-MOST_POINTS_WITH_NEIGHBOURS = 4**9
 
 _POINTS_AT_ONCE = 2**18
 _MATRIX_CELLS = 4_200_000
@@ -79,11 +74,8 @@ class Cubature:
         return whole.without_nugget(lambda term: not term.white)
 
     @cached_property
-    def _neighbours(self) -> SumsFromNeighbours | None:
-        factor = self.predictor.kriging.factor
-        if not isinstance(factor, VecchiaFactor):
-            return None
-        return SumsFromNeighbours(factor, self.predictor.covariance)
+    def _sums(self) -> SumKriging:
+        return self.predictor.kriging.factor.sums()
 
     def _white(self, sums: Sums) -> float:
         """Return the variance that averages away, though it still acts through a transform."""
@@ -110,21 +102,12 @@ class Cubature:
         local = [extension_variance(varying, variable, cell) for cell in cells]
         return self._extensions[key] + float(np.mean(local))
 
-    def _values_near(self, sums: Sums) -> Index:
-        """Count the values in and around each region. To an exact engine they are no burden."""
-        if self._neighbours is None:
-            return np.zeros(len(sums.weights), dtype=np.intp)
-        return self._neighbours.values_near(sums)
-
     def _weighted_sum(self, batch: Batch, weights: Array) -> tuple[Array, Array, Array]:
-        """Do as `_moments` does, for the Gaussian values with these weights."""
+        """Return the rows of `_moments` for a sum of the Gaussian values with these weights."""
         kriging, sums = self.predictor.kriging, batch.sums._replace(weights=weights)
-        if self._neighbours is None:
-            weighted, variances = krige_sums(kriging.factor, sums, self._wanted)
-        else:
-            weighted, variances = self._neighbours.krige(sums, self._wanted)
+        weighted, variances = self._sums.krige(sums, self._wanted)
         design = np.einsum("rp,rpk->rk", weights, batch.design)
-        means, loadings = kriging.with_mean(weighted, design)
+        means, loadings = kriging.regression.applied(weighted, design)
         means += (weights * batch.offset).sum(axis=1)
         variances += (loadings**2).sum(axis=1)
         squares = (weights**2).sum(axis=1)
@@ -196,7 +179,7 @@ class Cubature:
             return np.array(self._weighted_sum(batch, batch.sums.weights))
         count, size = batch.offset.shape
         out = np.empty((3, count))
-        large = (size > _MOST_JOINT) | (self._values_near(batch.sums) > CROWDED)
+        large = (size > _MOST_JOINT) | self._sums.crowded(batch.sums)
         for row in np.flatnonzero(large):
             one = slice(row, row + 1)
             out[:, one] = self._large_transformed(batch.take(one), name)
@@ -224,7 +207,7 @@ class Cubature:
 
         out = np.full((3, count), np.nan)
         complete = np.isfinite(batch.offset).all(axis=1)
-        passed = may_pass & complete & (self._values_near(sums) > max(CROWDED, size))
+        passed = may_pass & complete & self._sums.crowded(sums, size)
         out[2, passed] = np.inf
         if len(kept := np.flatnonzero(complete & ~passed)):
             means, variances, squares = self._moments(batch.take(kept), name)
@@ -233,17 +216,15 @@ class Cubature:
         return out
 
     def job_size(self, regions: Regions, count: int) -> int:
-        """Return how many regions to average at a time. Small ones gain by sharing their tiles."""
-        if self._neighbours is None:
-            return max(1, 2**14 // regions.fewest)
+        """Return how many regions to average at a time."""
         some = regions.take(np.arange(0, count, 1 + count // 8)).cut(regions.fewest)
-        crowded = np.median(self._values_near(Sums(0, some.sites, some.weights))) > CROWDED
-        return 16 if crowded else max(1, _POINTS_AT_ONCE // regions.fewest)
+        crowded = self._sums.crowded(Sums(0, some.sites, some.weights)).mean() > 0.5
+        return 16 if crowded else max(1, self._sums.points_per_job // regions.fewest)
 
     def averages(self, regions: Regions, count: int, mean_terms: MeanTerms) -> Array:
         """Return means, variances and whether they are in doubt, by variable and region."""
         names = self.predictand.variables
-        most = MOST_POINTS if self._neighbours is None else MOST_POINTS_WITH_NEIGHBOURS
+        most = self._sums.most_points
         found = np.full((3, len(names), count), np.nan)
         waiting = np.ones((len(names), count), dtype=bool)
         size = regions.fewest

@@ -5,7 +5,7 @@ from concurrent.futures import Executor
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import partial
-from typing import Any, NamedTuple, Self
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
@@ -18,9 +18,12 @@ from cokrige.fitted import columns
 from cokrige.fitted.averages.cubature import Cubature
 from cokrige.fitted.averages.hermite import matching_gaussian
 from cokrige.fitted.averages.regions import Regions, blocks
+from cokrige.fitted.distributions import Predictive
 from cokrige.fitted.extrapolation import check_covariates
-from cokrige.fitted.predictor import Predictand, Predictor
-from cokrige.fitted.sites import Sites, Targets, read_polygons, read_targets, system
+from cokrige.fitted.predictor import Predictor
+from cokrige.fitted.questions import Answer, Described, Question, Request
+from cokrige.fitted.sites import Targets, read_polygons, system
+from cokrige.observations import Observations
 from cokrige.observations.transforms import Transform
 from cokrige.support.arrays import Array, Index
 from cokrige.support.parallel import run_jobs
@@ -29,16 +32,6 @@ from cokrige.tables.formats import Paths
 _FEWEST_IN_POLYGON = 64
 # A covariate may be rougher than the model's fields, so regions that read one begin with more.
 _MORE_ON_RASTER = 16
-
-
-class Request(NamedTuple):
-    """The options of `Fit.predict`, checked."""
-
-    predictand: Predictand
-    transforms: dict[str, Transform]
-    interval: float | None
-    thresholds: dict[str, float]
-    covariates_from: Paths
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,8 +43,8 @@ class _Rasters:
     bands: dict[str, Hashable]
 
     @classmethod
-    def open(cls, predictor: Predictor, request: Request) -> Self:
-        paths, names = request.covariates_from, request.predictand.variables
+    def open(cls, predictor: Predictor, request: Request, paths: Paths) -> Self:
+        names = request.predictand.variables
         crs, bands = system(predictor.data), {}
         supplied = tables.look_up(paths or (), np.zeros((0, 2)), crs)
         means = [predictor.trend.mean.get(name) for name in names]
@@ -68,7 +61,7 @@ class _Rasters:
 def _mean_terms(
     cubature: Cubature, rasters: _Rasters, covariates: pd.DataFrame, rows: Index, sums: Sums
 ) -> tuple[Array, Array]:
-    """Do as `MeanTerms` says, given a row of covariates for each region."""
+    """Return the design and the offset at some regions' points, given each one's covariates."""
     predictor, predictand, points = cubature.predictor, cubature.predictand, sums.points
     table = covariates.iloc[np.repeat(rows, sums.weights.shape[1])]
     table = table.assign(**dict(zip(predictor.data.coords, points.sites.T, strict=True)))
@@ -87,100 +80,96 @@ def _job(cubature: Cubature, rasters: _Rasters, job: tuple[Regions, pd.DataFrame
     return cubature.averages(regions, len(covariates), mean_terms)
 
 
-def _describe(
-    mean: Array,
-    variance: Array,
-    transform: Transform,
-    interval: float | None,
-    threshold: float | None,
-) -> dict[str, Array]:
-    """Summarise an average as the transformed Gaussian that has its mean and variance."""
+def _matched(mean: Array, variance: Array, transform: Transform) -> Predictive:
+    """Describe an average as the transformed Gaussian that has its mean and variance."""
     if transform.plain:
-        return columns.describe(mean, variance, transform, interval, threshold)
+        return Predictive(mean, variance, transform)
     gaussian = matching_gaussian(transform, mean, variance)
-    described = columns.describe(*gaussian, transform, interval, threshold)
-    return described | {"mean": mean, "sd": np.sqrt(variance)}
+    return Predictive(*gaussian, transform, own_moments=(mean, np.sqrt(variance)))
 
 
-def _averages(
-    predictor: Predictor,
-    regions: Regions,
-    targets: Targets,
-    rasters: _Rasters,
-    request: Request,
-    executor: Executor | None,
-    progress: bool,
-) -> pd.DataFrame:
-    """Return the table of a prediction, given a region for each usable target."""
-    predictand, transforms, interval, thresholds, _ = request
-    predictor.covariance_of(predictand)
-    cubature = Cubature(
-        predictor, predictand, transforms, regions.refinable and bool(rasters.bands)
-    )
-    names, count = predictand.variables, len(targets.sites)
-    parts = np.array_split(np.arange(count), -(-count // cubature.job_size(regions, count)))
-    jobs = [(regions.take(rows), targets.covariates.iloc[rows]) for rows in parts]
-    job = partial(_job, cubature, rasters)
-    results = run_jobs(job, jobs, executor=executor, label="Averaging", progress=progress)
-    found = np.full((3, len(names), len(targets.usable)), np.nan)
-    found[:, :, targets.usable] = np.concatenate(list(results), axis=2)
+@dataclass(frozen=True, eq=False)
+class OverRegions(Question):
+    """The average over a region for each usable target.
 
-    means, variances, doubtful = found
-    name_rows = partial(tables.name_rows, targets.coordinates)
-    if rasters.bands and (empty := np.isnan(means).any(axis=0) & targets.usable).any():
-        warn(
-            f"Part of the region in {name_rows(empty)} is outside a raster or on its no-data "
-            "cells, so the results there are empty. Clip the region, or fill the raster."
+    Attributes:
+        polygons: The polygons' own table, if the regions are polygons.
+    """
+
+    regions: Regions
+    rasters: _Rasters
+    polygons: pd.DataFrame | None = None
+
+    def answer(
+        self, predictor: Predictor, executor: Executor | None = None, progress: bool = False
+    ) -> Answer:
+        (predictand, transforms, *_), targets, regions = self.request, self.targets, self.regions
+        on_rasters = bool(self.rasters.bands)
+        cubature = Cubature(predictor, predictand, transforms, regions.refinable and on_rasters)
+        names, count = predictand.variables, len(targets.sites)
+        parts = np.array_split(np.arange(count), -(-count // cubature.job_size(regions, count)))
+        jobs = [(regions.take(rows), targets.covariates.iloc[rows]) for rows in parts]
+        job = partial(_job, cubature, self.rasters)
+        results = run_jobs(job, jobs, executor=executor, label="Averaging", progress=progress)
+        found = np.full((3, len(names), len(targets.usable)), np.nan)
+        found[:, :, targets.usable] = np.concatenate(list(results), axis=2)
+
+        means, variances, doubtful = found
+        empty = (
+            "Part of the region in ROWS is outside a raster, on its no-data cells or in a class "
+            "with no samples, so the results there are empty. Clip the region, or fill the raster."
         )
-    if (rough := (doubtful == 1).any(axis=0)).any():
-        warn(
-            f"The average in {name_rows(rough)} is known more closely than the most points allowed "
-            "can resolve, so its sd may be off by more than 3%. Use smaller regions"
+        rough = (
+            "The average in ROWS is known more closely than the most points allowed can resolve, "
+            "so its sd may be off by more than 3%. Use smaller regions"
             + (", or a fit with neighbours." if predictor.neighbours is None else ".")
         )
-    described = {
-        name: _describe(mean, variance, transforms[name], interval, thresholds.get(name))
-        for name, mean, variance in zip(names, means, variances, strict=True)
-    }
-    for name, own in described.items():
-        columns.warn_if_exploded(predictor.data, name, own)
-        if thresholds.get(name) == transforms[name].lower and (own["exceedance"] < 0.99).any():
-            warn(
-                f"The average of {name!r} is above {thresholds[name]:g} if any part of the region "
-                f"is, and {name}_exceedance understates that chance. Use a higher threshold."
-            )
-    return columns.prediction_table(targets.coordinates, described)
+        doubts = {
+            empty: on_rasters & np.isnan(means).any(axis=0) & targets.usable,
+            rough: (doubtful == 1).any(axis=0),
+        }
+        each = zip(names, means, variances, strict=True)
+        return Answer({name: _matched(m, v, transforms[name]) for name, m, v in each}, doubts)
+
+    def table(self, data: Observations, described: Described) -> pd.DataFrame:
+        _, transforms, _, thresholds = self.request
+        for name, own in described.items():
+            if thresholds.get(name) == transforms[name].lower and (own["exceedance"] < 0.99).any():
+                warn(
+                    f"The average of {name!r} is above {thresholds[name]:g} if any part of the "
+                    f"region is, and {name}_exceedance understates that chance. Use a higher "
+                    "threshold."
+                )
+        found = super().table(data, described)
+        if self.polygons is None:
+            return found
+        # This refuses a result that would overwrite one of the polygons' own columns.
+        columns.joined([(str(name), []) for name in (*self.polygons.columns, *found.columns)])
+        return self.polygons.assign(**{str(name): found[name].to_numpy() for name in found})
 
 
 def over_blocks(
-    predictor: Predictor,
-    sites: Sites,
-    block: ArrayLike,
-    request: Request,
-    executor: Executor | None,
-    progress: bool,
-) -> pd.DataFrame:
-    """Return the average over a block about each site."""
-    names = request.predictand.variables
-    targets = read_targets(sites, predictor.detrended, names, request.covariates_from)
-    rasters = _Rasters.open(predictor, request)
+    predictor: Predictor, targets: Targets, block: ArrayLike, request: Request, paths: Paths
+) -> OverRegions:
+    """Ask for the average over a block about each site, with covariates from some rasters."""
+    rasters = _Rasters.open(predictor, request, paths)
     fewest = 4 ** len(predictor.data.coords) * (_MORE_ON_RASTER if rasters.bands else 1)
     home = np.median(predictor.data.sites, axis=0)
     regions = blocks(targets.sites, block, predictor.covariance.geometry, home, fewest)
-    return _averages(predictor, regions, targets, rasters, request, executor, progress)
+    return OverRegions(request, targets, regions, rasters)
 
 
 def over_polygons(
-    predictor: Predictor, polygons: Any, request: Request, executor: Executor | None, progress: bool
-) -> pd.DataFrame:
-    """Return the polygons' own table, with the average over each."""
+    predictor: Predictor, polygons: Any, request: Request, paths: Paths
+) -> OverRegions:
+    """Ask for the average over each polygon, with covariates from some rasters."""
     data, names = predictor.data, request.predictand.variables
     table, shapes = read_polygons(polygons, data)
     # Reading has checked that shapely is installed.
     from cokrige.fitted.averages.polygons import Polygons, cleaned
 
     shapes, sites = cleaned(shapes, table, data)
-    rasters = _Rasters.open(predictor, request)
+    rasters = _Rasters.open(predictor, request, paths)
     own = pd.DataFrame(table).assign(**dict(zip(data.coords, sites.T, strict=True)))
     covariates = predictor.trend.read(own.assign(**rasters.at(sites)), names)
 
@@ -197,10 +186,8 @@ def over_polygons(
     if (known := usable & covariates.notna().all(axis=1).to_numpy()).any():
         check_covariates(covariates[known], sites[known], data, means)
 
+    predictor.trend.check_classes(covariates[usable], names)
     targets = Targets(own[[]], usable, sites[usable], covariates[usable], own)
     fewest = _FEWEST_IN_POLYGON * (_MORE_ON_RASTER if rasters.bands else 1)
     regions = Polygons(shapes[usable], predictor.covariance.geometry, fewest)
-    found = _averages(predictor, regions, targets, rasters, request, executor, progress)
-    # This refuses a result that would overwrite one of the polygons' own columns.
-    columns.joined([(str(name), []) for name in (*table.columns, *found.columns)])
-    return table.assign(**{str(name): found[name].to_numpy() for name in found})
+    return OverRegions(request, targets, regions, rasters, table)

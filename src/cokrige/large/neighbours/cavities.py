@@ -1,13 +1,13 @@
-"""The prediction of each censored value from its nearest neighbours, for large data."""
+"""The prediction of each value that is not Gaussian from its nearest neighbours, for large data."""
 
 import dataclasses
-from collections.abc import Callable
 
 import numpy as np
 
 from cokrige.core.covariance.terms import Covariance
+from cokrige.core.engines.base import Cavities
 from cokrige.core.samples.vector import DataVector
-from cokrige.large.engine import Vecchia
+from cokrige.large.neighbours.densities import Densities
 from cokrige.large.neighbours.local import innovations, locate, pack
 from cokrige.large.neighbours.ordering import Search, aligned_positions
 from cokrige.support.arrays import Array, Index
@@ -15,17 +15,15 @@ from cokrige.support.arrays import Array, Index
 _FOR_THE_MEAN = 10_000
 
 
-def local_cavities(
-    engine: Vecchia, covariance: Covariance, positions: Index
-) -> Callable[[DataVector], tuple[Array, Array]]:
+def local_cavities(densities: Densities, covariance: Covariance, positions: Index) -> Cavities:
     """Return a function that predicts the values at `positions`, each from its neighbours.
 
     The neighbours lie on all sides, as the likelihood's do not, so each variance is a true one.
     """
-    points = engine.stacked.points
+    points = densities.stacked.points
     places = aligned_positions(points, covariance)
     search = Search(places, points.variable, np.zeros_like(points.variable))
-    count = min(engine.neighbours + 1, len(points))
+    count = min(densities.neighbours + 1, len(points))
     near = search.find(
         places[positions], points.variable[positions], np.ones_like(positions), count
     )
@@ -34,7 +32,7 @@ def local_cavities(
     near = np.ascontiguousarray(np.take_along_axis(near, others_first, axis=1)[:, :-1])
     packed = pack(covariance)
     located = locate(points, packed)
-    thinned = engine.thinned(_FOR_THE_MEAN)
+    thinned = densities.thinned(_FOR_THE_MEAN)
 
     def cavities(pseudo: DataVector) -> tuple[Array, Array]:
         residuals = pseudo.values
@@ -44,6 +42,6 @@ def local_cavities(
             residuals = residuals - pseudo.design @ coefficients
         noisy = located._replace(noise=pseudo.noise)
         errors, variances = innovations(packed, noisy, near, positions, residuals[:, None]).T
-        return pseudo.values[positions] - errors, variances
+        return errors, variances
 
     return cavities

@@ -37,6 +37,7 @@ def draw_alone(
 
 def draw_given(
     stacked: DataVector,
+    columns: Array,
     targets: Points,
     covariances: tuple[Covariance, Covariance],
     neighbours: int,
@@ -48,6 +49,7 @@ def draw_given(
 
     Args:
         stacked: The data, whose points and errors the made-up survey has.
+        columns: Real values at those points, to be cokriged as well.
         targets: Where to draw.
         covariances: That of the data, and that of the targets, which may lack the nugget.
         neighbours: How many each value of each source is drawn from.
@@ -58,11 +60,12 @@ def draw_given(
     Returns:
         The same as `Factor.draw`.
     """
-    (whole, wanted), (known, width) = covariances, stacked.columns.shape
-    sources = source_fields(joined(stacked.points, targets), whole, neighbours).values()
-    of_data = measurement_errors(stacked.points, whole.nugget, stacked.noise)
-    of_targets = measurement_errors(targets, wanted.nugget, np.zeros(len(targets)))
-    noise = Field(sparse.block_diag([of_data.loadings, of_targets.loadings], format="csr"))
+    (whole, wanted), (known, width) = covariances, columns.shape
+    both = joined(stacked.points, targets)
+    sources = source_fields(both, whole, neighbours).values()
+    noise = measurement_errors(both, whole.nugget, np.r_[stacked.noise, np.zeros(len(targets))])
+    if not np.any(wanted.nugget):
+        noise = Field(sparse.diags_array(1.0 * (np.arange(len(both)) < known)) @ noise.loadings)
 
     errors = np.empty((len(targets), draws))
     step = max(1, _NUMBERS_AT_ONCE // known)
@@ -70,6 +73,6 @@ def draw_given(
         values = draw_sum([*sources, noise], min(step, draws - start), rng)
         survey, truth = values[:known], values[known:]
         # The real data go along, since further columns cost little.
-        predicted = krige(np.hstack([stacked.columns, survey]))
+        predicted = krige(np.hstack([columns, survey]))
         errors[:, start : start + step] = truth - predicted[:, width:]
     return predicted[:, :width], errors

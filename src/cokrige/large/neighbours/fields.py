@@ -12,8 +12,8 @@ from scipy import sparse
 
 from cokrige.core.covariance.radial import TABLE
 from cokrige.core.covariance.terms import Covariance, RadialTerm
-from cokrige.core.engines.base import SingularError
-from cokrige.core.engines.dense import square_root
+from cokrige.core.engines.matrices import square_root
+from cokrige.core.engines.regression import SingularError
 from cokrige.core.samples.points import Points
 from cokrige.large.neighbours.local import check_neighbours, locate, pack, regress_locally
 from cokrige.large.neighbours.ordering import arrangement
@@ -192,8 +192,11 @@ def measurement_errors(points: Points, nugget: Array, noise: Array) -> Field:
 
 
 def joined(first: Points, second: Points) -> Points:
-    """Return one list of points after another, with no sample in common."""
-    first_samples, first_rows = np.unique(first.sample, return_inverse=True)
-    sites = np.concatenate([first.sites[first_samples], second.sites])
-    sample = np.concatenate([first_rows, second.sample + len(first_samples)])
-    return Points(sites, sample, np.concatenate([first.variable, second.variable]))
+    """Return a survey's points and then others, which are in its samples if their ids say so."""
+    if second.identity is None:
+        later = len(first.sites) + second.sample
+        sites = np.concatenate([first.sites, second.sites])
+    else:
+        later, sites = second.sample_ids, first.sites
+    used, sample = np.unique(np.concatenate([first.sample, later]), return_inverse=True)
+    return Points(sites[used], sample, np.concatenate([first.variable, second.variable]))

@@ -12,7 +12,8 @@ from scipy import linalg, sparse
 from scipy.sparse.linalg import LinearOperator, cg
 
 from cokrige.core.covariance.terms import Covariance
-from cokrige.core.engines.base import Factor, Regression, SingularError, regress
+from cokrige.core.engines.factor import Factor
+from cokrige.core.engines.regression import Regression, SingularError, regress
 from cokrige.core.samples.vector import DataVector
 from cokrige.errors import warn
 from cokrige.large.neighbours.fields import (

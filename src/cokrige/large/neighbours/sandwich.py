@@ -22,12 +22,13 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from cokrige.core.covariance.terms import Covariance
-from cokrige.core.engines.base import SingularError
+from cokrige.core.engines.regression import SingularError
 from cokrige.errors import InputError
-from cokrige.large.engine import Vecchia
+from cokrige.large.neighbours.densities import Densities
 from cokrige.large.neighbours.draws import draw_sum
 from cokrige.large.neighbours.iteration import data_fields
 from cokrige.support.arrays import Array
+from cokrige.support.process import serial_blas
 
 STEP = 1e-3
 
@@ -50,22 +51,22 @@ def nudged(evaluate: Callable[[Array], Covariance], vector: Array) -> list[Covar
 
 
 def score_moments(
-    engine: Vecchia, covariance: Covariance, moved: Sequence[Covariance]
+    densities: Densities, covariance: Covariance, moved: Sequence[Covariance]
 ) -> tuple[Array, Array]:
     """Return H and J, given the covariance after a `STEP` in each parameter."""
-    stacked, total = engine.stacked, len(engine.stacked.values)
-    fields = data_fields(stacked, covariance, engine.neighbours)
+    stacked, total = densities.stacked, len(densities.stacked.values)
+    fields = data_fields(stacked, covariance, densities.neighbours)
     count = int(np.clip(_VALUES_DRAWN // total, _FEWEST_DRAWS, _MOST_DRAWS))
     draws = draw_sum(fields, count, np.random.default_rng(0))
 
-    part = engine.thinned(_MOST_DENSITIES)
+    part = densities.thinned(_MOST_DENSITIES)
     part = dataclasses.replace(part, weights=part.weights * total / len(part.own))
     slopes, pulls = _derivatives(part, covariance, moved, draws)
     curvature = np.tensordot(slopes, slopes, axes=([1, 2], [1, 2]))
     excess = np.tensordot(slopes * (part.weights[:, None] - 1), slopes, axes=([1, 2], [1, 2]))
 
     variance = -excess
-    with engine.blas_threads():
+    with serial_blas():
         for field, pull in itertools.product(fields, pulls):
             shares = field.transposed_times(pull)
             variance += shares.T @ shares / (2 * count)
@@ -73,7 +74,7 @@ def score_moments(
 
 
 def _derivatives(
-    part: Vecchia, covariance: Covariance, moved: Sequence[Covariance], draws: Array
+    part: Densities, covariance: Covariance, moved: Sequence[Covariance], draws: Array
 ) -> tuple[Array, Array]:
     """Return the factors of H by parameter, density and draw, and Q_a y by draw, value and a."""
     whitener, variances = part.whitener(covariance)

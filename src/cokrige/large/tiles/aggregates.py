@@ -198,8 +198,8 @@ class Neighbourhood:
             block *= aggregates.slopes[source][self.rows, None]
             blocks.append(block)
         out = reduce(iadd, blocks) if blocks else np.zeros((len(self.rows), len(targets)))
-        if targets.sites is aggregates.stacked.points.sites:
-            i, j = np.nonzero(tree.node[self.rows, None] == tree.leaf[targets.sample])
+        if targets.identity is not None:
+            i, j = np.nonzero(tree.node[self.rows, None] == tree.leaf[targets.sample_ids])
             out[i, j] += covariance.nugget[self._points.variable[i], targets.variable[j]]
         return out
 

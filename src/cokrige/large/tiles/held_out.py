@@ -9,7 +9,11 @@ from cokrige.support.process import serial_blas
 
 
 def krige(tiling: Tiling, groups: list[Index], largest_block: float) -> tuple[Array, Array]:
-    """Do as `Factor.krige_held_out` says. Groups up to `largest_block` share factorisations."""
+    """Krige each group of values from the rest. Groups up to `largest_block` share factorisations.
+
+    Returns:
+        The weighted columns and the error's variance, in a row for each value.
+    """
     stacked, tree = tiling.aggregates.stacked, tiling.aggregates.tree
     positions = tree.low[tree.single]
     weighted, variances = np.empty_like(stacked.columns), np.empty(len(positions))
@@ -33,7 +37,7 @@ def krige(tiling: Tiling, groups: list[Index], largest_block: float) -> tuple[Ar
 def _from_precision(
     local: Neighbourhood, groups: list[Index], weighted: Array, variances: Array
 ) -> None:
-    """Fill in the rows of some groups, by the formula of `Kriging.leave_out` among aggregates."""
+    """Fill in the rows of some groups, by the formula of `Factor.leave_out` among aggregates."""
     stacked, tree = local.aggregates.stacked, local.aggregates.tree
     local = local.with_apart(stacked.points.sample[np.concatenate(groups)])
     order = np.argsort(local.rows)

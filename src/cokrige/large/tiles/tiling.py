@@ -145,20 +145,24 @@ class Tiling:
     def neighbourhoods(
         self, targets: Points, size: int, tiles: list[tuple[Array, Index, Array]] | None = None
     ) -> Iterator[tuple[Index, Array, Neighbourhood]]:
-        """Do as `VecchiaFactor.tiles` says, in all tiles or in some."""
+        """Yield some runs of `size` targets, a share for each, and what to predict them from.
+
+        A run near the edge of a tile comes more than once, with shares that sum to one. By default
+        this covers all the tiles that the targets reach.
+        """
         for box, runs, shares in self._share_out(targets, size) if tiles is None else tiles:
             local = self.neighbourhood(box)
-            if targets.sites is not self.aggregates.stacked.points.sites:
+            if targets.identity is None:
                 yield runs, shares, local
                 continue
-            samples = targets.sample.reshape(-1, size)[runs]
+            samples = targets.sample_ids.reshape(-1, size)[runs]
             for part in np.array_split(np.argsort(samples[:, 0]), 1 + samples.size // MOST_APART):
                 yield runs[part], shares[part], local.with_apart(samples[part].ravel())
 
     def krige(
         self, targets: Points, covariance: Covariance, size: int, columns: Array | None = None
     ) -> tuple[Array, Array]:
-        """Do as `VecchiaFactor.krige` says.
+        """Return what `Factor.krige` does, for the data's columns or others with the same rows.
 
         Blending the variances errs on the safe side: a blend of two errors varies no more.
         """

@@ -104,7 +104,7 @@ def check_shape(brute, k, given, found):
 
 
 def check_iterations(model, data):
-    free = FreeParameters(model, measure(detrend(model, data), model))
+    free = FreeParameters(model, measure(detrend(model, data).stacked, model))
     current = free.build(free.start, check=True)
     follows_17 = not data.covariates and model.nugget.value is None
     mean = np.nanmean(data.values, axis=0) if follows_17 else None

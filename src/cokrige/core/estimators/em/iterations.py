@@ -7,8 +7,7 @@ from collections import deque
 import numpy as np
 import pandas as pd
 
-from cokrige.core.engines.base import SingularError
-from cokrige.core.engines.kronecker import Kronecker
+from cokrige.core.engines.regression import SingularError
 from cokrige.core.estimators.climbs import TOLERANCE
 from cokrige.core.estimators.em.acceleration import Iterations, accelerated_steps
 from cokrige.core.estimators.em.steps import Expectation, Unknowns, expect
@@ -18,9 +17,7 @@ from cokrige.core.estimators.starts import upright
 from cokrige.core.models.lcm import LCM
 from cokrige.core.models.nuggets import SharedNugget
 from cokrige.errors import InputError
-from cokrige.large.engine import Vecchia
 from cokrige.support.arrays import Array
-from cokrige.support.limits import MOST_DENSE, check_limit
 from cokrige.support.parallel import progress_bar
 
 _MOST_ACCELERATED = 2_000
@@ -29,11 +26,9 @@ _MOST_PLAIN = 10_000
 
 def _check(objective: Objective) -> None:
     """Refuse what EM cannot fit, and say what can."""
-    model, engine, advice = objective.free.model, objective.engine, "Use the method 'ml'."
+    model, advice = objective.free.model, "Use the method 'ml'."
     if not isinstance(model, LCM):
         raise InputError(f"EM fits only an LCM, not a {type(model).__name__} model. {advice}")
-    if isinstance(engine, Vecchia):
-        raise InputError(f"EM is exact, so it cannot use neighbours. {advice}")
     for name in ("nugget", "microscale"):
         part = getattr(model, name)
         if isinstance(part, SharedNugget) and None in part.parameters.values():
@@ -41,10 +36,6 @@ def _check(objective: Objective) -> None:
                 f"EM has no update for a shared {name}. Make it 'full' or 'diagonal', "
                 "or use the method 'ml'."
             )
-    if isinstance(engine, Kronecker):
-        check_limit(len(engine.stacked.points.sites), MOST_DENSE, "sites for EM", advice)
-    else:
-        check_limit(len(engine.stacked.values), MOST_DENSE, "values for EM", advice)
 
 
 def _best_shape(state: Expectation, inverse: Array) -> tuple[Array, Array]:

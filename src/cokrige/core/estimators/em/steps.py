@@ -18,10 +18,9 @@ from typing import Any
 import autograd.numpy as anp
 import numpy as np
 from autograd import make_vjp
-from scipy import linalg, sparse
+from scipy import linalg
 
-from cokrige.core.engines.dense import CholeskyFactor, cholesky, square_root
-from cokrige.core.engines.kronecker import KroneckerFactor
+from cokrige.core.engines.matrices import cholesky, square_root
 from cokrige.core.estimators.objective import Objective
 from cokrige.core.models.base import Model
 from cokrige.core.models.lcm import LCM
@@ -93,12 +92,12 @@ class Unknowns:
     def __init__(self, objective: Objective) -> None:
         self.objective, free = objective, objective.free
         self.space, self.points = free.scale.space, objective.engine.stacked.points
-        positions = self.space.embed(self.points.sites)
-        self.distinct: Index = np.sort(np.unique(positions, axis=0, return_index=True)[1])
+        first_at_site = np.unique(self.points.site_ids, return_index=True)[1]
+        self.distinct: Index = np.sort(self.points.sample[first_at_site])
         model = free.build(free.start, check=True)
         assert isinstance(model, LCM)
         covariance = model.evaluate(self.space)
-        self.sills = [Sill.of(free, "nugget", covariance.nugget, len(positions))]
+        self.sills = [Sill.of(free, "nugget", covariance.nugget, len(self.points.sites))]
         for term in covariance.terms:
             name = model.matrix_names[term.source]
             self.sills.append(Sill.of(free, name, term.coefficient, len(self.distinct)))
@@ -141,34 +140,6 @@ class Unknowns:
         return value, lambda slopes: pull(np.array(slopes))
 
 
-class _DenseBlocks:
-    """The contractions of G for any design, as `KroneckerFactor` has them for shared sites."""
-
-    def __init__(self, factor: CholeskyFactor, alpha: Array, count: int) -> None:
-        self._points = points = factor.stacked.points
-        self._whole = np.dot(alpha, alpha.T.copy())
-        self._whole -= factor.inverse()
-        self._by_variable = np.eye(count)[points.variable]
-        entries = (np.ones(len(points)), (points.sample, np.arange(len(points))))
-        self._by_sample = sparse.csr_array(entries, shape=(len(points.sites), len(points)))
-
-    def _weighted(self, weight: Array, index: Index) -> Array:
-        out = weight.take(index, axis=1).take(index, axis=0)
-        out *= self._whole
-        return out
-
-    def contract(self, _: Array, weight: Array | None) -> Array:
-        if weight is None:
-            i, j = self._points.companions
-            return np.asarray(self._by_variable[i].T * self._whole[i, j] @ self._by_variable[j])
-        weighted = self._weighted(weight, self._points.sample)
-        return self._by_variable.T @ weighted @ self._by_variable
-
-    def collapse(self, _: Array, weight: Array) -> Array:
-        weighted = self._weighted(weight, self._points.variable)
-        return np.asarray(self._by_sample @ (self._by_sample @ weighted).T)
-
-
 class Expectation:
     """The E-step at one vector of `Unknowns`, and the M-steps that follow from it.
 
@@ -195,7 +166,8 @@ class Expectation:
         if mean is not None:
             best, residual = residual, factor.whitened @ np.append(1, -mean)[:, None]
             self.loglik -= float(np.sum((residual - best) ** 2)) / 2
-        self._factor, self._alpha = factor, factor.whiten(residual, transpose=True)
+        self._factor: Any = factor
+        self._alpha = factor.whiten(residual, transpose=True)
 
     @property
     def model(self) -> Model:
@@ -207,11 +179,9 @@ class Expectation:
         return self.unknowns.shapes.build(self.shape, check=True).fix(free)
 
     @cached_property
-    def _blocks(self) -> KroneckerFactor | _DenseBlocks:
-        if isinstance(self._factor, KroneckerFactor):
-            return self._factor
-        assert isinstance(self._factor, CholeskyFactor)
-        return _DenseBlocks(self._factor, self._alpha, len(self.roots[0]))
+    def _blocks(self) -> Any:
+        """G, which the engines that hold the whole covariance matrix can contract."""
+        return self._factor.blocks(self._alpha, len(self.roots[0]))
 
     @cached_property
     def _correlations(self) -> tuple[Array, Callable[[Sequence[Array]], Array]]:
@@ -220,7 +190,7 @@ class Expectation:
     @cached_property
     def slopes(self) -> list[Array]:
         """S(R_k) for each V_k, with R₀ = I. It is twice the log-likelihood's derivative."""
-        return [self._blocks.contract(self._alpha, each) for each in (None, *self._correlations[0])]
+        return [self._blocks.contract(each) for each in (None, *self._correlations[0])]
 
     @cached_property
     def score(self) -> Array:
@@ -228,7 +198,7 @@ class Expectation:
         triples = zip(self.unknowns.sills, self.slopes, self.roots, strict=True)
         factors, shape = [sill.unit.T @ slope @ root for sill, slope, root in triples], self.shape
         if len(shape):
-            halves = [self._blocks.collapse(self._alpha, sill / 2) for sill in self._matrices[1:]]
+            halves = [self._blocks.collapse(sill / 2) for sill in self._matrices[1:]]
             shape = self._correlations[1](halves)
         return self.unknowns.join(factors, shape)
 
@@ -272,7 +242,7 @@ class Expectation:
         lower = cholesky(correlation[distinct][:, distinct])
         inverse = linalg.cho_solve((lower, True), np.eye(len(lower)), check_finite=False)
         ratio = inverse @ present
-        slope = self._blocks.contract(self._alpha, present.T @ ratio)
+        slope = self._blocks.contract(present.T @ ratio)
         moments = np.trace(ratio[:, distinct]) * np.eye(len(root)) + root.T @ slope @ root
         return moments / len(distinct), inverse, ratio, 2 * np.log(np.diag(lower)).sum()
 
@@ -291,7 +261,7 @@ class Expectation:
             weight = np.linalg.inv(best @ best.T)
             spread = np.vdot(weight, moments) - np.linalg.slogdet(weight)[1]
             total += len(distinct) * spread + len(root) * logdet
-            collapsed = self._blocks.collapse(self._alpha, root @ weight @ root.T)
+            collapsed = self._blocks.collapse(root @ weight @ root.T)
             expected = np.trace(weight) * ratio[:, distinct] @ inverse + ratio @ collapsed @ ratio.T
             slopes[k - 1][np.ix_(distinct, distinct)] = len(root) * inverse - expected
         return total, pull(list(slopes))

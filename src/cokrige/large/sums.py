@@ -5,6 +5,7 @@ error variance that is a tiny difference of large terms, which the tile's aggreg
 Its points and the data are put in one sparse Gaussian model, which is solved by iteration.
 """
 
+from collections.abc import Callable
 from contextlib import suppress
 from functools import partial
 
@@ -12,17 +13,17 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from cokrige.core.covariance.terms import Covariance
-from cokrige.core.engines.averages import Sums, cross_covariances, krige_sums, prior_variances
-from cokrige.core.engines.base import SingularError
+from cokrige.core.engines.averages import SumKriging, Sums, cross_covariances, prior_variances
 from cokrige.core.engines.dense import Dense
+from cokrige.core.engines.factor import Factor
+from cokrige.core.engines.regression import SingularError
 from cokrige.core.samples.vector import DataVector
-from cokrige.large.engine import Vecchia
-from cokrige.large.factor import VecchiaFactor
 from cokrige.large.neighbours.fields import is_smooth, joined, measurement_errors, source_fields
 from cokrige.large.neighbours.iteration import NEIGHBOURS, field_neighbours, solve
 from cokrige.large.neighbours.ordering import aligned_positions
 from cokrige.large.tiles.aggregates import Neighbourhood
-from cokrige.support.arrays import Array, Index
+from cokrige.large.tiles.tiling import Tiling
+from cokrige.support.arrays import Array, Index, Mask
 
 CROWDED = 200
 """A region with more values than this in and around it is too much for a tile."""
@@ -36,12 +37,22 @@ _MARGIN = 2_000
 _DISTANT = 500
 
 
-class SumsFromNeighbours:
-    """Kriges weighted sums, given a factor and the data's covariance."""
+class SumsFromNeighbours(SumKriging):
+    """Kriges weighted sums.
 
-    def __init__(self, factor: VecchiaFactor, covariance: Covariance) -> None:
-        self._factor, self._covariance = factor, covariance
-        self._positions = aligned_positions(factor.stacked.points, covariance)
+    Args:
+        tiling: The data and their covariance.
+        factorise: Gives the factor of a part of the data, from so many neighbours.
+    """
+
+    most_points = 4**9
+    points_per_job = 2**18  # Small regions gain by sharing their tiles.
+
+    def __init__(self, tiling: Tiling, factorise: Callable[[DataVector, int], Factor]) -> None:
+        self._tiling, self._factorise = tiling, factorise
+        self._stacked, covariance = tiling.aggregates.stacked, tiling.aggregates.covariance
+        self._covariance = covariance
+        self._positions = aligned_positions(self._stacked.points, covariance)
         self._tree = KDTree(self._positions)
         # Neighbours serve a smooth field least well, so it is solved exactly where that is cheap.
         self._smooth = all(map(is_smooth, covariance.terms))
@@ -56,12 +67,14 @@ class SumsFromNeighbours:
         radii = np.linalg.norm(positions - centres[:, None], axis=2).max(axis=1)
         return np.asarray(self._tree.query_ball_point(centres, radii, return_length=True))
 
+    def crowded(self, sums: Sums, least: int = 0) -> Mask:
+        return np.asarray(self.values_near(sums) > max(CROWDED, least))
+
     def krige(self, sums: Sums, wanted: Covariance) -> tuple[Array, Array]:
-        """Do as `engines.averages.krige_sums` does."""
         count, size = sums.weights.shape
-        weighted = np.empty((count, self._factor.stacked.columns.shape[1]))
+        weighted = np.empty((count, self._stacked.columns.shape[1]))
         variances = np.empty(count)
-        large = (self.values_near(sums) > CROWDED) | (size > _MOST_TILE_POINTS)
+        large = self.crowded(sums) | (size > _MOST_TILE_POINTS)
         if len(small := np.flatnonzero(~large)):
             weighted[small], variances[small], losses = self._from_tiles(sums.take(small), wanted)
             large[small] = losses > _MOST_LOSS
@@ -70,12 +83,12 @@ class SumsFromNeighbours:
         return weighted, variances
 
     def _from_tiles(self, sums: Sums, wanted: Covariance) -> tuple[Array, Array, Array]:
-        """Also return about what share of each variance is due to the aggregates."""
+        """Krige sums from their tiles, and estimate the share of each variance that this adds."""
         count, size = sums.weights.shape
-        weighted = np.zeros((count, self._factor.stacked.columns.shape[1]))
+        weighted = np.zeros((count, self._stacked.columns.shape[1]))
         variances, losses = np.zeros((2, count))
-        priors, tiling = prior_variances(sums, wanted), self._factor.tiling
-        for rows, shares, local in self._factor.tiles(sums.points, size):
+        priors, tiling = prior_variances(sums, wanted), self._tiling
+        for rows, shares, local in tiling.neighbourhoods(sums.points, size):
             # A tile is fine enough for points. An average has less variance, so it may need more.
             while True:
                 with_points = partial(local.cross, covariance=wanted)
@@ -98,7 +111,7 @@ class SumsFromNeighbours:
         positions = self._located(one)[0]
         nearest = np.clip(self._positions, positions.min(axis=0), positions.max(axis=0))
         distances = np.linalg.norm(self._positions - nearest, axis=1)
-        variable, chosen = self._factor.stacked.points.variable, []
+        variable, chosen = self._stacked.points.variable, []
         close = 3 * self.values_near(one)[0] + _MARGIN
         for number in np.unique(variable):
             own = np.flatnonzero(variable == number)
@@ -109,12 +122,11 @@ class SumsFromNeighbours:
         return np.unique(np.concatenate(chosen))
 
     def _jointly(self, one: Sums, wanted: Covariance) -> tuple[Array, float]:
-        data = self._factor.stacked.take(self._bearing_on(one))
+        data = self._stacked.take(self._bearing_on(one))
         if self._smooth and max(len(data.values), one.weights.size) <= _MOST_EXACT:
             with suppress(SingularError):
-                weighted, variances = krige_sums(
-                    Dense(data).factorise(self._covariance), one, wanted
-                )
+                exact = Dense(data).factorise(self._covariance)
+                weighted, variances = exact.sums().krige(one, wanted)
                 return weighted[0], variances[0]
         return self._by_iteration(data, one, wanted)
 
@@ -138,8 +150,7 @@ class SumsFromNeighbours:
         def times(on_data: Array) -> Array:
             return error_covariances(on_data, 0 * weights)[0]
 
-        engine = Vecchia.arrange(data, self._covariance, NEIGHBOURS)
         cross = error_covariances(np.zeros(known), weights)[0]
-        kriging_weights = solve(times, engine.factorise(self._covariance), cross, 1e-6)
+        kriging_weights = solve(times, self._factorise(data, NEIGHBOURS), cross, 1e-6)
         # This is the variance for the weights found, so it holds wherever the iteration stopped.
         return kriging_weights @ data.columns, error_covariances(-kriging_weights, weights)[1]
