@@ -3,17 +3,19 @@
 #   cokrige:
 #     seconds: 12
 #     variant:
-#       parameters: {smoothness_1: 1.0, smoothness_2: 4.0}
-#       expect: "at most 0.800"
+#       parameters: {smoothness_1: 2.0, smoothness_2: 4.5, kappa: 2.0}
+#       expect: "at most 0.923"
+#       overturns: "a correlation of 0.9 is impossible"
+#       gone: ["jagged", "jitter", "times too high"]
 # ---
 
 # %% [markdown]
 # # Which cross-covariances are possible?
 #
 # You have studied two fields separately, and you trust a covariance function for each. One field
-# is jagged and the other is smooth. Now you want to cokrige them, so you need a
-# [cross-covariance](glossary.md#cross-covariance). Which ones are possible? Could the correlation
-# be 0.9, say?
+# is [[smoothness_1: jagged and the other is smooth || rougher than the other]]. Now you want to
+# cokrige them, so you need a [cross-covariance](glossary.md#cross-covariance). Which ones are
+# possible? Could the correlation be 0.9, say?
 
 # %% tags=["parameters"]
 # The variance of Y1.
@@ -37,7 +39,7 @@ import cokrige
 from cokrige import Bisquare, Conditional, GaussianInteraction, Matern, MaternInteraction, Pointwise
 from cokrige.chapters import Chapter
 
-chapter = Chapter("matern_interactions", globals())
+chapter = Chapter("matern_interactions", globals(), recheck=True)
 
 # %% tags=["hide-input"]
 if min(sill_1, sill_2, kappa) <= 0 or smoothness_2 <= smoothness_1 + 2:
@@ -58,9 +60,10 @@ axes.set(xlabel="Position along a line", ylabel="Standard deviations", xlim=walk
 figure.legend(loc="outside upper center", ncols=2)
 chapter.figure(
     figure,
-    "A simulated walk across a rough field and a smooth one. They are as closely correlated as "
-    "two such fields can be.",
-    alt="A jagged curve, and a smooth curve that follows its broad swings.",
+    "A simulated walk across one field and a smoother one. They are as closely correlated as two "
+    "such fields can be.",
+    alt="[[smoothness_1, smoothness_2: A jagged curve, and a smooth curve that follows its broad "
+    "swings. || Two simulated curves, the second smoother than the first.]]",
 )
 chapter.say(
     "Both fields are [Matérn](first_steps.md#smoothness-and-the-matérn-family), with the "
@@ -71,12 +74,13 @@ chapter.say(
 
 # %% [markdown]
 # The picture hints at a limit. The smooth field can follow the rough one's broad swings, but it
-# has nothing with which to match the jitter.
+# has nothing with which to match [[smoothness_1: the jitter || the finest detail]].
 #
 # {cite:t}`genton2015` left the general question open. {cite:t}`cressie2016` answer it in Section
 # 3.3, and in Appendix 1 the answer leads them to a well-known model. We follow them, with
 # [stationary](glossary.md#stationarity) fields on the plane. The chapter has no data, and it is
-# more mathematical than most: later ones need only its conclusions.
+# more mathematical than most: the others need only its conclusions. Its equations carry the
+# paper's numbers, so that you can read the two side by side.
 #
 # ## A field is a sum of waves
 #
@@ -106,12 +110,14 @@ chapter.figure(
     figure,
     "Left: the two curves above, each split into a local average and what remains. Right: the "
     "spectra of the two fields, scaled to a variance of 1.",
-    alt="Long waves of the two fields that nearly coincide, short waves that only the rough field "
-    "has, and two spectra of which the smooth field's falls much faster.",
+    alt="[[smoothness_1, smoothness_2: Long waves of the two fields that nearly coincide, short "
+    "waves that only the rough field has || Long and short waves of the two fields]], and two "
+    "spectra of which the smoother field's falls faster.",
 )
 
 # %% [markdown]
-# Both fields have long waves, but the smooth one has almost no short ones. That is what smoothness
+# Both fields have long waves, but the smooth one has
+# [[smoothness_1, smoothness_2: almost no || weaker]] short ones. That is what smoothness
 # means: a spectrum that falls quickly.
 #
 # In symbols, the spectrum is the Fourier transform of the covariance function. On the plane, a
@@ -246,8 +252,8 @@ chapter.figure(
     "Left: three interactions at their largest valid amplitudes, and a weak pointwise one. The "
     "edge of the grey region is the envelope (20). Right: the cross-correlations that the three "
     "give. All join the same two covariance functions.",
-    alt="Squared transforms of four interaction functions against a falling envelope, which only "
-    "the flat pointwise one crosses, and three decaying cross-correlation curves.",
+    alt="Squared transforms of four interaction functions against a falling envelope, "
+    "[[all: which only the flat pointwise one crosses,]] and three cross-correlation curves.",
 )
 largest = pd.DataFrame(
     {
@@ -300,6 +306,8 @@ chapter.table(tests.rename_axis("Amplitude over its limit"), digits=1)
 chapter.finding(
     (tests["Passes (20)"] == tests["No negative eigenvalue"]).all(),
     "The two tests agree. Five per cent past the limit, the matrix is no longer a covariance.",
+    otherwise="The two tests disagree in some row. A grid can miss a violation that the envelope "
+    "finds, so trust the envelope.",
 )
 
 # %% [markdown]
@@ -314,7 +322,9 @@ chapter.finding(
 # \Big(1 + \frac{\|\omega\|^2}{\kappa^2}\Big)^{2 + 2 \nu_b + \nu_1 - \nu_2}. \tag{33}
 # $$
 #
-# The right side must not fade to zero at high frequencies. It is then least at $\omega = 0$.
+# This must hold at every frequency. If the last exponent were negative, the right side would fade
+# to zero at high frequencies, and only $A = 0$ would pass. Otherwise the right side is least at
+# $\omega = 0$, and that value limits $A$.
 #
 # :::{admonition} Theorem: Matérn interactions
 # The model is valid exactly when the interaction is smooth enough and weak enough:
@@ -337,7 +347,8 @@ chapter.finding(
 #
 # We check (34) and (35) against the envelope, and (36) against
 # [the integral (5)](conditioning.md#the-covariances-follow) done numerically.
-# The second row has $\nu_b$ on its bound.
+# The second row has $\nu_b$ on its bound. (Our constants differ from the printed ones, as
+# a note at the end of the chapter explains.)
 
 
 # %%
@@ -376,48 +387,6 @@ chapter.table(checked, digits=4)
 chapter.finding(
     np.allclose(checked.iloc[:, [0, 2]], checked.iloc[:, [1, 3]], atol=1e-6),
     "Each pair of columns agrees to six decimals.",
-)
-
-# %% [markdown]
-# ### Our constants and the paper's
-#
-# This is for readers with the paper open. Our (33), (35) and (36) are not quite as printed, in two
-# ways.
-#
-# The paper's transforms are spectral densities, which are ours divided by $4 \pi^2$. That cancels
-# in $\Gamma_{22} / \Gamma_{11}$, but not in $B_o$. So its bound on $A$ is $4 \pi^2$ times ours,
-# and its (36) is ours divided by $4 \pi^2$.
-#
-# Its (35) also has $(\nu_2 - \nu_1 - 2) / 2$ where ours has $\nu_b$, and another power of $\kappa$.
-# Those agree with ours when (34) is an equality, which is the case that the paper goes on to use.
-
-
-# %% tags=["hide-input"]
-def printed_bound(nu):
-    """Return the right side of (35) as the paper prints it."""
-    excess = smoothness_2 - smoothness_1
-    ratio = np.sqrt(sill_2 * smoothness_2 / (sill_1 * smoothness_1))
-    return 2 * np.pi * ratio / (excess - 2) * kappa ** (excess - 2 * nu)
-
-
-printed_height = nu_b * smoothness_1 / (nu_b + smoothness_1 + 1) / (np.pi * kappa**2) * sill_1
-ours = [bound(nu_b), height(1, nu_b), height(bound(nu_b), nu_b), bound(nu_b + 2)]
-paper = [printed_bound(nu_b), printed_height, printed_height * printed_bound(nu_b)]
-paper += [printed_bound(nu_b + 2)]
-
-labels = ["Largest A", "C₁₂(0) for A = 1", "Largest C₁₂(0)", "Largest A, with b smoother by 2"]
-constants = pd.DataFrame({"As printed": paper, "Ours": ours}, pd.Index(labels, name="Quantity"))
-chapter.table(constants, digits=3)
-chapter.finding(
-    np.isclose(paper[0], 4 * np.pi**2 * ours[0]) and np.isclose(paper[2], ours[2]),
-    r"The two factors of $4 \pi^2$ cancel in the largest cross-covariance. The paper's conclusion, "
-    "which comes next, stands exactly as it is printed.",
-)
-chapter.finding(
-    paper[3] > 4 * np.pi**2 * ours[3],
-    "The last row shows the second difference. For a smoother $b$ the printed bound is "
-    f"{paper[3] / (4 * np.pi**2 * ours[3]):.0f} times too high here, even in the paper's own "
-    "convention. So away from equality in (34), use the bound with $\\nu_b$ in it.",
 )
 
 # %% [markdown]
@@ -469,8 +438,14 @@ chapter.figure(
 # %%
 chapter.say(f"For these smoothnesses the correlation can be at most {rho_max:.3f}.")
 chapter.finding(
+    rho_max < 0.9,
+    "So a correlation of 0.9 is impossible, whatever the shape of the cross-covariance.",
+    otherwise="A correlation of 0.9 is possible here, since the two smoothnesses are near enough "
+    "in ratio.",
+)
+chapter.finding(
     np.abs(built - closed).max() < 1e-6 and np.isclose(correlations["Matérn"][0], rho_max),
-    "That is the value that the envelope gave in the table of shapes. The two models' "
+    "The limit is the value that the envelope gave in the table of shapes. The two models' "
     "covariances agree to six decimals.",
 )
 
@@ -480,15 +455,61 @@ chapter.finding(
 # Two marginal covariances leave a great deal open. Any function whose transform stays under one
 # curve gives a valid cross-covariance, of any shape and with any shift.
 #
-# They also rule things out. Fields with one range that differ much in smoothness cannot be highly
-# correlated.
+# They also rule things out. Fields with one range cannot be highly correlated if one smoothness is
+# many times the other.
 #
 # A Matérn $b_o$ needs $\nu_b > 0$, so this road to the parsimonious model is open only if
-# $\nu_2 > \nu_1 + 2$. [The next chapter](special_cases.md) takes other roads to it.
+# $\nu_2 > \nu_1 + 2$. [The chapter on special cases](special_cases.md) takes other roads to it.
 #
 # When you model, you rarely need the envelope. Choose $C_{2|1}$ instead of $C_{22}$, and there is
 # nothing to check.
+
+# %% [markdown]
+# ## A note on the paper's constants
 #
+# This is for readers with the paper open, and others can skip it. Our (33), (35) and (36) are not
+# quite as printed, in two ways.
+#
+# The paper's transforms are spectral densities, which are ours divided by $4 \pi^2$. That cancels
+# in $\Gamma_{22} / \Gamma_{11}$, but not in $B_o$. So its bound on $A$ is $4 \pi^2$ times ours,
+# and its (36) is ours divided by $4 \pi^2$.
+#
+# Its (35) also has $(\nu_2 - \nu_1 - 2) / 2$ where ours has $\nu_b$, and another power of $\kappa$.
+# Those agree with ours when (34) is an equality, which is the case that the paper goes on to use.
+
+
+# %% tags=["hide-input"]
+def printed_bound(nu):
+    """Return the right side of (35) as the paper prints it."""
+    excess = smoothness_2 - smoothness_1
+    ratio = np.sqrt(sill_2 * smoothness_2 / (sill_1 * smoothness_1))
+    return 2 * np.pi * ratio / (excess - 2) * kappa ** (excess - 2 * nu)
+
+
+printed_height = nu_b * smoothness_1 / (nu_b + smoothness_1 + 1) / (np.pi * kappa**2) * sill_1
+ours = [bound(nu_b), height(1, nu_b), height(bound(nu_b), nu_b), bound(nu_b + 2)]
+paper = [printed_bound(nu_b), printed_height, printed_height * printed_bound(nu_b)]
+paper += [printed_bound(nu_b + 2)]
+
+labels = ["Largest A", "C₁₂(0) for A = 1", "Largest C₁₂(0)", "Largest A, with b smoother by 2"]
+constants = pd.DataFrame({"As printed": paper, "Ours": ours}, pd.Index(labels, name="Quantity"))
+chapter.table(constants, digits=3)
+chapter.finding(
+    np.isclose(paper[0], 4 * np.pi**2 * ours[0]) and np.isclose(paper[2], ours[2]),
+    r"The two factors of $4 \pi^2$ cancel in the largest cross-covariance. The paper's conclusion, "
+    "the limit on the correlation, stands exactly as it is printed.",
+)
+chapter.finding(
+    paper[3] > 4 * np.pi**2 * ours[3],
+    "The last row shows the second difference. For a smoother $b$ the printed bound is "
+    f"{paper[3] / (4 * np.pi**2 * ours[3]):.3g} times too high here, even in the paper's own "
+    "convention. So away from equality in (34), use the bound with $\\nu_b$ in it.",
+    otherwise="In the last row the printed bound is not too high. In the paper's own convention it "
+    f"is {paper[3] / (4 * np.pi**2 * ours[3]):.2g} times ours, because its power of $\\kappa$ "
+    "differs.",
+)
+
+# %% [markdown]
 # ## Exercises
 
 # %% [markdown] tags=["exercise"]
@@ -543,3 +564,19 @@ for gap in (3, 4):
     smoother = Matern(1.0, 1.0, 0.5 + gap)
     room = cokrige.spectral_check(Matern(1.0, 1.0, 0.5), smoother, Bisquare(1.0, 4.0))
     print(f"A gap of {gap}: the amplitude can be at most {room['headroom'].min():.3f}")
+
+# %% [markdown]
+# ## An open problem
+#
+# Our limit on the correlation assumed one range for both fields. Give them different ranges, and
+# integrate $\sqrt{\Gamma_{11} \Gamma_{22}}$ to map the limit against the ratio of the ranges. For
+# smoothnesses of 0.5 and 3.5, which ratio allows the highest correlation, and why? How close to
+# that limit can a Matérn interaction come, if you may choose its range too?
+#
+# ## Further reading
+#
+# - {cite:t}`stein1999` explains what a spectrum's high frequencies mean for prediction, and makes
+#   the case for the Matérn family.
+# - {cite:t}`gneiting2010` derive the conditions for the parsimonious and the full bivariate Matérn.
+# - {cite:t}`genton2015` pose the question of this chapter, at the end of a review of
+#   cross-covariances.

@@ -3,8 +3,10 @@
 #   cokrige:
 #     seconds: 10
 #     variant:
-#       parameters: {shift: [-1.5, 0.0], site_count: 20}
+#       parameters: {shift: [0.0, 0.0], site_count: 20}
 #       expect: "at 20 scattered sites"
+#       overturns: "peak off centre"
+#       gone: ["away from the middle"]
 # ---
 
 # %% [markdown]
@@ -50,7 +52,7 @@ from cokrige import (
 )
 from cokrige.chapters import Chapter
 
-chapter = Chapter("special_cases", globals())
+chapter = Chapter("special_cases", globals(), recheck=True)
 
 # %% tags=["hide-input"]
 if abs(correlation) > 0.65 or len(shift) != 2 or not 2 <= site_count <= 500 or seed < 0:
@@ -106,8 +108,8 @@ chapter.figure(
 # - A *pointwise* interaction, a thin arrow, passes on $A$ times the parent's value at one site.
 # - A [kernel](glossary.md#kernel) of `None` gives a child no field of its own.
 #
-# A child may have several parents, whose contributions add up. [The next chapter](networks.md)
-# proves that this is always valid.
+# A child may have several parents, whose contributions add up. [The chapter on
+# networks](networks.md) proves that this is always valid.
 
 # %%
 sites = np.random.default_rng(seed).uniform(0, 4, size=(site_count, 2))
@@ -219,12 +221,14 @@ equal = Conditional(
 compare("Matérn, no gap", equal, ParsimoniousMatern(pair, 1.0, length, 1.5, correlation))
 
 # %% [markdown]
-# **With a gap of more than 2**, it is a Matérn function, as
-# [the last chapter](matern_interactions.md) showed.
+# **With a gap of more than 2**, the interaction is a Matérn function, as
+# [the chapter on possible cross-covariances](matern_interactions.md) shows.
 #
-# One rule does all the work. A Matérn correlation of smoothness $\nu$ has the integral
-# $I(\nu) = 4 \pi \nu \ell^2$. Using one as the weights to average another, which is called
-# *convolving* them, gives a third, of smoothness $\nu + \nu' + 1$. Their integrals multiply.
+# One rule does all the work. Take two Matérn functions with the same range and the smoothnesses
+# $\nu$ and $\nu'$. Use one as the weights of a moving average of the other, which is called
+# *convolving* them. The result is a Matérn function of smoothness $\nu + \nu' + 1$, and its
+# integral is the product of their integrals. That fixes its height, since a Matérn correlation has
+# the integral $I(\nu) = 4 \pi \nu \ell^2$.
 
 
 # %%
@@ -351,7 +355,8 @@ chapter.figure(
 
 # %% [markdown]
 # {cite:t}`verhoef1998` give each field a noise of its own, and correlate the two noises through a
-# third. The preprint reads this as our last drawing, with five fields:
+# third. The preprint reads this as our last drawing, with five fields. The equation's number is the
+# preprint's, so that you can find it there:
 #
 # $$
 # [Y_1, \dots, Y_5] = [Y_1 \mid Y_3]\,[Y_2 \mid Y_4]\,[Y_3 \mid Y_5]\,[Y_4 \mid Y_5]\,[Y_5].
@@ -444,7 +449,16 @@ panels[0].set(ylabel="$C_{12}(h)$")
 chapter.figure(
     figure,
     "Each cross-covariance by its own formula (line) and built from arrows (dots).",
-    alt="Four cross-covariance curves with dots that lie on them. The last two peak off centre.",
+    alt="Four cross-covariance curves with dots that lie on them. "
+    "[[shift, correlation: The last two are highest away from the middle.]]",
+)
+moving = [shifted_closed.covariance(origin, {"Y2": ray})[0], closed_form(0, 1, ray)]
+chapter.finding(
+    all(not np.allclose(curve, curve[::-1], atol=1e-9) for curve in moving),
+    "The first two families are symmetric. The last two peak off centre, so they can describe a "
+    "wind.",
+    otherwise="The last two curves show no asymmetry. That takes a correlation, and a shift with "
+    "a part along $x$.",
 )
 
 # %%
@@ -503,7 +517,7 @@ chapter.finding(
 # The closed forms keep their use. They need no integral, and they do not ask which variable comes
 # first. The library has them as `LCM`, `ParsimoniousMatern` and `BivariateMatern`.
 #
-# [Next](networks.md) we take networks seriously in their own right.
+# [The chapter on networks](networks.md) studies such drawings in their own right.
 #
 # ## Exercises
 
@@ -545,3 +559,20 @@ def child_variance(mesh):
 
 print("Endless line:", child_variance(None).round(2))
 print("From 0 to 4: ", child_variance(cokrige.Mesh.regular(0, 4, spacing=0.02)).round(2))
+
+# %% [markdown]
+# ## An open problem
+#
+# The full bivariate Matérn may have a different range for each of its three covariances, and we
+# built it only with one range. Take $\nu_1 = 0.5$, $\nu_{12} = 2$ and $\nu_2 = 3.5$, with three
+# ranges of your choice. Divide the spectrum of $C_{12}$ by that of $C_{11}$ to find the transform
+# of the interaction $b$, and invert it numerically. For which ranges does $b$ change sign? Check
+# your $b$ on a mesh against `BivariateMatern`.
+#
+# ## Further reading
+#
+# - {cite:t}`genton2015` review these families side by side.
+# - {cite:t}`gneiting2010` give the conditions for a valid bivariate Matérn, and
+#   {cite:t}`apanasovich2012` give a valid Matérn model for any number of variables.
+# - {cite:t}`verhoef1998` build and fit the moving averages, and {cite:t}`li2011` show how to make a
+#   symmetric model asymmetric.
