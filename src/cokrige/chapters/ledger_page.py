@@ -20,7 +20,7 @@ _BADGES = {
     "differs": "warning",
     "not run": "secondary",
 }
-_MOST_PLACES = 12
+_USEFUL_PLACES, _MOST_PLACES = 8, 12
 
 
 @dataclass(frozen=True)
@@ -126,7 +126,9 @@ def counts(claims: Sequence[Claim], layout: Sequence[Table]) -> str:
     ]
     if not_run := sum(claim.status == "not run" for claim in claims):
         lines.append(f"- No test could be run on **{not_run}**.")
-    heading = f"The [ledger](ledger.md) holds {len(claims)} published numbers."
+    heading = (
+        f"The [ledger](ledger.md) holds {len(claims)} published numbers. Some are put to two tests."
+    )
     return "\n".join([heading, "", *lines, ""])
 
 
@@ -140,14 +142,17 @@ def _tolerance(claim: Claim) -> str:
     return np.format_float_positional(claim.tolerance, 3, fractional=False, trim="-")
 
 
-def _digits(claim: Claim, number: float) -> str:
+def _digits(claim: Claim, number: float, verdict: str) -> str:
     """Round our number so that a reader who checks it against the tolerance gets our verdict.
 
-    It has at least one more decimal place than the paper's, and as many as the tolerance has.
+    It has as many decimal places as the tolerance, and usually one more than the paper's.
     """
     assert claim.tolerance is not None
     shown = _tolerance(claim)
-    fewest = max(ledger.printed_places(claim.id) + 1, len(shown.partition(".")[2]))
+    wanted = ledger.printed_places(claim.id) + 1
+    if verdict != "reproduced":
+        wanted = min(wanted, _USEFUL_PLACES)
+    fewest = max(wanted, len(shown.partition(".")[2]))
     side = np.sign(abs(number - claim.published) - claim.tolerance)
     for places in range(fewest, _MOST_PLACES):
         excess = abs(round(number, places) - claim.published) - float(shown)
@@ -161,7 +166,7 @@ def _row(claim: Claim, home: Table, notes: list[str]) -> dict[str, str]:
         verdict = _verdict(claim, number, outcome, home.sampled)
         if number is None or verdict is None:
             return ""
-        return f"{_digits(claim, number)} {_badge(verdict)}"
+        return f"{_digits(claim, number, verdict)} {_badge(verdict)}"
 
     section = (claim.first_test and home.theirs) or home.ours or home.theirs
     note = f" {{sup}}`{notes.index(claim.note) + 1}`" if claim.note else ""
