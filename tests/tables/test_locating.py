@@ -165,3 +165,50 @@ def test_what_a_table_remembers_hides_no_misspelling(names):
     table = locate(MEUSE.assign(north=1.0, z=2.0), ["x", "y", "z"], crs=28992).frame
     with pytest.raises(InputError, match="'yy'"):
         locate(table, names)
+
+
+def cores(crs):
+    geopandas = pytest.importorskip("geopandas")
+    shapes = geopandas.points_from_xy([1e6, 1e6], [2e5, 2e5], [100, 200], crs=crs)
+    return geopandas.GeoDataFrame(geometry=shapes)
+
+
+@pytest.mark.parametrize(("crs", "sign"), [("26918+5703", 1), ("26918", 1), ("26918+6357", -1)])
+def test_heights_are_converted_with_the_rest(crs, sign):
+    remembered = locate(cores("EPSG:2263+6360")).frame
+    for table in (cores("EPSG:2263+6360"), remembered):
+        found = locate(table, crs=f"EPSG:{crs}")
+        np.testing.assert_allclose(found.sites[:, 2], [30.48 * sign, 60.96 * sign], rtol=1e-5)
+
+
+def test_heights_that_cannot_be_converted_are_named_only_if_used():
+    with pytest.raises(InputError, match="Heights above North American Vertical Datum 1988"):
+        locate(cores("EPSG:2263+6360"), crs="EPSG:26918+5773")
+    with pytest.warns(CokrigeWarning, match="third coordinate is not"):
+        locate(cores("EPSG:2263"), crs="EPSG:26918")
+    locate(cores("EPSG:2263+6360"), ["x", "y"], crs="EPSG:26918+5773")
+
+
+def test_the_heights_of_a_surface_are_named_with_the_way_out():
+    table = points(MEUSE[["zinc"]], np.arange(155))
+    with pytest.warns(CokrigeWarning, match="have heights.*`coords` x y"):
+        assert locate(table).coords == ("x", "y", "z")
+    assert locate(table, ["x", "y"]).sites.shape == (155, 2)
+    assert locate(table, ["x", "y", "z"]).sites.shape == (155, 3)
+
+
+def test_grads_are_refused_with_the_way_out():
+    table = points(MEUSE[["zinc"]]).to_crs(4807)
+    with pytest.raises(InputError, match=r"in grads.*`crs` is EPSG:4326"):
+        locate(table)
+    np.testing.assert_allclose(locate(table, crs=4326).sites[0], [5.75854, 50.99156], atol=2e-3)
+
+
+def test_degrees_under_any_names_are_told_from_a_plane():
+    degrees = points().to_crs(4326).get_coordinates().round(5).set_axis(["X", "Y"], axis=1)
+    with pytest.warns(CokrigeWarning, match="seem to be degrees"):
+        locate(degrees, ["X", "Y"])
+    locate(degrees, ["X", "Y"], crs=28992)
+    plot = np.random.default_rng(0).uniform(0, 30, (50, 2))
+    for plane in (plot, plot - 15, plot / 30, (plot + 50).round(2), MEUSE[["x", "y"]] / 1000):
+        locate(pd.DataFrame(np.array(plane), columns=["X", "Y"]), ["X", "Y"])

@@ -1,9 +1,10 @@
 import numpy as np
+import openpyxl
 import pandas as pd
 import pytest
 
 from cokrige import Observations, read_table, write_table
-from cokrige.errors import CokrigeWarning
+from cokrige.errors import CokrigeWarning, InputError
 
 SINGLES = pd.DataFrame(
     {"x": [0.0, 1, 2, 3], "y": 5.0, "v": np.float32([-999.99, 1.5, -999.98, 2.5])}
@@ -37,3 +38,34 @@ def test_a_long_key_keeps_its_digits(tmp_path):
     (tmp_path / "a.csv").write_text(text)
     write_table(read_table(tmp_path / "a.csv"), tmp_path / "b.csv")
     assert (tmp_path / "b.csv").read_text() == text
+
+
+def workbook(path, value, style):
+    book = openpyxl.Workbook()
+    for row in [["x", "v"], [0, value], [1, 3], [2, 4]]:
+        book.active.append(row)
+    book.active["B2"].number_format = style
+    book.save(path)
+    return path
+
+
+@pytest.mark.parametrize(
+    ("value", "style", "side"),
+    [
+        (0.5, '"<"0.00', -1),
+        (0.5, r"\>General", 1),
+        (0.5, '[Red]"< "0.0', -1),
+        (-0.5, '0.0;"<"0.0', -1),
+        (0.5, '0.0;"<"0.0', 0),
+        (0, '0.0;-0.0;"<0.5"', -1),
+        (0.5, "[<1]0.000;0.0", 0),
+    ],
+)
+def test_a_limit_that_only_a_format_shows(tmp_path, value, style, side):
+    data = Observations(workbook(tmp_path / "a.xlsx", value, style), "x")
+    assert (data.frame["v"].iloc[0], data.censoring[0, 0]) == (0.5, side)
+
+
+def test_a_limit_shown_by_a_condition_is_refused(tmp_path):
+    with pytest.raises(InputError, match="format of B2"):
+        read_table(workbook(tmp_path / "a.xlsx", 0.1, '[<0.5]"<0.5";0.0'))

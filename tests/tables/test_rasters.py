@@ -146,3 +146,39 @@ def test_old_sidecars_go_and_a_new_one_stays(tmp_path):
     assert sorted(each.name for each in tmp_path.iterdir()) == ["a.tif", "a.tif.aux.xml"]
     with rasterio.open(path) as file:
         assert "eqearth" in file.crs.to_proj4()
+
+
+def stack(path, bands, *, alpha=False, descriptions=None, mask=None, nodata=None):
+    options = {"count": len(bands), "dtype": bands.dtype, "transform": TRANSFORM, "nodata": nodata}
+    with rasterio.open(path, "w", "GTiff", bands.shape[2], 1, **options) as file:
+        if alpha:
+            roles = rasterio.enums.ColorInterp
+            file.colorinterp = [roles.gray, *[roles.undefined] * (len(bands) - 2), roles.alpha]
+        file.write(bands)
+        if descriptions:
+            file.descriptions = descriptions
+        if mask is not None:
+            file.write_mask(np.array([mask]))
+    return path
+
+
+@pytest.mark.parametrize("count", [1, 2, 3])
+@pytest.mark.parametrize("kind", ["uint8", "int16", "float32"])
+def test_an_alpha_band_and_a_code_both_mask(tmp_path, kind, count):
+    bands = np.array([[[0, 7, 9, 8]]] * count + [[[0, 255, 255, 255]]], dtype=kind)
+    table = read_table(stack(tmp_path / "a.tif", bands, alpha=True, nodata=9))
+    assert table.iloc[:, 2:].to_numpy().tolist() == [[7] * count, [8] * count]
+
+
+def test_a_mask_and_a_code_both_mask(tmp_path):
+    path = stack(tmp_path / "a.tif", np.float32([[[0, 7, 9]]]), mask=[False, True, True], nodata=9)
+    assert read_table(path)["a"].tolist() == [7]
+
+
+def test_the_fourth_of_four_bands_of_bytes_never_goes_in_silence(tmp_path):
+    bands = np.uint8([[[25, 25]]] * 3 + [[[0, 40]]])
+    names = ("sand", "silt", "clay", "stones")
+    table = read_table(stack(tmp_path / "a.tif", bands, descriptions=names))
+    assert table[list(names)].to_numpy().tolist() == [[25, 25, 25, 0], [25, 25, 25, 40]]
+    with pytest.warns(CokrigeWarning, match="Band 4 is marked as alpha"):
+        read_table(stack(tmp_path / "a.tif", bands))

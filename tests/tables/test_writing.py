@@ -1,3 +1,6 @@
+import subprocess
+import sys
+
 import numpy as np
 import openpyxl
 import pandas as pd
@@ -110,3 +113,37 @@ def test_nullable_numbers_are_numbers_in_a_workbook(tmp_path):
     write_table(table, tmp_path / "a.xlsx")
     rows = list(openpyxl.load_workbook(tmp_path / "a.xlsx").active.values)
     assert rows[1] == (2, 2, 2)
+
+
+FULL_DISK = """
+import os, resource, sys
+import numpy as np, pandas as pd
+from pathlib import Path
+from cokrige.errors import InputError
+from cokrige.tables import write_table
+x, y = np.indices((20, 20)).reshape(2, -1)
+table = pd.DataFrame({"x": x, "y": y, "v": np.random.default_rng(0).random(400)})
+limits = resource.getrlimit(resource.RLIMIT_FSIZE)
+for suffix in sys.argv[1:]:
+    path = Path("map" + suffix)
+    write_table(table, path, coords=["x", "y"], crs=28992)
+    old = path.read_bytes()
+    for share in (0, 0.08, 0.5, 0.99):
+        resource.setrlimit(resource.RLIMIT_FSIZE, (int(share * len(old)), limits[1]))
+        try:
+            write_table(table[::-1], path, coords=["x", "y"], crs=28992)
+        except InputError as error:
+            print(str(error).startswith("Cannot write") and path.read_bytes() == old)
+        resource.setrlimit(resource.RLIMIT_FSIZE, limits)
+"""
+
+
+def test_a_full_disk_is_an_error_and_leaves_the_old_file(tmp_path):
+    pytest.importorskip("resource")
+    pytest.importorskip("geopandas")
+    suffixes = [".csv", ".tsv", ".xlsx", ".tif", ".nc", ".gpkg", ".geojson", ".fgb", ".parquet"]
+    command = [sys.executable, "-c", FULL_DISK, *suffixes]
+    done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True)
+    assert (done.stderr, done.returncode) == ("", 0)
+    assert done.stdout.split() == ["True"] * 4 * len(suffixes)
+    assert len(list(tmp_path.iterdir())) == len(suffixes)

@@ -121,9 +121,9 @@ def _places(fit: "cokrige.Fit", options: argparse.Namespace) -> "pd.DataFrame":
     from cokrige.tables.polygons import is_polygons, polygon_table
 
     if options.areas is not None:
-        return polygon_table(options.areas, options.layer)  # type: ignore[no-any-return]
+        return polygon_table(options.areas, options.layer, options.encoding)  # type: ignore[no-any-return]
     if options.at is not None:
-        sites = cokrige.tables.read_table(options.at, **reading(options))
+        sites = cokrige.tables.read_table(options.at, coords=fit.data.coords, **reading(options))
         if is_polygons(sites):
             raise UsageError(f"{options.at} holds polygons. For their averages, use --areas.")
         return sites
@@ -133,7 +133,7 @@ def _places(fit: "cokrige.Fit", options: argparse.Namespace) -> "pd.DataFrame":
             f"The means depend on {', '.join(map(repr, needed))}, which a grid lacks. Use "
             "--covariates-from, or --at with a table of the coordinates and the covariates."
         )
-    boundary = options.within and polygon_table(options.within, options.layer)
+    boundary = options.within and polygon_table(options.within, options.layer, options.encoding)
     return fit.grid(options.grid, cell=options.cell, within=boundary)
 
 
@@ -152,7 +152,10 @@ def _check_room(fit: "cokrige.Fit", places: "pd.DataFrame", options: argparse.Na
     if options.areas is not None:
         raise UsageError("Averages over polygons are no raster. Write a .gpkg or .csv.")
     if suffix != ".nc" and len(coords) != 2:
-        raise InputError("A GeoTIFF needs exactly two coordinates. Write a .nc or .csv.")
+        raise InputError(
+            f"A GeoTIFF needs exactly two coordinates, but the fit has {', '.join(coords)}. "
+            "Write a .nc or .csv, or fit again with two as --coords."
+        )
     with silenced():
         sites = read_sites(places, fit.data)
     as_raster(sites[coords].assign(**{"": 0.0}), coords)

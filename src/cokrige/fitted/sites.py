@@ -23,7 +23,7 @@ from cokrige.tables.formats import Paths
 from cokrige.tables.grids import Grid
 from cokrige.tables.locating import own_system
 from cokrige.tables.notes import copy_place, read_notes, write_notes
-from cokrige.tables.polygons import is_polygons, polygon_table, shapes_in
+from cokrige.tables.polygons import as_shapes_table, is_polygons, polygon_table
 from cokrige.tables.systems import WGS84
 
 __all__ = [
@@ -69,9 +69,11 @@ def system(data: Observations) -> str | None:
 def read_sites(sites: Sites, data: Observations) -> pd.DataFrame:
     """Return sites as a plain table, with coordinates named as the data's and in their system."""
     if isinstance(sites, str | PathLike):
-        table = tables.read_table(sites).reset_index(drop=True)
+        table = tables.read_table(sites, coords=data.coords).reset_index(drop=True)
     elif isinstance(sites, pd.DataFrame):
         table = sites
+    elif (points := as_shapes_table(sites)) is not None:
+        table = points
     else:
         array = as_sites(sites)
         if np.ndim(sites) == 1 and len(array) == len(data.coords):
@@ -125,17 +127,20 @@ def read_polygons(
 
     Returns:
         A GeoDataFrame with their own columns, shapes and system; and the shapes in the data's
-        coordinates.
+        coordinates, valid and flat, with None for a row that covers no area.
     """
     if len(data.coords) < 2:
         raise InputError("Polygons need data with two coordinates.")
     table = polygon_table(source, layer)
-    shapes = shapes_in(table, system(data))
-    if len(data.coords) == 2:
-        import shapely
+    # Reading has checked that shapely is installed.
+    import shapely
 
+    from cokrige.tables import outlines
+
+    shapes = outlines.prepare(table, system(data), data.lonlat, data.sites)
+    drawn = ~shapely.is_missing(shapes)
+    if len(data.coords) == 2 and drawn.any():
         boxes = shapely.bounds(shapes)
-        drawn = np.isfinite(boxes).all(axis=1)
         known = data.space.unwrap(data.sites, boxes[drawn, :2])
         # A large polygon may reach the data though its centre is far from them.
         nearest = np.clip(known.mean(axis=0), boxes[drawn, :2], boxes[drawn, 2:])
@@ -163,10 +168,12 @@ def regular_grid(
         sites = sites - [360 * np.sign(sites[0, 0]), 0]
     low, high, crs = sites.min(axis=0), sites.max(axis=0), system(data)
     if within is not None:
+        table, shapes = read_polygons(within, data)
         import shapely
 
-        table, shapes = read_polygons(within, data)
-        boundary = shapely.union_all(shapely.make_valid(shapes))
+        from cokrige.tables import outlines
+
+        boundary = outlines.boundary(shapes, data.lonlat)
         low[:2], high[:2] = np.reshape(boundary.bounds, (2, 2))
         crs = crs or own_system(table)
 

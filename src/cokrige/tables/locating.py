@@ -17,10 +17,19 @@ from cokrige.tables.cells import Codes
 from cokrige.tables.columns import coordinate, find_column, has_column
 from cokrige.tables.notes import copy_notes, read_notes, write_notes
 from cokrige.tables.points import has_geometry, plain_frame
-from cokrige.tables.systems import WGS84, crs_text, is_geographic, reproject, systems_differ
+from cokrige.tables.systems import (
+    WGS84,
+    check_degrees,
+    convert_heights,
+    crs_text,
+    is_geographic,
+    reproject,
+    systems_differ,
+)
 
 _LONGITUDE = re.compile(r"longitud|(?<![a-z])(lon|long|lng)(?![a-z])", re.IGNORECASE)
 _LATITUDE = re.compile(r"latitud|(?<![a-z])lat(?![a-z])", re.IGNORECASE)
+_FEWEST_SITES = 10  # by whose values alone degrees are told from a plane
 _ROUNDING = 1e-3  # of the survey's width: by this much, columns may differ from the points
 
 
@@ -83,6 +92,8 @@ def locate(
         # Many files give every point a height, which is no axis if level or beside degrees.
         flat = has_geometry(frame) and (is_geographic(system) or table[own[-1]].nunique() < 2)
         names = own[:2] if flat else own
+        if has_geometry(frame) and len(names) == 3:
+            _check_heights(table, names)
     by_points = len(own) > 1 and len(names) > 1
     unsettled = has_geometry(frame) and not (wanted and own_system(frame))
     if by_points and unsettled and _differ(table, names, own, missing):
@@ -94,11 +105,13 @@ def locate(
         )
 
     hemispheres = []
-    columns = {}
+    columns: dict[str, Array] = {}
     for axis, name in enumerate(names):
         is_column = name in own or (axis == 2 and has_column(table, name))
         from_points = by_points and axis < len(own) and not is_column
         columns[name], letters = coordinate(table, own[axis] if from_points else name, missing)
+        if by_points and axis == 2 < len(own) and (from_points or name == own[2]):
+            columns[name] = convert_heights(columns[name], own_system(frame), system)
         hemispheres.append(letters)
     table = _with_columns(table, columns)
     system = system if by_points else wanted
@@ -110,10 +123,14 @@ def locate(
 
     geographic = bool(is_geographic(system)) and len(names) == 2
     if lonlat is False:
-        return Located(table, names, system, geographic and by_points and has_geometry(frame))
+        geographic = geographic and by_points and has_geometry(frame)
     located = Located(table, names, system, bool(lonlat) or geographic)
-    if len(names) > 1:
-        _check_degrees(located, hemispheres)
+    if located.lonlat:
+        check_degrees(
+            system, f"Points from a GIS are converted if `crs` is {WGS84}. Convert columns first."
+        )
+    if len(names) > 1 and lonlat is not False:
+        _check_angles(located, hemispheres)
     return located
 
 
@@ -187,7 +204,33 @@ def _with_columns(table: pd.DataFrame, columns: Mapping[str, Array]) -> pd.DataF
     return table
 
 
-def _check_degrees(located: Located, hemispheres: Sequence[set[str]]) -> None:
+def _check_heights(table: pd.DataFrame, names: Sequence[str]) -> None:
+    """Warn of heights that become a coordinate, unless points above each other show a volume."""
+    if not table.drop_duplicates(list(names)).duplicated(list(names[:2])).any():
+        warn(
+            f"The points have heights, which become a third coordinate, {names[2]!r}, so results "
+            f"are for a volume and not a map. For a map, give `coords` {names[0]} {names[1]}. To "
+            "keep the heights, name all three."
+        )
+
+
+def _look_like_degrees(sites: Array) -> bool:
+    """Say whether sites lie as degrees do: in their range, finely written, and far from 0, 0.
+
+    A local plane, such as a field's, has its origin in or near the survey.
+    """
+    sites = sites[np.isfinite(sites).all(axis=1)]
+    if len(sites) < _FEWEST_SITES or (np.sort(np.abs(sites).max(axis=0)) > [90, 180]).any():
+        return False
+    low, high = sites.min(axis=0), sites.max(axis=0)
+    distance = np.abs(np.clip(0, low, high)).max()
+    width = (high - low).max()
+    # Metres are seldom written with three decimals, and degrees seldom with fewer than two.
+    decimals = sum(not np.allclose(sites, sites.round(k), rtol=0, atol=1e-5) for k in range(3))
+    return bool((decimals == 3 and distance > width) or (decimals == 2 and distance > 3 * width))
+
+
+def _check_angles(located: Located, hemispheres: Sequence[set[str]]) -> None:
     """Refuse latitude first, and warn of degrees that are taken for a plane."""
     first, second = located.coords[:2]
     in_order = names_degrees([first, second])
@@ -202,8 +245,12 @@ def _check_degrees(located: Located, hemispheres: Sequence[set[str]]) -> None:
         return
     geographic = is_geographic(located.crs)
     small = not (np.abs(located.sites[:, :2]) > 360).any()
-    if geographic or ((in_order or swapped) and small):
+    by_name = (in_order or swapped) and small
+    by_value = located.crs is None and _look_like_degrees(located.sites[:, :2])
+    if geographic or by_name or by_value:
         way_out = "Set `lonlat` for distances on the Earth."
+        if not (geographic or by_name):
+            way_out += " If they are a plane, give its `crs`, or in Python lonlat=False."
         if len(located.coords) > 2:
             way_out = "With a third coordinate, project them first."
         warn(

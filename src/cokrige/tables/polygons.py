@@ -6,18 +6,13 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from cokrige.errors import InputError
 from cokrige.tables.columns import name_rows
 from cokrige.tables.extras import require
 from cokrige.tables.formats import VECTORS, find_format, naming_file
-from cokrige.tables.locating import own_system
 from cokrige.tables.points import has_geometry
 from cokrige.tables.reading import read_table
-from cokrige.tables.systems import reproject, systems_differ
-
-_PIECES = 200  # An outline is cut this finely, since a straight edge bends in another system.
 
 
 def is_polygons(source: object) -> bool:
@@ -28,33 +23,41 @@ def is_polygons(source: object) -> bool:
         if kind not in (*VECTORS, "Parquet"):
             return False
         source = read_table(source)
-    if (table := _as_table(source)) is None:
+    if (table := as_shapes_table(source)) is None:
         return False
     import shapely
 
     return bool((shapely.get_dimensions(table.geometry.to_numpy()) == 2).any())
 
 
-def _as_table(source: Any) -> Any:
+def as_shapes_table(source: Any) -> Any:
     """Give a GeoDataFrame for anything that holds shapes, and otherwise None."""
     if has_geometry(source):
         return source
     shapely, geopandas = sys.modules.get("shapely"), sys.modules.get("geopandas")
-    if geopandas is not None and isinstance(source, geopandas.GeoSeries):
+    if geopandas is not None and isinstance(
+        source, geopandas.GeoSeries | geopandas.array.GeometryArray
+    ):
         return geopandas.GeoDataFrame(geometry=source)
-    shapes = source if isinstance(source, list | tuple) else [source]
+    is_array = isinstance(source, np.ndarray) and source.dtype == object and source.ndim == 1
+    shapes = list(source) if is_array or isinstance(source, list | tuple) else [source]
     if shapely is None or not shapes or not all(isinstance(s, shapely.Geometry) for s in shapes):
         return None
-    require("A polygon", "geopandas")
+    require("A shape", "geopandas")
     from geopandas import GeoDataFrame
 
     return GeoDataFrame(geometry=list(shapes))
 
 
-def polygon_table(source: object, layer: str | int | None = None) -> Any:
+def polygon_table(
+    source: object, layer: str | int | None = None, encoding: str | None = None
+) -> Any:
     """Give a GeoDataFrame whose every shape is a polygon, a multipolygon or absent."""
     is_file = isinstance(source, str | os.PathLike)
-    table = _as_table(read_table(source, layer=layer) if is_file else source)  # type: ignore[arg-type]
+    if isinstance(source, str | os.PathLike):
+        table = as_shapes_table(read_table(source, layer=layer, encoding=encoding))
+    else:
+        table = as_shapes_table(source)
     if table is None:
         what = source if is_file else f"A {type(source).__name__}"
         raise InputError(f"{what} holds no polygons. Give a vector file or a GeoDataFrame.")
@@ -67,20 +70,3 @@ def polygon_table(source: object, layer: str | int | None = None) -> Any:
     if not drawn.any():
         raise InputError("There are no polygons: every shape is empty.")
     return table
-
-
-def shapes_in(table: Any, crs: str | None) -> NDArray[np.object_]:
-    """Give a GeoDataFrame's shapes in a system. If either system is unknown, they are the same."""
-    import shapely
-
-    shapes, own = shapely.force_2d(table.geometry.to_numpy()), own_system(table)
-    if systems_differ(own, crs):
-        lengths = shapely.length(shapes)
-        rows = lengths > 0
-        shapes[rows] = shapely.segmentize(shapes[rows], lengths[rows] / _PIECES)
-        corners, rows = shapely.get_coordinates(shapes, return_index=True)
-        moved = reproject(corners, own, crs)
-        if (lost := np.isin(np.arange(len(shapes)), rows[np.isnan(moved[:, 0])])).any():
-            raise InputError(f"The fit's reference system cannot hold {name_rows(table, lost)}.")
-        shapes = shapely.set_coordinates(shapes, moved)
-    return np.asarray(shapes, dtype=object)

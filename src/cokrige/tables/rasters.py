@@ -1,33 +1,45 @@
-"""Put rows on their regular grid, and write it as GeoTIFF or NetCDF."""
+"""Put rows on their regular grid, and write it as GeoTIFF."""
 
 import math
-import re
+import secrets
 from collections.abc import Sequence
+from contextlib import ExitStack
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from cokrige.errors import InputError
+from cokrige.errors import InputError, listing
 from cokrige.tables.columns import find_column, name_rows, numbers
-from cokrige.tables.grids import Grid
+from cokrige.tables.grids import MAX_RASTER_CELLS, TOLERANCE, Grid
 from cokrige.tables.systems import parse_crs, systems_differ
-
-MAX_RASTER_CELLS = 50_000_000
-TOLERANCE = 0.02  # of a cell, since coordinates in files are rounded
 
 
 @dataclass(frozen=True)
 class Axis:
-    """Evenly spaced cell centres, and the cell of each row of a table."""
+    """The centres of the cells along one coordinate, and the cell of each row of a table."""
 
     name: str
-    start: float
-    step: float
+    centres: NDArray[np.float64]
     cells: NDArray[np.int64]
-    size: int
+
+    @property
+    def size(self) -> int:
+        """The number of cells."""
+        return len(self.centres)
+
+    @property
+    def start(self) -> float:
+        """The first centre."""
+        return float(self.centres[0])
+
+    @property
+    def step(self) -> float:
+        """The mean distance from one centre to the next, or NaN if there is only one."""
+        return float(self.centres[-1] - self.start) / (self.size - 1) if self.size > 1 else math.nan
 
 
 @dataclass(frozen=True)
@@ -65,9 +77,10 @@ def on_grid(
 ) -> Raster | None:
     """Put the rows in a given raster's cells, or give None if they are not at their centres."""
     columns = _bands(frame, coords)
-    if len(coords) != 2:
+    if len(coords) != 2 + bool(grid.levels):
         return None
-    positions = grid.positions(np.column_stack([numbers(frame, name) for name in coords]), crs)
+    sites = np.column_stack([numbers(frame, name) for name in coords])
+    positions = grid.positions(sites, crs)
     centred = np.abs(positions - np.floor(positions) - 0.5) <= TOLERANCE
     if not (centred & (positions > 0) & (positions < grid.shape)).all():
         return None
@@ -75,15 +88,25 @@ def on_grid(
     height, width = grid.shape
     west, south = grid.corners()[2]
     names = ("x", "y") if systems_differ(crs, grid.crs) else coords
-    east = Axis(names[0], west, grid.transform[0], across, width)
-    north = Axis(names[1], south, -grid.transform[4], height - 1 - down, height)
-    _check_cells(frame, [east, north])
-    return Raster([east, north], columns, tuple(grid.transform))
+    _check_size([height, width])
+    axes = [
+        Axis(names[0], west + grid.transform[0] * np.arange(width), across),
+        Axis(names[1], south - grid.transform[4] * np.arange(height), height - 1 - down),
+    ]
+    if grid.levels:
+        levels = pd.Index(grid.levels).get_indexer(pd.Index(sites[:, 2]))
+        if (levels < 0).any():
+            return None
+        axes.append(Axis(coords[2], np.array(grid.levels), levels))
+    _check_cells(frame, axes)
+    return Raster(axes, columns, tuple(grid.transform))
 
 
 def _bands(frame: pd.DataFrame, coords: Sequence[str]) -> dict[str, NDArray[np.float64]]:
     if not 1 <= len(coords) <= 3:
         raise InputError("GeoTIFF and NetCDF need `coords`: the names of the coordinate columns.")
+    if len(twice := frame.columns[frame.columns.duplicated()]):
+        raise InputError(f"More than one column is named {twice[0]!r}. Rename or drop one.")
     labels = [find_column(frame, name) for name in coords]
     columns = {
         str(name): column.to_numpy(dtype=np.float64, na_value=np.nan)
@@ -95,13 +118,17 @@ def _bands(frame: pd.DataFrame, coords: Sequence[str]) -> dict[str, NDArray[np.f
     return columns
 
 
-def _check_cells(frame: pd.DataFrame, axes: Sequence[Axis]) -> None:
-    sizes = [axis.size for axis in axes]
+def _check_size(sizes: Sequence[int]) -> None:
     if math.prod(sizes) > MAX_RASTER_CELLS:
         raise InputError(
             f"A regular grid through these sites has {math.prod(sizes):,} cells, and the limit is "
             f"{MAX_RASTER_CELLS:,}. Predict on a coarser grid, or write a .csv."
         )
+
+
+def _check_cells(frame: pd.DataFrame, axes: Sequence[Axis]) -> None:
+    sizes = [axis.size for axis in axes]
+    _check_size(sizes)
     repeated = pd.Index(np.ravel_multi_index([axis.cells for axis in axes], sizes))
     if not repeated.is_unique:
         rows = name_rows(frame, repeated.duplicated(keep=False))
@@ -122,14 +149,15 @@ def _find_axis(name: str, values: NDArray[np.float64]) -> Axis:
     gaps = np.diff(levels)
     gaps = gaps[gaps > 1e-12 * np.abs(levels).max()]
     if not len(gaps):
-        return Axis(name, float(levels[0]), math.nan, np.zeros(len(values), dtype=np.int64), 1)
+        return Axis(name, levels[:1], np.zeros(len(values), dtype=np.int64))
     # Counting steps gap by gap stops the rounding of one coordinate from adding up.
     step = (levels[-1] - levels[0]) / np.round(gaps / gaps[gaps < 1.5 * gaps.min()].mean()).sum()
     position = (values - levels[0]) / step
     if np.abs(position - np.round(position)).max() > TOLERANCE:
         raise _irregular(repr(name))
     cells = np.round(position).astype(np.int64)
-    return Axis(name, float(levels[0]), float(step), cells, int(cells.max()) + 1)
+    _check_size([int(cells.max()) + 1])
+    return Axis(name, levels[0] + step * np.arange(cells.max() + 1), cells)
 
 
 def write_geotiff(raster: Raster, path: Path, crs: object) -> None:
@@ -137,68 +165,38 @@ def write_geotiff(raster: Raster, path: Path, crs: object) -> None:
     import rasterio
 
     if len(raster.axes) != 2:
-        raise InputError("A GeoTIFF needs exactly two coordinates. Write a .nc or .csv instead.")
+        names = listing(each.name for each in raster.axes)
+        raise InputError(
+            f"A GeoTIFF needs exactly two coordinates, not {names}. Write a .nc or .csv."
+        )
     east, north = raster.axes
     # A single row or column has no spacing of its own, so its cells are made square.
     steps = [axis.step for axis in raster.axes if axis.size > 1] or [1.0]
     width, height = steps[0], steps[-1]
-    left, top = east.start - width / 2, north.start + (north.size - 0.5) * height
-    with rasterio.open(
-        path,
-        "w",
-        driver="GTiff",
-        width=east.size,
-        height=north.size,
-        count=len(raster.columns),
-        dtype="float64",
-        nodata=np.nan,
-        crs=None if crs is None else parse_crs(crs).to_wkt(),
-        transform=rasterio.Affine(*(raster.transform or (width, 0, left, 0, -height, top))),
-        compress="deflate",
-        interleave="band",
-        bigtiff="if_safer",
-    ) as file:
-        for number, name in enumerate(raster.columns, start=1):
-            file.write(raster.band(name)[::-1], number)
-            file.set_band_description(number, name)
-
-
-def write_netcdf(raster: Raster, path: Path, crs: object) -> None:
-    """Write a variable for each column, claiming the CF conventions where it keeps to them."""
-    import netCDF4
-
-    if raster.transform and (raster.transform[1] or raster.transform[3]):
-        raise InputError("NetCDF cannot hold a rotated grid. Write a .tif.")
-    system = None if crs is None else parse_crs(crs)
-    mapping = {} if system is None else system.to_cf()
-    described = {} if system is None else {axis.get("axis"): axis for axis in system.cs_to_cf()}
-    taken = {"crs"}
-
-    def legal(name: str) -> str:
-        name = re.sub(r"^(?!\w)|[/\x00-\x1f\x7f]", "_", name.strip())
-        while name in taken:
-            name += "_"
-        taken.add(name)
-        return name
-
-    with netCDF4.Dataset(path, "w") as file:
-        dimensions = [legal(axis.name) for axis in raster.axes]
-        for letter, name, axis in zip("XYZ", dimensions, raster.axes, strict=False):
-            file.createDimension(name, axis.size)
-            centres = file.createVariable(name, "f8", (name,))
-            centres[:] = axis.start + np.nan_to_num(axis.step) * np.arange(axis.size)
-            centres.setncatts({"axis": letter, **described.get(letter, {})})
-        if system is not None:
-            file.createVariable("crs", "i4").setncatts(mapping)
-        for name in raster.columns:
-            variable = file.createVariable(
-                legal(name), "f8", dimensions[::-1], compression="zlib", fill_value=np.nan
-            )
-            variable[:] = raster.band(name)
-            variable.long_name = name
-            if system is not None:
-                variable.grid_mapping = "crs"
-        # CF has no name for some projections, and wants units and a direction for a third axis.
-        plain_names = all(re.fullmatch(r"[A-Za-z]\w*", name, re.ASCII) for name in taken)
-        if "grid_mapping_name" in mapping and len(raster.axes) == 2 and plain_names:
-            file.Conventions = "CF-1.8"
+    left, top = east.centres[0] - width / 2, north.centres[-1] + height / 2
+    profile = {
+        "driver": "GTiff",
+        "width": east.size,
+        "height": north.size,
+        "count": len(raster.columns),
+        "dtype": "float64",
+        "nodata": np.nan,
+        "crs": None if crs is None else parse_crs(crs).to_wkt(),
+        "transform": rasterio.Affine(*(raster.transform or (width, 0, left, 0, -height, top))),
+        "compress": "deflate",
+        "interleave": "band",
+        "bigtiff": "if_safer",
+    }
+    # GDAL raises nothing if the disk fills as it closes a file, so it writes to memory.
+    in_memory = partial(rasterio.MemoryFile, dirname=secrets.token_hex(8))
+    with ExitStack() as stack:
+        image = stack.enter_context(in_memory(filename="map.tif"))
+        with image.open(**profile) as file:
+            # A system for which GeoTIFF has no code goes in here.
+            sidecar = stack.enter_context(in_memory(filename="map.tif.aux.xml"))
+            for number, name in enumerate(raster.columns, start=1):
+                file.write(raster.band(name)[::-1], number)
+                file.set_band_description(number, name)
+        path.write_bytes(image.getbuffer())
+        if sidecar.exists() and len(sidecar):
+            Path(f"{path}.aux.xml").write_bytes(sidecar.getbuffer())

@@ -1,11 +1,12 @@
 """Coordinate reference systems. Only a change of system needs pyproj."""
 
+import math
 from functools import lru_cache
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from cokrige.errors import InputError
+from cokrige.errors import InputError, warn
 from cokrige.support.arrays import Array
 from cokrige.tables.extras import require
 
@@ -46,6 +47,22 @@ def is_geographic(crs: str | None) -> bool | None:
         return None
 
 
+@lru_cache(maxsize=32)
+def full_turn(crs: str | None) -> float:
+    """Give a whole turn in a system's angles: 360, unless it is in grads or the like."""
+    if crs is None or crs.strip().upper() in (WGS84, "4326") or not is_geographic(crs):
+        return 360.0
+    return float(round(math.tau / parse_crs(crs).axis_info[0].unit_conversion_factor, 6))
+
+
+def check_degrees(crs: str | None, advice: str) -> None:
+    """Refuse a geographic system whose angles are not degrees."""
+    if full_turn(crs) != 360:
+        system = parse_crs(crs)
+        unit = system.axis_info[0].unit_name
+        raise InputError(f"The system {system.name!r} is in {unit}s, not degrees. {advice}")
+
+
 def systems_differ(first: str | None, second: str | None) -> bool:
     """Say whether two systems are both known, and give one place different coordinates."""
     if first is None or second is None or first == second:
@@ -79,6 +96,55 @@ def reproject(sites: Array, source: str | None, target: str | None) -> Array:
             f"in {systems[1].name!r}. Check the reference system that they came with."
         )
     return moved
+
+
+class _Vertical(NamedTuple):
+    """How a system measures heights.
+
+    Attributes:
+        metres: How far up one unit goes. If the system does not say, its horizontal unit is taken.
+        datum: What heights are measured from, or None if it does not say.
+    """
+
+    metres: float
+    datum: str | None
+
+
+def _vertical(crs: str) -> _Vertical:
+    system = parse_crs(crs)
+    axes = system.axis_info
+    if len(axes) < 3:
+        return _Vertical(1.0 if system.is_geographic else axes[0].unit_conversion_factor, None)
+    sign = -1 if axes[2].direction == "down" else 1
+    datum = "the ellipsoid"
+    if system.is_compound:
+        part = system.sub_crs_list[-1]
+        datum = (part.source_crs if part.is_bound else part).datum.name
+    return _Vertical(sign * axes[2].unit_conversion_factor, datum)
+
+
+def convert_heights(heights: Array, source: str | None, target: str | None) -> Array:
+    """Give heights in another system's unit, or in its horizontal unit if it has no heights.
+
+    Heights whose own unit is not stated stay as they are, with a warning if that is in doubt.
+    """
+    if source is None or target is None or not systems_differ(source, target):
+        return heights
+    old, new = _vertical(source), _vertical(target)
+    if old.datum is None:
+        if not math.isclose(old.metres, new.metres, rel_tol=1e-3):
+            warn(
+                f"The sites are converted from {parse_crs(source).name!r} to another unit, but "
+                "their third coordinate is not, because that system gives it no unit. To convert "
+                "it, label the sites with a system that has heights, such as 'EPSG:2263+6360'."
+            )
+        return heights
+    if new.datum not in (None, old.datum):
+        raise InputError(
+            f"Heights above {old.datum} cannot be converted to heights above {new.datum}. Convert "
+            "them in a GIS, or use a system with no heights, or only two coordinates."
+        )
+    return heights * (old.metres / new.metres)
 
 
 def describe_box(sites: Array) -> str:

@@ -1,21 +1,35 @@
-"""Read and write the vector formats and Parquet."""
+"""Read the vector formats and Parquet."""
 
+import json
+import re
+import shutil
+import warnings
 import zipfile
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from itertools import chain
 from pathlib import Path
+from tempfile import TemporaryDirectory
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from cokrige.errors import InputError, listing, unknown_name, warn
-from cokrige.tables.columns import fold
+from cokrige.support.arrays import Index
+from cokrige.support.process import keeps_warning_filters
+from cokrige.tables.cells import is_ambiguous, to_number
+from cokrige.tables.columns import fold, has_column
 from cokrige.tables.extras import require
 from cokrige.tables.formats import HEAD_BYTES, check_bytes, format_of
 from cokrige.tables.layout import check_size
+from cokrige.tables.notes import write_notes
 from cokrige.tables.points import has_geometry
-from cokrige.tables.systems import WGS84
 
-DRIVERS = {".gpkg": "GPKG", ".geojson": "GeoJSON", ".fgb": "FlatGeobuf"}
+_SPECIAL = re.compile(r"[!?;{}]")
+# The endings of the files that go with a shapefile, and of a GeoPackage's journal.
+_PARTS = (".dbf", ".shx", ".prj", ".cpg", "-wal")
+_TEXT_TYPES = ("object", "str", "string")
 
 
 class Layer(NamedTuple):
@@ -29,20 +43,15 @@ class Layer(NamedTuple):
 def read_vector(
     path: Path, kind: str, layer: str | int | None, encoding: str | None
 ) -> pd.DataFrame:
-    """Read one layer as a GeoDataFrame."""
+    """Read one layer as a GeoDataFrame. Only a shapefile may need an `encoding`."""
     require("A vector file", "geopandas", "pyogrio")
-    import pyogrio
-
     try:
-        layers = [each for source in _sources(path, kind) for each in _layers(source)]
-        chosen = _choose_layer(layers, layer if kind in ("GPKG", "zip") else None)
-        info = pyogrio.read_info(chosen.source, layer=chosen.name, force_feature_count=True)
-        check_size(info["features"], len(info["fields"]) + 1)
-        frame: pd.DataFrame = pyogrio.read_dataframe(
-            chosen.source,
-            layer=chosen.name,
-            encoding=encoding if chosen.source.lower().endswith(".shp") else None,
-        )
+        with _plainly_named(path.absolute(), kind) as plain:
+            layers = [each for source in _sources(plain, kind) for each in _layers(source)]
+            chosen = _choose_layer(layers, layer if kind in ("GPKG", "zip") else None)
+            frame = _read_layer(chosen, encoding)
+        if kind == "GeoJSON":
+            _restore_numbers(frame, path)
     except (InputError, MemoryError, Warning):
         raise
     except Exception as error:  # A damaged file can fail in the zip, GDAL or shapely.
@@ -50,9 +59,103 @@ def read_vector(
     return _without_false_system(frame)
 
 
+@contextmanager
+def _plainly_named(path: Path, kind: str) -> Iterator[Path]:
+    """Yield the file, or a copy if GDAL would take part of its path for that of an archive."""
+    if not _SPECIAL.search(str(path)):
+        yield path
+        return
+    stem = path.stem if kind == "ESRI Shapefile" else path.name
+    with TemporaryDirectory() as folder:
+        for part in path.parent.iterdir():
+            if part.name == path.name or (
+                part.name.startswith(stem) and part.name[len(stem) :].lower() in _PARTS
+            ):
+                check_bytes(part.stat().st_size)
+                shutil.copyfile(part, Path(folder, _SPECIAL.sub("_", part.name)))
+        yield Path(folder, _SPECIAL.sub("_", path.name))
+
+
+@keeps_warning_filters
+def _read_layer(layer: Layer, encoding: str | None) -> pd.DataFrame:
+    """Read a layer with its text, its integers and its key as they are in the file."""
+    import pyogrio
+
+    info = pyogrio.read_info(layer.source, layer=layer.name, force_feature_count=True)
+    check_size(info["features"], len(info["fields"]) + 1)
+    options = {"layer": layer.name}
+    if encoding and info["driver"] == "ESRI Shapefile":
+        options["encoding"] = encoding
+    with warnings.catch_warnings():
+        # This is said of any column of GeoJSON that has both numbers and text.
+        warnings.filterwarnings("ignore", "Could not parse column")
+        frame: pd.DataFrame = pyogrio.read_dataframe(layer.source, fid_as_index=True, **options)
+    if "encoding" not in options and info["encoding"] == "ISO-8859-1" and _is_utf8(frame):
+        return _read_layer(layer, "utf-8")
+
+    def read_exactly(name: str) -> Any:
+        require("A column of long integers with gaps", "pyarrow")
+        return pyogrio.read_arrow(layer.source, columns=[name], read_geometry=False, **options)[1]
+
+    types = zip(info["fields"], info["dtypes"], strict=True)
+    _restore_integers(frame, [name for name, kind in types if "int" in kind], read_exactly)
+    keys, frame = frame.index.to_numpy(), frame.reset_index(drop=True)
+    if info["driver"] in ("GPKG", "GeoJSON"):
+        _keep_key(frame, info["fid_column"] or "id", keys, first=int(info["driver"] == "GPKG"))
+    return frame
+
+
+def _is_utf8(frame: pd.DataFrame) -> bool:
+    """Say whether text that was taken for Latin-1, for want of a .cpg file, is really UTF-8."""
+    columns = [column.dropna() for _, column in frame.items() if column.dtype.name in _TEXT_TYPES]
+    text = " ".join(map(str, chain(frame.columns, *columns)))
+    try:
+        return text.encode("latin-1").decode("utf-8") != text
+    except UnicodeError:
+        return False
+
+
+def _restore_integers(
+    frame: pd.DataFrame, names: Sequence[str], read_exactly: Callable[[str], Any]
+) -> None:
+    """Undo the floats that integers become beside a null, given a reader of Arrow tables."""
+    for name in names:
+        if name in frame and frame[name].dtype.kind == "f":
+            values = frame[name].tolist()
+            if frame[name].abs().max() >= 2**53:
+                values = read_exactly(name)[name].to_pylist()
+            frame[name] = pd.array(values, dtype="Int64")
+
+
+def _keep_key(frame: pd.DataFrame, name: str, keys: Index, first: int) -> None:
+    """Make a column of the features' keys, unless they merely count the rows from `first`."""
+    counts_rows = np.array_equal(keys, first + np.arange(len(keys)))
+    if has_column(frame, name) or (counts_rows and re.fullmatch("fid_*" if first else "id", name)):
+        return
+    frame.insert(0, name, keys)
+    write_notes(frame, spare=[name])
+
+
+def _restore_numbers(frame: pd.DataFrame, path: Path) -> None:
+    """Undo the text that numbers become beside text, where 1.234 might pass for over a thousand."""
+    doubtful = [
+        str(name)
+        for name, column in frame.items()
+        if column.dtype.name in _TEXT_TYPES and any(is_ambiguous(str(each)) for each in column)
+    ]
+    if not doubtful:
+        return
+    document = json.loads(path.read_bytes())
+    rows = [each.get("properties") or {} for each in document.get("features", [document])]
+    for name in doubtful:
+        quoted = {row[name] for row in rows if isinstance(row.get(name), str)}
+        cells = frame[name].astype(object)
+        numbers = cells.map(lambda cell: to_number(str(cell))).astype(object)
+        frame[name] = cells.where(cells.isin(quoted) | numbers.isna(), numbers)
+
+
 def _sources(path: Path, kind: str) -> list[str]:
     """Give GDAL's name for each vector file at this path, once their size is known to be safe."""
-    path = path.absolute()
     if kind != "zip":
         parts = [path]
         if kind == "ESRI Shapefile":
@@ -127,7 +230,7 @@ def _without_false_system(frame: Any) -> pd.DataFrame:
 def read_parquet(path: Path) -> pd.DataFrame:
     """Read GeoParquet as a GeoDataFrame, and other Parquet as a DataFrame."""
     require("Parquet", "pyarrow")
-    from pyarrow import parquet
+    from pyarrow import parquet, types
 
     try:
         about = parquet.read_metadata(path)
@@ -141,52 +244,13 @@ def read_parquet(path: Path) -> pd.DataFrame:
             frame: pd.DataFrame = geopandas.read_parquet(path)
         else:
             frame = pd.read_parquet(path)
-        return frame.reset_index(drop=not any(frame.index.names))
+        frame = frame.reset_index(drop=not any(frame.index.names))
+        integers = [
+            each.name for each in parquet.read_schema(path) if types.is_signed_integer(each.type)
+        ]
+        _restore_integers(frame, integers, lambda name: parquet.read_table(path, columns=[name]))
+        return frame
     except (InputError, MemoryError, Warning):
         raise
     except Exception as error:  # A damaged file can fail in Arrow, pandas or shapely.
         raise InputError(f"It is not a readable Parquet file ({error}).") from error
-
-
-def check_one_layer(path: Path) -> None:
-    """Refuse to replace a GeoPackage whose other layers would be lost."""
-    import pyogrio
-
-    if not path.is_file():
-        return
-    try:
-        names = [layer.name for layer in _layers(str(path.absolute()))]
-    except pyogrio.errors.DataSourceError:
-        return
-    if len(names) > 1:
-        raise InputError(
-            f"Cannot write {path}. Its layers {listing(map(repr, names))} would all be lost. "
-            "Name another file."
-        )
-
-
-def write_vector(shapes: Any, path: Path, layer: str) -> None:
-    """Write a GeoDataFrame as one layer, in the format that the path's suffix names."""
-    import pyogrio
-
-    driver = DRIVERS[path.suffix.lower()]
-    options = {}
-    if driver == "GeoJSON":
-        if shapes.crs is None:
-            raise InputError("GeoJSON is always in degrees, so it needs `crs`. Or write a .gpkg.")
-        shapes = shapes.to_crs(WGS84)
-    elif driver == "FlatGeobuf":
-        options["SPATIAL_INDEX"] = "NO"  # An index would reorder the rows.
-    else:
-        # A GeoPackage has two columns of its own, which must not take the place of the user's.
-        taken = set(map(fold, shapes.columns))
-        for option, name in (("FID", "fid"), ("GEOMETRY_NAME", "geom")):
-            while name in taken:
-                name += "_"
-            options[option] = name
-    try:
-        pyogrio.write_dataframe(
-            shapes.rename(columns=str), path, layer=layer, driver=driver, layer_options=options
-        )
-    except (pyogrio.errors.DataSourceError, pyogrio.errors.DataLayerError) as error:
-        raise InputError(f"The table cannot be written as {driver} ({error}).") from error

@@ -13,10 +13,16 @@ import pandas as pd
 
 from cokrige.errors import InputError, listing, unknown_name, warn
 from cokrige.tables.cells import is_ambiguous, is_value
+from cokrige.tables.columns import name_rows
 from cokrige.tables.formats import check_bytes
 from cokrige.tables.layout import HEAD, Row, Sheet, find_header, gather, is_blank
 
 MAX_SHEET_ROWS = 1_048_575  # below the header
+MAX_SHEET_COLUMNS = 16_384
+MAX_CELL_TEXT = 32_767
+_CONDITION = re.compile(r"\[[<>=][^\]]*\]")
+_BRACKETS = re.compile(r"\[[^\]]*\]")
+_SIGN = re.compile(r"[<>≤≥]")
 _UNSAVED = re.compile(rb'(?<!t="str")><f>[^<]*</f>(<v ?/>|<v></v>)?</c>')
 _STALE = re.compile(rb'fullCalcOnLoad="(1|true)"')
 
@@ -126,8 +132,10 @@ def _has_data(sheet: Any) -> bool:
 
 def _rows(sheet: Any, blank: dict[int, list[int]]) -> Iterator[Row]:
     sheet.reset_dimensions()  # Some programs record the wrong size.
-    for line, values in enumerate(sheet.iter_rows(values_only=True), start=1):
-        cells = [_text(value) for value in values]
+    # Whole cells are slower to read than values, and only a format with a sign needs them.
+    formats = any(_SIGN.search(each) for each in sheet.parent._number_formats)
+    for line, row in enumerate(sheet.iter_rows(values_only=not formats), start=1):
+        cells = [_shown(each) if formats else _text(each) for each in row]
         for column in blank.get(line, ()):
             cells[column] = ""
         yield line, cells
@@ -137,6 +145,29 @@ def _text(value: object) -> str:
     text = "" if value is None else str(value)
     # A stored number is never in doubt, and 1.2340 cannot be read as over a thousand.
     return text + "0" if isinstance(value, float) and is_ambiguous(text) else text
+
+
+def _shown(cell: Any) -> str:
+    """Give a cell's text, with the sign of a limit if only its format shows that."""
+    value, style = cell.value, cell.number_format or ""
+    if type(value) not in (int, float) or not _SIGN.search(_BRACKETS.sub("", style)):
+        return _text(value)
+    if _CONDITION.search(style):
+        raise InputError(
+            f"The format of {cell.coordinate}, {style}, shows a limit in place of some numbers. "
+            "Type the limits into the cells, as in <0.5, or save the sheet as CSV."
+        )
+    # A format has a part for positive numbers, and may have others for negative ones and zero.
+    parts = _BRACKETS.sub("", style).split(";")
+    index = 1 if value < 0 else 2 if value == 0 else 0
+    part = parts[index] if index < len(parts) else parts[0]
+    sign = _SIGN.search(part)
+    if sign is None:
+        return _text(value)
+    if not re.search(r"[0#?]|General", re.sub(r'"[^"]*"|\\.', "", part)):
+        return re.sub(r'["\\]', "", part)  # It shows fixed text, such as <0.5, and no number.
+    hides_minus = index == 1 and len(parts) > 1 and "-" not in part
+    return sign[0] + _text(-value if hides_minus else value)
 
 
 def _read_sheet(sheet: Any, blank: dict[int, list[int]]) -> Sheet:
@@ -160,6 +191,16 @@ def write_workbook(frame: pd.DataFrame, path: Path) -> None:
         raise InputError(
             f"A sheet holds {MAX_SHEET_ROWS:,} rows, not {len(frame):,}. Write a .csv instead."
         )
+    if frame.shape[1] > MAX_SHEET_COLUMNS:
+        raise InputError(f"A sheet holds {MAX_SHEET_COLUMNS:,} columns. Write a .csv instead.")
+    for name, column in frame.items():
+        if column.dtype.kind == "O":
+            long = np.array([len(str(each)) > MAX_CELL_TEXT for each in column], dtype=bool)
+            if long.any():
+                raise InputError(
+                    f"A cell of a sheet holds {MAX_CELL_TEXT:,} characters, and {name!r} has more "
+                    f"on {name_rows(frame, long)}. Write a .gpkg or a .csv instead."
+                )
     book = openpyxl.Workbook(write_only=True)
     sheet = book.create_sheet("data")
 
@@ -168,7 +209,8 @@ def write_workbook(frame: pd.DataFrame, path: Path) -> None:
             return None
         if isinstance(value, np.integer | np.floating | np.bool_):
             value = value.item()
-        if isinstance(value, int):
+        # A spreadsheet keeps 15 digits of a number, so a longer key is written as text.
+        if isinstance(value, int) and abs(value) < 10**15:
             return value
         # Given a float, openpyxl would round it to 16 digits.
         written = WriteOnlyCell(sheet, ILLEGAL_CHARACTERS_RE.sub(" ", str(value)))
@@ -178,4 +220,7 @@ def write_workbook(frame: pd.DataFrame, path: Path) -> None:
     sheet.append([cell(str(name)) for name in frame.columns])
     for row in frame.itertuples(index=False, name=None):
         sheet.append([cell(value) for value in row])
-    book.save(path)
+    # Saved straight to a full disk, the archive would fail again as it is dropped.
+    content = io.BytesIO()
+    book.save(content)
+    path.write_bytes(content.getbuffer())

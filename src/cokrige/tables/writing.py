@@ -14,12 +14,12 @@ from cokrige.tables.bands import open_raster
 from cokrige.tables.delimited import FORMULA
 from cokrige.tables.extras import require
 from cokrige.tables.formats import naming_file
+from cokrige.tables.layers import DRIVERS, check_one_layer, copy_styles, in_system, write_vector
 from cokrige.tables.locating import locate
+from cokrige.tables.netcdf.writing import write_netcdf
 from cokrige.tables.notes import drop_notes, read_notes
 from cokrige.tables.points import has_geometry
-from cokrige.tables.rasters import Raster, on_grid, to_raster, write_geotiff, write_netcdf
-from cokrige.tables.systems import parse_crs
-from cokrige.tables.vectors import DRIVERS, check_one_layer, write_vector
+from cokrige.tables.rasters import Raster, on_grid, to_raster, write_geotiff
 from cokrige.tables.workbook import write_workbook
 
 # Each suffix, with the optional packages that it needs.
@@ -98,6 +98,8 @@ def write_table(
             _write_parquet(frame, temporary, coords, crs)
         else:
             write_vector(_as_shapes(frame, coords, crs), temporary, Path(path).stem)
+        if suffix == ".gpkg":
+            copy_styles(Path(path).expanduser(), temporary)
     if suffix in (".tif", ".tiff"):
         # Some programs believe a world file rather than the GeoTIFF beside it.
         Path(path).expanduser().with_suffix(".tfw").unlink(missing_ok=True)
@@ -116,7 +118,7 @@ def as_raster(
     table = table.drop(columns=[name for name in read_notes(table).spare if name not in frame])
     grid = read_notes(table).grid
     if like is not None:
-        with naming_file(like), open_raster(Path(like).expanduser()) as bands:
+        with naming_file(like), open_raster(Path(like).expanduser(), len(names)) as bands:
             grid = bands.grid
     if grid is not None and (raster := on_grid(table, names, system, grid)) is not None:
         return raster, grid.crs or system
@@ -132,9 +134,7 @@ def _as_shapes(frame: Any, coords: Sequence[str], crs: object) -> Any:
     import geopandas
 
     if has_geometry(frame):
-        if crs is None:
-            return frame
-        return frame.set_crs(parse_crs(crs)) if frame.crs is None else frame.to_crs(parse_crs(crs))
+        return frame if crs is None else in_system(frame, crs)
     located = locate(frame, list(coords), crs=crs, lonlat=False)
     if len(located.coords) < 2:
         raise InputError("Points on a map need two coordinates. Write a .csv.")

@@ -4,15 +4,12 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-import pandas as pd
 import shapely
 
-from cokrige import tables
 from cokrige.core.samples.spaces import Geometry
-from cokrige.errors import InputError, warn
 from cokrige.fitted.averages.regions import Cells, area_weights
-from cokrige.observations import Observations
 from cokrige.support.arrays import Array, Index
+from cokrige.tables.outlines import repaired
 
 
 def _halves(pieces: Any) -> Any:
@@ -74,7 +71,7 @@ class Polygons:
         frame = np.asarray(np.linalg.qr(steps.T, mode="r")).T
         back = np.linalg.inv(frame)
         isotropic = shapely.transform(shape, lambda sites: (sites - centre) @ frame)
-        pieces = _pieces(_repaired(isotropic), count)
+        pieces = _pieces(repaired(isotropic), count)
 
         sites = centre + shapely.get_coordinates(shapely.centroid(pieces)) @ back
         weights = area_weights(self.geometry, sites, shapely.area(pieces))
@@ -83,70 +80,3 @@ class Polygons:
     def cut(self, count: int) -> Cells:
         each = [self._cut_one(shape, count) for shape in self.shapes]
         return Cells(*(np.stack(part) for part in zip(*each, strict=True)))
-
-
-def _repaired(shape: Any) -> Any:
-    """Return the area that a shape covers, even if its outline crosses itself or parts overlap."""
-    if shape.is_valid:
-        return shape
-    return shapely.union_all(shapely.make_valid(shapely.get_parts(shape)))
-
-
-def _long_edges(shape: Any) -> Index:
-    """Count, in each ring, the edges that go the long way round the Earth, but not all the way."""
-    rings = shapely.get_rings(shapely.get_parts(shape))
-    spans = [np.abs(np.diff(shapely.get_coordinates(ring)[:, 0])) for ring in rings]
-    return np.array([((span > 180) & (span < 360 - 1e-9)).sum() for span in spans], dtype=np.intp)
-
-
-def _unwrapped(shape: Any) -> Any:
-    """Move the western vertices a whole turn east, so that each edge goes the short way."""
-    longitudes = np.unique(shapely.get_coordinates(shape)[:, 0])
-    last_western = longitudes[np.diff(longitudes).argmax()]
-    return shapely.transform(shape, lambda sites: sites + (sites[:, :1] <= last_western) * [360, 0])
-
-
-def _on_earth(shapes: Any, table: pd.DataFrame, data: Observations) -> Any:
-    """Return polygons in degrees, with those that cross the date line in one piece."""
-    data.space.check(shapely.get_coordinates(shapes))
-    shapes = shapes.copy()
-    polar, ambiguous = np.zeros((2, len(shapes)), dtype=bool)
-    bounds = shapely.bounds(shapes)
-    for row in np.flatnonzero(bounds[:, 2] - bounds[:, 0] > 180):
-        long_edges = _long_edges(shapes[row])
-        polar[row] = (long_edges % 2).any()
-        if long_edges.any():
-            as_written, shapes[row] = shapes[row], _unwrapped(shapes[row])
-            held = [shapely.intersects_xy(s, data.sites).any() for s in (as_written, shapes[row])]
-            ambiguous[row] = held[0] and not held[1]
-    if polar.any():
-        raise InputError(
-            f"The polygon in {tables.name_rows(table, polar)} goes round a pole, or has one edge "
-            "that spans more than 180° of longitude. Cut it in two, or add vertices to that edge."
-        )
-    if ambiguous.any():
-        warn(
-            f"The polygon in {tables.name_rows(table, ambiguous)} has edges that span more than "
-            "180° of longitude. They are taken the short way, across the date line and away from "
-            "the data. If you mean the long way, add vertices to those edges."
-        )
-    return shapes
-
-
-def cleaned(shapes: Any, table: pd.DataFrame, data: Observations) -> tuple[Any, Array]:
-    """Return valid polygons and a site inside each, which is NaN for a row that covers no area."""
-    if len(data.coords) != 2:
-        raise InputError(
-            f"Polygons have two coordinates, but the data have {len(data.coords)}. Use blocks."
-        )
-    if not np.isfinite(shapely.get_coordinates(shapes)).all():
-        raise InputError("Some polygons have missing or infinite coordinates.")
-    if data.lonlat:
-        shapes = _on_earth(shapes, table, data)
-    valid = np.full(len(shapes), None)
-    inside = np.full((len(shapes), 2), np.nan)
-    for row in np.flatnonzero(~shapely.is_missing(shapes)):
-        valid[row] = _repaired(shapely.force_2d(shapes[row]))
-        if valid[row].area > 1e-14 * valid[row].length ** 2:
-            inside[row] = shapely.get_coordinates(shapely.point_on_surface(valid[row]))
-    return valid, inside

@@ -46,7 +46,7 @@ class _Rasters:
     def open(cls, predictor: Predictor, request: Request, paths: Paths) -> Self:
         names = request.predictand.variables
         crs, bands = system(predictor.data), {}
-        supplied = tables.look_up(paths or (), np.zeros((0, 2)), crs)
+        supplied = tables.look_up(paths or (), np.zeros((0, len(predictor.data.coords))), crs)
         means = [predictor.trend.mean.get(name) for name in names]
         for covariate in {term for mean in means if isinstance(mean, list) for term in mean}:
             with suppress(InputError):
@@ -164,11 +164,14 @@ def over_polygons(
 ) -> OverRegions:
     """Ask for the average over each polygon, with covariates from some rasters."""
     data, names = predictor.data, request.predictand.variables
+    if len(data.coords) > 2:
+        raise InputError("Polygons have two coordinates, but the data have 3. Use blocks.")
     table, shapes = read_polygons(polygons, data)
     # Reading has checked that shapely is installed.
-    from cokrige.fitted.averages.polygons import Polygons, cleaned
+    from cokrige.fitted.averages.polygons import Polygons
+    from cokrige.tables.outlines import inner_sites
 
-    shapes, sites = cleaned(shapes, table, data)
+    sites = inner_sites(shapes)
     rasters = _Rasters.open(predictor, request, paths)
     own = pd.DataFrame(table).assign(**dict(zip(data.coords, sites.T, strict=True)))
     covariates = predictor.trend.read(own.assign(**rasters.at(sites)), names)
