@@ -72,7 +72,7 @@ class Vecchia(Densities, Engine):
         return sandwich.score_moments(self, covariance(vector), sandwich.nudged(covariance, vector))
 
     def cavities(self, covariance: Covariance, positions: Index, restricted: bool) -> Cavities:
-        return local_cavities(self, covariance, positions)
+        return local_cavities(self, covariance, positions, restricted)
 
     def factorise(self, covariance: Covariance) -> VecchiaFactor:
         whitener, variances = self.whitener(covariance)

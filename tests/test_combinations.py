@@ -1,0 +1,430 @@
+"""Where features meet: cases drawn from every axis at once, against brute force and invariances.
+
+A new feature adds its axis to `AXES`, to `Case` and, if it changes the algebra, to `BruteForce`.
+"""
+
+import functools
+import itertools
+
+import numpy as np
+import pandas as pd
+import pytest
+from scipy import linalg, special, stats
+
+import cokrige as ck
+from cokrige.errors import silenced
+
+AXES = {
+    "model": ["one structure", "two structures", "shifted Matérn", "bisquare", "pointwise"],
+    "engine": ["exact", "exact", "all neighbours"],
+    "method": ["ml", "reml"],
+    "space": ["plane", "anisotropic plane", "anisotropic volume", "earth"],
+    "visits": ["one", "a few repeats", "many"],
+    "microscale": [False, True],
+    "covariates": [[], ["height"], ["height", "soil"]],
+    "transform": [None, "log", "sqrt", "logit"],
+    "censoring": [False, True],
+    "errors": [False, True],
+    "gaps": [False, True],
+}
+SMALL, LARGE = 40, 4
+"""The numbers of cases. In a large one, tiles hold aggregates of the values."""
+
+NAMES = ["a", "b", "c"]
+SILL = np.array([[1.0, 0.6, -0.3], [0.6, 1.0, 0.1], [-0.3, 0.1, 0.8]])
+NUGGET = np.array([[0.25, 0.1, 0.0], [0.1, 0.2, 0.05], [0.0, 0.05, 0.3]])
+MICROSCALE = np.array([[0.2, 0.1, 0.0], [0.1, 0.15, 0.0], [0.0, 0.0, 0.1]])
+# Each transform's way back, and the slope of its way there.
+BACK = {None: lambda y: y, "log": np.exp, "sqrt": np.square, "logit": special.expit}
+SLOPE = {None: np.ones_like, "log": lambda z: 1 / z, "sqrt": lambda z: 0.5 / np.sqrt(z)}
+SLOPE["logit"] = lambda z: 1 / (z * (1 - z))
+
+
+@functools.cache
+def drawn_axes():
+    """Draw the cases one by one, each the best of 30 at bringing new pairs of features together."""
+    rng, cases, met = np.random.default_rng(0), [], set()
+
+    def pairs(axes):
+        return set(itertools.combinations(map(str, axes.items()), 2))
+
+    for number in range(SMALL + LARGE):
+        forced = {}
+        if number >= SMALL:
+            visits = AXES["visits"][number % 2]
+            forced = {"engine": "tiles", "visits": visits, "censoring": number % 4 > 1}
+        elif number < 4:  # Chance would seldom draw all that the Kronecker engine needs.
+            forced = {"model": "one structure", "engine": "exact", "visits": "one", "gaps": False}
+            forced |= {"microscale": False, "errors": False, "censoring": number < 3}
+        tried = [{k: v[rng.integers(len(v))] for k, v in AXES.items()} | forced for _ in range(30)]
+        cases.append(max(tried, key=lambda axes: len(pairs(axes) - met)))
+        met |= pairs(cases[-1])
+    return cases
+
+
+class Case:
+    """A model and a survey. `table` holds modelled values, and `report` what a user would have."""
+
+    def __init__(self, seed):
+        self.axes = axes = drawn_axes()[seed]
+        vars(self).update(axes)
+        rng = np.random.default_rng([seed, 1])
+        self.lonlat = axes["space"] == "earth"
+        self.coords = ["x", "y", "z"][: 3 if "volume" in axes["space"] else 2]
+        self.names = NAMES[: 3 if axes["model"] == "one structure" else 2]
+        count = 1100 // len(self.names) + 60 if axes["engine"] == "tiles" else 36
+        distinct = {"one": count, "a few repeats": count - 4, "many": count // 4}[axes["visits"]]
+
+        # The new rows are at four new sites, and at two of the survey's.
+        site = np.r_[np.arange(count) % distinct, distinct + np.arange(4), 0, 1]
+        table = pd.DataFrame(rng.uniform(0, 10, (distinct + 4, 3))[site], columns=list("xyz"))
+        table["x"] += 175 * self.lonlat  # The survey crosses the date line.
+        table["site"], table["height"] = site, rng.normal(size=len(site))
+        table["soil"] = rng.permutation(np.resize(["clay", "loam"], len(site)))
+        table["error"] = rng.uniform(0.05, 0.2, len(site)) * axes["errors"]
+        table["side"] = 0
+        root = linalg.cholesky(self.matrix(table), lower=True)
+        values = (root @ rng.normal(size=len(root))).reshape(-1, len(table)).T
+        table[self.names] = values + 8 * (axes["transform"] == "sqrt")
+
+        self.table, self.new = table[:count].copy(), table[count:].assign(b=np.nan, c=np.nan)
+        if axes["censoring"]:
+            low, high = self.table["a"].quantile([0.25, 0.9])
+            self.table["side"] = (self.table["a"] > high) * 1 - (self.table["a"] < low)
+            self.table["a"] = self.table["a"].clip(low, high)
+        if axes["gaps"]:
+            self.table.loc[3::7, "a"] = self.table.loc[4::7, "b"] = np.nan
+            self.table.loc[3::7, "side"] = 0
+
+    def covariance_model(self, microscale=True, length=1.0, size=1.0):
+        """Return the model, for coordinates times `length` and for `b` times `size`."""
+        names, zeros = self.names, [0.0] * (len(self.coords) - 2)
+        units = np.array([1, size, 1])[: len(names)]
+
+        def scaled(matrix):
+            return matrix[: len(names), : len(names)] * np.outer(units, units)
+
+        options = {"nugget": scaled(NUGGET)}
+        if microscale and self.microscale:
+            options["microscale"] = scaled(MICROSCALE)
+        if "anisotropic" in self.space:
+            options["anisotropy"] = ck.Anisotropy(30.0, 0.5, 0.7, 10.0)
+        reach = length * (300.0 if self.lonlat else 3.0)
+        shift = [0.6 * length, -0.3 * length, *zeros]
+        if self.model == "one structure":
+            return ck.LCM(names, [ck.Matern(scaled(SILL), reach / 2, 1.5)], **options)
+        if self.model == "two structures":
+            kernels = [ck.Exponential(scaled(SILL), reach), ck.Spherical(scaled(NUGGET), reach)]
+            return ck.LCM(names, kernels, **options)
+        if self.model == "shifted Matérn":
+            return ck.ParsimoniousMatern(
+                names, [1, size**2], reach, [0.5, 1.0], 0.6, shift=shift, **options
+            )
+        kernels = {"a": ck.Exponential(1.0, reach), "b": ck.Exponential(0.4 * size**2, reach / 2)}
+        link = ck.Pointwise(0.7 * size, shift)
+        if self.model == "bisquare":
+            link = ck.Bisquare(0.5 * size / length ** len(self.coords), 1.5 * length, shift)
+        return ck.Conditional(kernels, {("a", "b"): link}, **options)
+
+    def matrix(self, table, changes=None):
+        """Return the covariance of every variable on every row, variable by variable."""
+        model, count = self.covariance_model(microscale=False).fix(changes or {}), len(self.names)
+        matrix = model.covariance(table[self.coords], lonlat=self.lonlat)
+        same_site = np.equal.outer(*[table["site"].to_numpy()] * 2)
+        matrix += np.kron(MICROSCALE[:count, :count], same_site) * self.microscale
+        return matrix + np.kron(NUGGET[:count, :count], np.eye(len(table)))
+
+    def report(self, table):
+        """Return rows as a laboratory would give them, with some longitudes spelt another way."""
+        own = BACK[self.transform](table["a"])
+        signs = np.array(["", ">", "<"])[table["side"]]
+        cells = [f"{s}{value!r}" if s else value for s, value in zip(signs, own, strict=True)]
+        table = table.assign(a=cells, error=table["error"] / SLOPE[self.transform](own))
+        if self.lonlat:
+            table["x"] -= 360 * (np.arange(len(table)) % 5 == 0)
+        return table.drop(columns=["site", "side"])
+
+    def fit(self, report=None, model=None, **options):
+        report = self.report(self.table) if report is None else report
+        reading = {"covariates": self.covariates, "lonlat": self.lonlat}
+        reading |= {"sd": {"a": "error"}} if self.errors else {}
+        if self.transform:
+            reading[self.transform] = {"a": 1} if self.transform == "logit" else "a"
+        data = ck.Observations(report, self.coords, self.names, **reading)
+        neighbours = {"exact": None, "all neighbours": 150, "tiles": 30}[self.engine]
+        model = model or self.covariance_model()
+        return ck.fit(model, data, method=self.method, neighbours=neighbours, **options)
+
+    @property
+    def tolerance(self):
+        """The gap that is allowed, in standard deviations.
+
+        Tiles are approximate. With neighbours, the pseudo-values of censored ones settle less far.
+        """
+        if self.engine == "tiles":
+            return 0.15
+        return 0.01 if self.censoring and self.engine != "exact" else 1e-4
+
+
+class BruteForce:
+    """The joint normal law of some rows written out in full, with a plain EP of its own."""
+
+    def __init__(self, case, table, changes=None, start=None):
+        self.case, self.table, self.shape = case, table, (len(case.names), len(table))
+        self.matrix = case.matrix(table, changes)
+        columns = {"height": table["height"], "soil": table["soil"] == "loam"}
+        terms = np.column_stack([np.ones(len(table)), *(columns[c] for c in case.covariates)])
+        self.design = np.kron(np.eye(len(case.names)), terms)
+        self.values = table[case.names].to_numpy().T.ravel()
+        self.known = np.isfinite(self.values)
+        self.noise = np.zeros(len(self.values))
+        self.noise[: len(table)] = table["error"] ** 2
+        self.censored = np.flatnonzero(table["side"])
+        self.sides, self.limits = (
+            table["side"].to_numpy()[self.censored],
+            self.values[self.censored],
+        )
+        self.pseudo_noise, self.correction = np.zeros(len(self.values)), 0.0
+        if len(self.censored):
+            self._propagate(start)
+
+    def _precisions(self, known):
+        """Return the inverse covariance matrix, and the same with the mean projected out."""
+        noise = np.diag((self.noise + self.pseudo_noise)[known])
+        inverse = np.linalg.inv(self.matrix[np.ix_(known, known)] + noise)
+        solved = inverse @ self.design[known]
+        return inverse, inverse - solved @ np.linalg.solve(self.design[known].T @ solved, solved.T)
+
+    def cut(self, mean, variance):
+        """Return the censored values' normal distributions, cut off at their limits."""
+        edge = (self.limits - mean) / np.sqrt(variance)
+        low, high = np.where(self.sides > 0, edge, -np.inf), np.where(self.sides > 0, np.inf, edge)
+        return stats.truncnorm(low, high, mean, np.sqrt(variance))
+
+    def _propagate(self, start):
+        cells, rows = self.censored, np.cumsum(self.known)[self.censored] - 1
+        self.pseudo_noise[cells] = 1.0
+        if start is not None:  # The survey's rows come first in both.
+            self.values[cells], self.pseudo_noise[cells] = (
+                start.values[cells],
+                start.pseudo_noise[cells],
+            )
+        for _ in range(200):
+            inverse, projected = self._precisions(self.known)
+            precision = np.diag(projected if self.case.method == "reml" else inverse)[rows]
+            mean = self.values[cells] - (projected @ self.values[self.known])[rows] / precision
+            variance = 1 / precision - self.pseudo_noise[cells]
+            chance = stats.norm.logcdf(self.sides * (mean - self.limits) / np.sqrt(variance))
+            density = stats.norm.logpdf(self.values[cells], mean, precision**-0.5)
+            self.correction = (chance - density).sum()
+
+            cut_mean, cut_variance = self.cut(mean, variance).stats()
+            old = np.array([np.ones(len(cells)), self.values[cells]]) / self.pseudo_noise[cells]
+            new = np.array(
+                [1 / cut_variance - 1 / variance, cut_mean / cut_variance - mean / variance]
+            )
+            if (abs(new - old) * [variance, np.sqrt(variance)]).max() < self.case.tolerance / 20:
+                return
+            precision, weighted = 0.3 * old + 0.7 * new
+            self.values[cells], self.pseudo_noise[cells] = weighted / precision, 1 / precision
+        raise AssertionError("The brute-force EP has not settled.")
+
+    def loglik(self):
+        inverse, projected = self._precisions(self.known)
+        values, design = self.values[self.known], self.design[self.known]
+        logdet = np.linalg.slogdet(inverse / (2 * np.pi))[1]
+        if self.case.method == "reml":
+            logdet -= np.linalg.slogdet(design.T @ inverse @ design / (2 * np.pi))[1]
+            logdet += np.linalg.slogdet(design.T @ design)[1]
+        return (logdet - values @ projected @ values) / 2 + self.correction
+
+    def coefficients(self):
+        solved = self._precisions(self.known)[0] @ self.design[self.known]
+        covariance = np.linalg.inv(self.design[self.known].T @ solved)
+        return covariance @ solved.T @ self.values[self.known], np.sqrt(np.diag(covariance))
+
+    def krige(self, wanted, known=None):
+        """Solve the equations of universal cokriging, with Lagrange multipliers."""
+        known, width = self.known if known is None else known, self.design.shape[1]
+        own = self.matrix[np.ix_(known, known)] + np.diag((self.noise + self.pseudo_noise)[known])
+        left = np.block(
+            [[own, self.design[known]], [self.design[known].T, np.zeros((width, width))]]
+        )
+        right = np.vstack([self.matrix[np.ix_(known, wanted)], self.design[wanted].T])
+        weights = np.linalg.solve(left, right)
+        errors = self.matrix[np.ix_(wanted, wanted)] - weights.T @ right
+        return weights[:-width].T @ self.values[known], errors
+
+    def on_rows(self, rows):
+        """Return the positions of every variable on some rows."""
+        return np.arange(len(self.values)).reshape(self.shape)[:, rows].ravel()
+
+    def filled(self):
+        """Return the mean and the sd of every cell, by variable and row."""
+        mean, sd = self.values.copy(), np.zeros(len(self.values))
+        mean[~self.known], errors = self.krige(np.flatnonzero(~self.known))
+        sd[~self.known] = np.sqrt(np.diag(errors))
+        if len(cells := self.censored):
+            rows, (_, projected) = np.cumsum(self.known)[cells] - 1, self._precisions(self.known)
+            left_out = (projected @ self.values[self.known])[rows] / np.diag(projected)[rows]
+            variance = 1 / np.diag(projected)[rows] - self.pseudo_noise[cells]
+            cut = self.cut(self.values[cells] - left_out, variance)
+            mean[cells], sd[cells] = cut.mean(), cut.std()
+        return mean.reshape(self.shape), sd.reshape(self.shape)
+
+
+def moments(case, result):
+    return (result[[f"{n}_{each}" for n in case.names]].to_numpy().T for each in ("mean", "sd"))
+
+
+def assert_near(case, means, sds, true_means, true_sds):
+    means, sds, true_means, true_sds = map(np.ravel, (means, sds, true_means, true_sds))
+    np.testing.assert_array_less(abs(means - true_means), case.tolerance * true_sds + 1e-9)
+    np.testing.assert_allclose(sds, true_sds, rtol=case.tolerance / 3, atol=1e-9)
+
+
+def check_likelihood_and_mean(case, fit, truth):
+    if case.engine != "tiles":
+        assert fit.loglik == pytest.approx(truth.loglik(), abs=5 * case.tolerance)
+    assert_near(case, *fit.coefficients.to_numpy().T, *truth.coefficients())
+
+
+def check_prediction(case, fit, truth):
+    new, rows = case.report(case.new), np.arange(len(case.table), len(truth.table))
+    mean, errors = truth.krige(truth.on_rows(rows))
+    variance = np.diag(errors).reshape(len(case.names), -1)
+    found = fit.predict(new, back_transform=False)
+    assert_near(case, *moments(case, found), mean, np.sqrt(variance))
+    field = fit.predict(new, target="field", back_transform=False)
+    nugget = np.diag(NUGGET)[: len(case.names), None]
+    assert_near(case, *moments(case, field), mean, np.sqrt(variance - nugget))
+
+    own = fit.predict(new, "a", interval=0.9)
+    upper = BACK[case.transform](found["a_mean"] + stats.norm.ppf(0.95) * found["a_sd"])
+    np.testing.assert_allclose(own["a_upper"], upper)
+
+
+def check_an_average(case, fit, truth):
+    offsets = np.random.default_rng(0).uniform(-1, 1, (5, len(case.coords)))
+    points = case.new.iloc[[0] * 5].assign(a=np.nan, site=-1 - np.arange(5))
+    points[case.coords] += offsets
+    law = BruteForce(case, pd.concat([case.table, points]), start=truth)
+    mean, errors = law.krige(len(case.table) + np.arange(5))
+    # The nugget and the micro-scale variation average away.
+    errors -= np.eye(5) * (NUGGET[0, 0] + case.microscale * MICROSCALE[0, 0])
+    found = fit.predict(case.report(case.new)[:1], "a", block=offsets, back_transform=False)
+    assert_near(case, found["a_mean"], found["a_sd"], mean.mean(), np.sqrt(errors.mean()))
+
+
+def check_filling(case, fit, truth):
+    mean, sd = (each[:, : len(case.table)] for each in truth.filled())
+    assert_near(case, *moments(case, fit.fill(back_transform=False)), mean, sd)
+
+
+def check_given_values(case, fit, truth):
+    found = fit.predict(case.report(case.new), given="a", back_transform=False)
+    both = BruteForce(case, pd.concat([case.table, case.new]), start=truth)
+    mean, sd = (each[:, len(case.table) :] for each in both.filled())
+    assert_near(case, *moments(case, found), mean, sd)
+    # The fit's own rows, given again in full, are its own samples.
+    again = fit.predict(case.report(case.table)[:9], given="a")
+    np.testing.assert_allclose(again, fit.fill()[:9], rtol=1e-7)
+
+
+def check_cross_validation(case, fit, truth):
+    cells = np.flatnonzero(truth.known)
+    site = np.tile(truth.table["site"], len(case.names))
+    for by, label in (("site", site), ("value", np.arange(len(site)))):
+        found = fit.cross_validate(by).predictions
+        for place in np.linspace(0, len(cells) - 1, 3 if case.engine == "tiles" else 9).astype(int):
+            cell = cells[place]
+            mean, errors = truth.krige([cell], truth.known & (label != label[cell]))
+            sd = np.sqrt(errors + truth.noise[cell])
+            assert_near(case, *found.loc[place, ["mean", "sd"]], mean, sd)
+
+
+def check_draws(case, fit, truth):
+    count, rows = 1500, np.arange(len(case.table), len(truth.table))
+    table = fit.simulate(case.report(case.new), draws=count, back_transform=False)
+    drawn = np.hstack([table[name].to_numpy().reshape(count, -1) for name in case.names])
+    mean, errors = truth.krige(truth.on_rows(rows))
+    sd = np.sqrt(np.diag(errors))
+    # Five standard errors, since all the cases make thousands of comparisons.
+    allowed = case.tolerance + 5 / np.sqrt(count)
+    np.testing.assert_array_less(abs(drawn.mean(axis=0) - mean) / sd, allowed)
+    np.testing.assert_array_less(abs(np.cov(drawn.T) - errors) / np.outer(sd, sd), 1.42 * allowed)
+
+
+def assert_same_results(case, fit, other, new, other_new, size=1.0):
+    results = [(other.predict(other_new, "b"), fit.predict(new, "b"))]
+    results.append((other.fill("b").sort_index(), fit.fill("b")))
+    for found, true in results:
+        assert_near(
+            case, found["b_mean"] / size, found["b_sd"] / size, true["b_mean"], true["b_sd"]
+        )
+
+
+def check_the_order_of_rows(case, fit, truth):
+    new = case.report(case.new)
+    other = case.fit(case.report(case.table).sample(frac=1, random_state=0))
+    assert_same_results(case, fit, other, new, new)
+    if case.engine != "tiles":
+        assert other.loglik == pytest.approx(fit.loglik, abs=case.tolerance)
+
+
+def check_a_change_of_units(case, fit, truth):
+    length, size = 1.0 if case.lonlat else 1000.0, 0.001
+
+    def converted(report):
+        columns = {name: length * report[name] for name in case.coords}
+        return report.assign(**columns, b=size * report["b"], height=100 * report["height"] + 7)
+
+    new, model = case.report(case.new), case.covariance_model(length=length, size=size)
+    other = case.fit(converted(case.report(case.table)), model)
+    assert_same_results(case, fit, other, new, converted(new), size)
+
+
+def check_sites_alone_and_together(case, fit, truth):
+    new = case.report(case.new)
+    alone = pd.concat([fit.predict(new[row : row + 1], target="field") for row in (0, 4, 5)])
+    np.testing.assert_allclose(alone, fit.predict(new, target="field").iloc[[0, 4, 5]], rtol=1e-7)
+
+
+def check_the_estimate(case, fit, truth):
+    """Estimate a range, and see that the likelihood by brute force has its maximum there."""
+    if case.engine == "tiles":
+        return
+    model = case.covariance_model()
+    name = next(name for name in model.parameters if name.endswith("range"))
+    with silenced():
+        found = case.fit(model=model.fix({name: None}), starts=1, standard_errors=False)
+    assert found.converged
+    best = found.model.parameters[name]
+    logliks = [
+        BruteForce(case, case.table, {name: best * f}, truth).loglik() for f in (1, 0.9, 1.1)
+    ]
+    assert found.loglik == pytest.approx(logliks[0], abs=5 * case.tolerance)
+    assert logliks[0] > max(logliks[1:]) - max(case.tolerance, 1e-3)
+
+
+CHECKS = [function for name, function in list(globals().items()) if name.startswith("check_")]
+
+
+@pytest.mark.parametrize("seed", range(SMALL + LARGE))
+def test_every_verb_agrees_with_brute_force_and_with_itself(seed, tmp_path):
+    case = Case(seed)
+    fit, truth = case.fit(), BruteForce(case, pd.concat([case.table, case.new.assign(a=np.nan)]))
+    print(case.axes)
+    for check in CHECKS:
+        check(case, fit, truth)
+    fit.save(tmp_path / "fit.json")
+    loaded, new = ck.load(tmp_path / "fit.json"), case.report(case.new)
+    pd.testing.assert_frame_equal(loaded.predict(new), fit.predict(new), check_exact=True)
+    pd.testing.assert_frame_equal(loaded.fill(), fit.fill(), check_exact=True)
+
+
+def test_the_cases_put_every_two_features_together():
+    drawn = drawn_axes()[:SMALL]
+    for first, second in itertools.combinations(AXES, 2):
+        met = {(str(axes[first]), str(axes[second])) for axes in drawn}
+        assert met == set(itertools.product(map(str, AXES[first]), map(str, AXES[second])))
