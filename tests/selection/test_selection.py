@@ -10,9 +10,9 @@ import cokrige
 from cokrige import InputError, Observations
 from cokrige.selection import select
 from cokrige.selection.candidates import Candidate
-from cokrige.selection.judging import appoint_judge
 from cokrige.selection.places import find_places
-from cokrige.selection.sampling import MOST_VALUES, manageable
+from cokrige.selection.sampling import MOST_VALUES, trial_subset
+from cokrige.selection.scoring import build_scorer
 from cokrige.selection.trials import run_trial
 
 pytestmark = pytest.mark.filterwarnings("error")
@@ -93,10 +93,10 @@ def test_the_weights_match_the_error_at_the_sites_asked_for():
     plain = run_trial(data, data.sites, Candidate())
     exact = cokrige.fit(plain.model, data)
     for sites in (0.4 + 0.2 * data.sites, data.sites + 0.03):
-        judge = appoint_judge(plain, data, data, find_places(data, sites))
-        assert judge.weights.sum() == pytest.approx(1)
+        scorer = build_scorer(plain, data, data, find_places(data, sites))
+        assert scorer.weights.sum() == pytest.approx(1)
         wanted = exact.predict(sites)["a_sd"].mean()
-        assert np.nansum(judge.weights * plain.sd) == pytest.approx(wanted, rel=0.12)
+        assert np.nansum(scorer.weights * plain.sd) == pytest.approx(wanted, rel=0.12)
 
 
 def test_the_weights_match_the_error_in_the_gaps():
@@ -106,9 +106,9 @@ def test_the_weights_match_the_error_in_the_gaps():
     table = pd.concat([table, twins], ignore_index=True).assign(b=rng.normal(size=110))
     data = Observations(table, ["x", "y"])
     plain = run_trial(data, data.sites, Candidate())
-    judge = appoint_judge(plain, data, data, find_places(data, None))
+    scorer = build_scorer(plain, data, data, find_places(data, None))
     wanted = cokrige.fit(plain.model, data).fill()["a_sd"][60:80].mean()
-    assert np.average(plain.sd[0], weights=judge.weights[0]) == pytest.approx(wanted, rel=0.1)
+    assert np.average(plain.sd[0], weights=scorer.weights[0]) == pytest.approx(wanted, rel=0.1)
     assert plain.sd[0, :90].mean() < 0.7 * wanted
 
 
@@ -234,10 +234,50 @@ def test_many_variables_are_judged_on_a_few_and_all_fitted():
     assert len(fit.data.variables) == 10
 
 
+@pytest.mark.parametrize(
+    ("fault", "reason"),
+    [("constant", "is constant where 'c'"), ("few", "too few"), ("explained", "explain 'c'")],
+)
+def test_a_mean_that_an_untried_variable_does_not_allow_is_not_fitted(fault, reason):
+    table, rng = survey(30)
+    table["w"] = np.r_[np.zeros(15), rng.normal(size=15)]
+    for name in "abcde":
+        table[name] = field(table[["x", "y"]], rng) + 5 * table["w"]
+    table.loc[6:23, ["d", "e"]] = np.nan
+    if fault == "constant":
+        table.loc[15:, "c"] = np.nan
+    elif fault == "explained":
+        table["c"] = 2 * table["w"].iloc[5:]
+    else:
+        table["w"] = [f"class {number}" for number in np.r_[0:12, np.arange(18) % 2]]
+        table.loc[13:, "c"] = np.nan
+    data = Observations(table, ["x", "y"], list("abcde"), covariates="w")
+    assert "c" not in trial_subset(data).variables
+    fit, comparison = choose(data)
+    verdict = comparison.table.set_index("mean").loc["w", "verdict"]
+    assert verdict.startswith("not fitted") and reason in verdict
+    assert "w" not in fit.covariates
+
+
+@pytest.mark.parametrize("form", ["frame", "file", "shapes"])
+def test_polygons_stand_for_the_places_inside_them(form, tmp_path):
+    geopandas, shapely = pytest.importorskip("geopandas"), pytest.importorskip("shapely")
+    data = Observations(survey(30)[0], ["x", "y"], crs="EPSG:28992")
+    shapes = [shapely.box(0.1, 0.1, 0.6, 0.6), shapely.Point(0.9, 0.9).buffer(0.001)]
+    fields = geopandas.GeoDataFrame(geometry=[*shapes, None], crs=data.crs)
+    fields.to_file(tmp_path / "fields.gpkg")
+    sites = {"frame": fields, "file": tmp_path / "fields.gpkg", "shapes": shapes}[form]
+    asked = find_places(data, sites).asked
+    large, small = (asked[shapely.intersects_xy(shape, asked)] for shape in shapes)
+    assert len(large) == len(small) == len(asked) / 2
+    assert large.std(axis=0) == pytest.approx([0.5 / np.sqrt(12)] * 2, rel=0.1)
+    assert "the sites that were given" in choose(data, sites=sites)[1].heading
+
+
 def test_the_part_of_a_large_survey_keeps_a_rare_variable_and_the_close_pairs():
     x, y = np.divmod(np.arange(90_000.0), 300)
     table = pd.DataFrame({"x": x, "y": y, "dense": x + y, "rare": np.where(x == y, x, np.nan)})
-    part = manageable(Observations(table, ["x", "y"]))
+    part = trial_subset(Observations(table, ["x", "y"]))
     assert len(part) <= MOST_VALUES
     assert part.frame["rare"].count() == 300
     assert (cdist(part.sites, part.sites) == 1).any(axis=1).mean() > 0.6
@@ -248,7 +288,9 @@ def test_estimates_from_all_the_data_stand_unless_they_predict_worse(spoilt, mon
     table, rng = survey(300)
     if spoilt:
         table.loc[100:, "a"] = rng.normal(size=200)
-    monkeypatch.setattr("cokrige.selection.search.manageable", lambda data: data.subset(range(100)))
+    monkeypatch.setattr(
+        "cokrige.selection.search.trial_subset", lambda data: data.subset(range(100))
+    )
     fit, comparison = choose(Observations(table, ["x", "y"]))
     assert len(fit.data) == 300
     assert (fit.parameters["status"] == "fixed").all() == spoilt

@@ -103,30 +103,30 @@ def plainest(data: Observations) -> Candidate:
     return Candidate()
 
 
-def other_means(held: Candidate, data: Observations) -> dict[str, Candidate]:
+def other_means(best: Candidate, data: Observations) -> dict[str, Candidate]:
     """Return the candidates whose mean has more terms, by what they add."""
-    unused = tuple(name for name in data.covariates if name not in held.covariates)
+    unused = tuple(name for name in data.covariates if name not in best.covariates)
     changes = {
-        f"covariate {name}": replace(held, covariates=(*held.covariates, name)) for name in unused
+        f"covariate {name}": replace(best, covariates=(*best.covariates, name)) for name in unused
     }
-    if len(unused) > 1 and not held.covariates:
-        changes["all covariates"] = replace(held, covariates=unused)
-    if not held.trend:
-        changes["trend"] = replace(held, trend=True)
+    if len(unused) > 1 and not best.covariates:
+        changes["all covariates"] = replace(best, covariates=unused)
+    if not best.trend:
+        changes["trend"] = replace(best, trend=True)
     return changes
 
 
-def other_directions(held: Candidate, data: Observations) -> dict[str, Candidate]:
+def other_directions(best: Candidate, data: Observations) -> dict[str, Candidate]:
     """Return the same model with anisotropy, where the space allows it."""
-    if held.anisotropy or data.lonlat or len(data.coords) == 1:
+    if best.anisotropy or data.lonlat or len(data.coords) == 1:
         return {}
-    return {"anisotropy": replace(held, anisotropy=True)}
+    return {"anisotropy": replace(best, anisotropy=True)}
 
 
-def other_families(held: Candidate, data: Observations) -> dict[str, Candidate]:
+def other_families(best: Candidate, data: Observations) -> dict[str, Candidate]:
     """Return the candidates with another kernel, a second structure, or other links."""
     count, families = len(data.variables), []
-    if held.family == "exponential":
+    if best.family == "exponential":
         families += ["spherical", "Matérn 1"]
         if count <= _MOST_FOR_TWO_STRUCTURES:
             families += TWO_STRUCTURES
@@ -135,6 +135,6 @@ def other_families(held: Candidate, data: Observations) -> dict[str, Candidate]:
             # Where every sample is complete, its map is all but that of separate fields.
             families += [CONDITIONAL] if np.isnan(data.values).any() else []
     # Smoother kernels overshoot more, so they must beat one that is smooth already.
-    elif held.family in ("Matérn 1", "Matérn 3/2 + exponential"):
+    elif best.family in ("Matérn 1", "Matérn 3/2 + exponential"):
         families += ["Matérn 3/2", "Matérn 5/2"]
-    return {family: replace(held, family=family) for family in families}
+    return {family: replace(best, family=family) for family in families}

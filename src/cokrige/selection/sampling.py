@@ -35,7 +35,7 @@ def _some_samples(data: Observations) -> Observations:
     return data.subset(kept)
 
 
-def manageable(data: Observations) -> Observations:
+def trial_subset(data: Observations) -> Observations:
     """Return the data, or a part of them that is quick to fit many times."""
     if len(data.variables) > MOST_VARIABLES:
         data = _some_variables(data)

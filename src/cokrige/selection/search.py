@@ -20,22 +20,22 @@ from cokrige.selection.candidates import (
     other_means,
     plainest,
 )
-from cokrige.selection.judging import BETTER, WORSE, Judge, appoint_judge
 from cokrige.selection.places import find_places
 from cokrige.selection.report import Comparison
-from cokrige.selection.sampling import manageable
-from cokrige.selection.trials import METHOD, Trial, examine, run_trial
+from cokrige.selection.sampling import trial_subset
+from cokrige.selection.scoring import BETTER, WORSE, Scorer, build_scorer
+from cokrige.selection.trials import METHOD, Trial, check_candidate, evaluate, run_trial
 from cokrige.support.arrays import Array
 from cokrige.support.parallel import run_jobs
 from cokrige.support.process import keeps_warning_filters
 
 
 def _attempt(
-    data: Observations, watched: Array, start: Mapping[str, Any], candidate: Candidate
+    part: Observations, checked: Array, start: Mapping[str, Any], candidate: Candidate
 ) -> Trial | str:
     """Return the trial of a candidate, or the reason why these data do not allow one."""
     try:
-        return run_trial(data, watched, candidate, start)
+        return run_trial(part, checked, candidate, start)
     except InputError as refusal:
         return str(refusal)
 
@@ -46,28 +46,43 @@ class _Search:
 
     data: Observations
     part: Observations
-    watched: Array
-    judge: Judge
-    held: Trial
+    checked: Array
+    scorer: Scorer
+    best: Trial
     executor: Executor | None
     progress: bool
     rows: dict[Candidate, dict[str, Any]] = field(default_factory=dict)
     refit_declined: bool = False
 
-    def note(self, candidate: Candidate, trial: Trial | None, verdict: str) -> None:
+    def record(self, candidate: Candidate, trial: Trial | None, verdict: str) -> None:
         row: dict[str, Any] = {"mean": candidate.mean_name, "covariance": candidate.covariance_name}
         row["parameters"] = trial and trial.parameters
-        row["CRPS"] = trial and self.judge.score(trial)
-        row["coverage"] = trial and self.judge.coverage(trial)
+        row["CRPS"] = trial and self.scorer.score(trial)
+        row["coverage"] = trial and self.scorer.coverage(trial)
         self.rows[candidate] = row | {"verdict": verdict}
+
+    def _suits_all_variables(self, candidate: Candidate) -> bool:
+        """Whether the variables that the trials leave out allow a candidate. If not, record why."""
+        if self.part.variables == self.data.variables:
+            return True
+        try:
+            check_candidate(self.data, candidate)
+        except InputError as refusal:
+            self.record(candidate, None, f"not fitted: {refusal}")
+            return False
+        return True
 
     def improve(self, changes: Callable[[Candidate, Observations], dict[str, Candidate]]) -> None:
         """Take the best of the clearly better changes, until there is none."""
         useless: set[str] = set()
         while True:
-            offered = changes(self.held.candidate, self.data)
-            offered = {name: each for name, each in offered.items() if name not in useless}
-            job = partial(_attempt, self.part, self.watched, self.held.directions)
+            offered = changes(self.best.candidate, self.data)
+            offered = {
+                name: candidate
+                for name, candidate in offered.items()
+                if name not in useless and self._suits_all_variables(candidate)
+            }
+            job = partial(_attempt, self.part, self.checked, self.best.directions)
             jobs = list(offered.values())
             trials = run_jobs(
                 job, jobs, executor=self.executor, label="Candidates", progress=self.progress
@@ -75,23 +90,23 @@ class _Search:
             better = []
             for (name, candidate), trial in zip(offered.items(), trials, strict=True):
                 if isinstance(trial, str):
-                    self.note(candidate, None, f"not fitted: {trial}")
+                    self.record(candidate, None, f"not fitted: {trial}")
                     useless.add(name)
                     continue
-                verdict = self.judge.verdict(trial, self.held)
-                self.note(candidate, trial, verdict)
+                verdict = self.scorer.verdict(trial, self.best)
+                self.record(candidate, trial, verdict)
                 if verdict == BETTER:
                     better.append(trial)
                 elif verdict == WORSE:
                     useless.add(name)
             if not better:
                 return
-            self.held = min(better, key=self.judge.score)
-            self.note(self.held.candidate, self.held, "kept")
+            self.best = min(better, key=self.scorer.score)
+            self.record(self.best.candidate, self.best, "kept")
 
     def fit_winner(self, standard_errors: bool) -> Fit:
         """Fit the winner to all the data, unless that spoils it."""
-        held, winner = self.held, self.held.candidate
+        best, winner = self.best, self.best.candidate
         data = self.data.with_covariates(winner.mean(self.data))
         fit = partial(
             fit_quietly,
@@ -104,22 +119,22 @@ class _Search:
         if self.part.variables != data.variables:
             return fit(winner.model(data))
         # Starting from the trial's estimates keeps to the mode that was judged.
-        refit = fit(winner.model(data), start=held.model.parameters)
+        refit = fit(winner.model(data), start=best.model.parameters)
         if self.part is self.data:
             return refit
         # No model is true. The likelihood of dense data attends to the finest detail, and may
         # give up the broad structure that bridges a gap, so the new estimates are judged too.
-        again = examine(self.part, self.watched, winner, refit.model, held.parameters)
-        loss = self.judge.gain(held, over=again)
+        again = evaluate(self.part, self.checked, winner, refit.model, best.parameters)
+        loss = self.scorer.gain(best, over=again)
         self.refit_declined = loss.size > 2 * loss.standard_error
-        return fit(held.model) if self.refit_declined else refit
+        return fit(best.model) if self.refit_declined else refit
 
     def _reason(self) -> str:
-        winner, plain = self.held.candidate, self.judge.plain
+        winner, plain = self.best.candidate, self.scorer.plain
         name = f"Chose the covariance “{winner.covariance_name}” and the mean “{winner.mean_name}”"
-        if self.held is plain:
+        if self.best is plain:
             return f"{name}: it is the plainest model, and no other is clearly better."
-        gain = self.judge.gain(self.held, over=plain)
+        gain = self.scorer.gain(self.best, over=plain)
         return (
             f"{name}: it scores {gain.size:.1%} better than the plainest model (standard error "
             f"{gain.standard_error:.1%}), and no further change clearly helps."
@@ -127,7 +142,7 @@ class _Search:
 
     def comparison(self) -> Comparison:
         heading = (
-            f"Held-out predictions, weighted to stand for {self.judge.purpose}.\n"
+            f"Held-out predictions, weighted to stand for {self.scorer.purpose}.\n"
             "The CRPS is relative to the first model's, and lower is better."
         )
         if self.part is not self.data:
@@ -135,7 +150,7 @@ class _Search:
             heading += f", those of {', '.join(self.part.variables)}."
         if self.refit_declined:
             heading += "\nThe winner's estimates are fixed there: those from all predict worse."
-        self.note(self.held.candidate, self.held, "chosen")
+        self.record(self.best.candidate, self.best, "chosen")
         table = pd.DataFrame(self.rows.values()).astype({"parameters": "Int64"})
         return Comparison(heading, table, self._reason())
 
@@ -159,7 +174,8 @@ def select(
     Args:
         data: The observations. Their covariates are offered to the means, and may be declined.
         sites: Where predictions will be wanted, in any form that `Fit.predict` takes. Only the
-            coordinates are read. By default, the survey's own area and its missing values.
+            coordinates are read, and polygons stand for the places inside them. By default, the
+            survey's own area and its missing values.
         report: Is given the `Comparison`, which by default is printed. None drops it.
         standard_errors: As for `fit`.
         executor: Spreads the candidates over its workers. The result is the same without it.
@@ -171,12 +187,13 @@ def select(
     """
     if not isinstance(data, Observations):
         raise InputError(f"select needs Observations, not {type(data).__name__}.")
-    part = manageable(data)
+    check_candidate(data, plainest(data))
+    part = trial_subset(data)
     places = find_places(data, sites)
-    plain = run_trial(part, places.watched, plainest(data))
-    judge = appoint_judge(plain, part, data, places)
-    search = _Search(data, part, places.watched, judge, plain, executor, progress)
-    search.note(plain.candidate, plain, "plainest")
+    plain = run_trial(part, places.checked, plainest(data))
+    scorer = build_scorer(plain, part, data, places)
+    search = _Search(data, part, places.checked, scorer, plain, executor, progress)
+    search.record(plain.candidate, plain, "plainest")
     search.improve(other_means)
     search.improve(other_directions)
     search.improve(other_families)

@@ -6,20 +6,23 @@ from typing import Any
 
 import numpy as np
 
+from cokrige.core.estimators.scales import measure
 from cokrige.core.models.base import Model
+from cokrige.core.parameters.free import FreeParameters
 from cokrige.errors import InputError, silenced
 from cokrige.fitted.fit import Fit
 from cokrige.fitted.scores import score_each
 from cokrige.fitted.sites import like_nearest_samples
 from cokrige.fitting import fit, fit_quietly
 from cokrige.observations import Observations
+from cokrige.observations.matching import detrend
 from cokrige.selection.candidates import Candidate
 from cokrige.support.arrays import Array
 
 METHOD = "reml"
 
 _MOST_FITTED_EXACTLY = 1_000
-_MOST_EXAMINED_EXACTLY = 7_000
+_MOST_VALIDATED_EXACTLY = 7_000
 _NEIGHBOURS = 30
 _FEWEST_BLOCKS = 6
 
@@ -99,25 +102,35 @@ def _overshoot(fitted: Fit, places: Array) -> float:
     return float(worst)
 
 
-def examine(
-    data: Observations, watched: Array, candidate: Candidate, model: Model, parameters: int
+def evaluate(
+    data: Observations, checked: Array, candidate: Candidate, model: Model, parameters: int
 ) -> Trial:
     """Cross-validate a candidate at the estimates in `model`, with no warnings."""
     data = data.with_covariates(candidate.mean(data))
-    neighbours = _NEIGHBOURS if len(data) > _MOST_EXAMINED_EXACTLY else None
+    neighbours = _NEIGHBOURS if len(data) > _MOST_VALIDATED_EXACTLY else None
     with silenced():
         loglik = fit(model, data, neighbours=neighbours, progress=False).loglik
         fitted = fit(model, data, method=METHOD, neighbours=neighbours, progress=False)
         held_out = [_held_out(fitted, by, blocks) for by, blocks in ways_to_leave_out(data)]
-        overshoot = _overshoot(fitted, watched)
+        overshoot = _overshoot(fitted, checked)
     crps, covered, sd = np.stack(held_out, axis=1)
     return Trial(candidate, model, parameters, loglik, fitted.loglik, crps, covered, sd, overshoot)
 
 
+def check_candidate(data: Observations, candidate: Candidate) -> None:
+    """Refuse a candidate that these data do not allow, without the cost of fitting it."""
+    model = candidate.model(data).in_space(data.space)
+    with silenced():
+        detrended = detrend(model, data.with_covariates(candidate.mean(data)))
+    free = FreeParameters(model, measure(detrended.stacked, model))
+    if len(data) <= (unknown := free.size + len(detrended.trend.labels)):
+        raise InputError(f"There are {len(data)} values, too few for {unknown} parameters.")
+
+
 def run_trial(
-    data: Observations, watched: Array, candidate: Candidate, start: Mapping[str, Any] | None = None
+    data: Observations, checked: Array, candidate: Candidate, start: Mapping[str, Any] | None = None
 ) -> Trial:
-    """Fit a candidate from one start, and examine it."""
+    """Fit a candidate from one start, and cross-validate it."""
     fitted = fit_quietly(
         candidate.model(data),
         data.with_covariates(candidate.mean(data)),
@@ -129,4 +142,4 @@ def run_trial(
         progress=False,
     )
     parameters = int((fitted.parameters["status"] != "fixed").sum()) + len(fitted.coefficients)
-    return examine(data, watched, candidate, fitted.model, parameters)
+    return evaluate(data, checked, candidate, fitted.model, parameters)

@@ -1,9 +1,9 @@
 """Weighing held-out predictions so that they stand for the places that will be asked for.
 
-Leaving out one site flatters a model in a wide gap, and leaving out a block slanders it between
-close sites. So values are left out in several ways, and each prediction counts in proportion to
-the number of asked places that are as remote from the data. Remoteness is the standard error of
-the plainest model, which allows for distance, clustering and the other variables alike.
+Leaving out one site understates the errors in a wide gap, and leaving out a block overstates those
+between close sites. So values are left out in several ways, and each prediction counts in
+proportion to the number of asked places that are as remote from the data. Remoteness is the
+standard error of the plainest model, which allows for distance, clustering and the other variables.
 """
 
 from collections.abc import Iterator
@@ -21,9 +21,9 @@ from cokrige.selection.places import Places
 from cokrige.selection.trials import Trial
 from cokrige.support.arrays import Array, Index
 
-BETTER, WEAK, WORSE, WILD = "runner-up", "weak evidence", "no better", "map overshoots"
+BETTER, WEAK, WORSE, OVERSHOOTS = "runner-up", "weak evidence", "no better", "map overshoots"
 
-_CLEAR, _DECISIVE = 0.01, 0.001
+_TEST_LEVEL, _STRICT_TEST_LEVEL = 0.01, 0.001
 _MOST_OVERSHOOT = 0.5
 _GRADES = 8
 _REGIONS = 40
@@ -36,11 +36,11 @@ class Gain(NamedTuple):
     standard_error: float
 
 
-def _p_value(trial: Trial, held: Trial) -> float:
+def _p_value(trial: Trial, best: Trial) -> float:
     """Test the ratio of likelihoods. Another kernel counts as one more parameter."""
-    same_mean = trial.candidate.mean_name == held.candidate.mean_name
-    rise = trial.restricted - held.restricted if same_mean else trial.loglik - held.loglik
-    return float(stats.chi2.sf(2 * rise, max(trial.parameters - held.parameters, 1)))
+    same_mean = trial.candidate.mean_name == best.candidate.mean_name
+    rise = trial.restricted - best.restricted if same_mean else trial.loglik - best.loglik
+    return float(stats.chi2.sf(2 * rise, max(trial.parameters - best.parameters, 1)))
 
 
 def _remoteness(plain: Trial, data: Observations, places: Places) -> Iterator[tuple[Array, Array]]:
@@ -55,19 +55,19 @@ def _remoteness(plain: Trial, data: Observations, places: Places) -> Iterator[tu
         yield mapped[f"{name}_sd"].to_numpy(), gaps
 
 
-def _matched(held_out: Array, asked: Array) -> Array:
+def _matching_weights(held_out: Array, asked: Array) -> Array:
     """Return weights that give each grade of remoteness the share that it has of `asked`."""
     edges = np.quantile(held_out, np.arange(1, _GRADES) / _GRADES)
     edges = np.unique(edges[edges > held_out.min()])
     grade = np.digitize(held_out, edges)
-    supply = np.bincount(grade.ravel(), minlength=_GRADES)
-    demand = np.bincount(np.digitize(asked, edges), minlength=_GRADES)
-    weights = demand[grade] / supply[grade] + 1e-12
+    held_out_counts = np.bincount(grade.ravel(), minlength=_GRADES)
+    asked_counts = np.bincount(np.digitize(asked, edges), minlength=_GRADES)
+    weights = asked_counts[grade] / held_out_counts[grade] + 1e-12
     return np.asarray(weights / weights.sum())
 
 
 @dataclass(frozen=True, eq=False)
-class Judge:
+class Scorer:
     """Scores trials by their weighted CRPS, with each variable in units of the plainest model's.
 
     Attributes:
@@ -105,22 +105,22 @@ class Judge:
         by_region = np.bincount(self.regions, (self.weights * (differences - size)).sum(axis=0))
         return Gain(size, float(np.linalg.norm(by_region)))
 
-    def verdict(self, trial: Trial, held: Trial) -> str:
-        """Say whether a trial should replace the one that is held."""
-        gain = self.gain(trial, over=held)
+    def verdict(self, trial: Trial, best: Trial) -> str:
+        """Say whether a trial should replace the best one so far."""
+        gain = self.gain(trial, over=best)
         if not gain.size > 0:
             return WORSE
         # Held-out errors are noisy, and the covariance has seen the values left out. So the
         # likelihood must agree, and be decisive where the gain is within its standard error.
-        level = _CLEAR if gain.size > gain.standard_error else _DECISIVE
-        if _p_value(trial, held) > level:
+        level = _TEST_LEVEL if gain.size > gain.standard_error else _STRICT_TEST_LEVEL
+        if _p_value(trial, best) > level:
             return WEAK
-        # Held-out values lie among the data, so they cannot show a map that runs wild beside them.
-        return WILD if trial.overshoot > held.overshoot + _MOST_OVERSHOOT else BETTER
+        # Held-out values lie among the data, so they cannot show a map that overshoots beside them.
+        return OVERSHOOTS if trial.overshoot > best.overshoot + _MOST_OVERSHOOT else BETTER
 
 
-def appoint_judge(plain: Trial, part: Observations, data: Observations, places: Places) -> Judge:
-    """Return the judge of trials on a `part` of the data."""
+def build_scorer(plain: Trial, part: Observations, data: Observations, places: Places) -> Scorer:
+    """Weight the held-out values of a `part` of the data to stand for the `places`."""
     variable, sample = np.nonzero(np.isfinite(part.values.T))
     remoteness = list(_remoteness(plain, data, places))
     missing = sum(len(in_gaps) for _, in_gaps in remoteness)
@@ -132,9 +132,11 @@ def appoint_judge(plain: Trial, part: Observations, data: Observations, places: 
         gaps = sound & (variable == number)
         maps = gaps.copy()
         gaps[1:], maps[0] = False, False
-        weights[maps] = _matched(plain.sd[maps], on_map) * (1 - gap_share) / len(remoteness)
+        share = (1 - gap_share) / len(remoteness)
+        weights[maps] = share * _matching_weights(plain.sd[maps], on_map)
         if len(in_gaps):
-            weights[gaps] = _matched(plain.sd[gaps], in_gaps) * gap_share * len(in_gaps) / missing
+            share = gap_share * len(in_gaps) / missing
+            weights[gaps] = share * _matching_weights(plain.sd[gaps], in_gaps)
         own = gaps | maps
         units[own] = np.average(losses[own], weights=weights[own])
     positions = part.space.embed(part.sites)
@@ -143,4 +145,4 @@ def appoint_judge(plain: Trial, part: Observations, data: Observations, places: 
     purpose = "the sites that were given" if places.given else "the survey's own area"
     if gap_share:
         purpose += " and its missing values"
-    return Judge(plain, weights, units, regions, purpose)
+    return Scorer(plain, weights, units, regions, purpose)
