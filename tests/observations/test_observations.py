@@ -4,6 +4,7 @@ import pytest
 
 import cokrige
 from cokrige import InputError, Observations
+from cokrige.errors import CokrigeWarning
 
 TABLE = pd.DataFrame({"x": [5.0, 5.1, 5.3], "y": [52.0, 52.2, 52.1], "a": [1.0, 2.0, 4.0]})
 MODEL = cokrige.LCM(["a"], [cokrige.Exponential(1.0, 20.0)], nugget=[0.1])
@@ -38,7 +39,8 @@ def test_a_height_is_a_coordinate_only_if_it_varies_and_is_projected():
     assert Observations(points([1, 2, 3])).variables == ("a",)
     assert Observations(points([1, 2, 3])).coords == ("x", "y")
     assert Observations(points([0, 0, 0]).to_crs(28992)).coords == ("x", "y")
-    assert Observations(points([1, 2, 3]).to_crs(28992)).coords == ("x", "y", "z")
+    with pytest.warns(CokrigeWarning, match="have heights"):
+        assert Observations(points([1, 2, 3]).to_crs(28992)).coords == ("x", "y", "z")
 
 
 def test_text_is_classes_unless_it_is_mostly_numbers():

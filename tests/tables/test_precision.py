@@ -33,6 +33,11 @@ def test_classes_that_are_one_number_get_a_warning_only_as_classes(tmp_path, cod
         Observations(tmp_path / "a.csv", "x", "v", factors="unit")
 
 
+def test_other_digits_or_a_bare_zero_make_no_other_class(tmp_path):
+    (tmp_path / "a.csv").write_text("x;v;unit\n0;1;1.1\n1;3;１．１\n2;2;2\n3;5;2.0\n", "utf-8")
+    assert Observations(tmp_path / "a.csv", "x", "v", factors="unit").frame["unit"].nunique() == 2
+
+
 def test_a_long_key_keeps_its_digits(tmp_path):
     text = "parcel,v\n123456789012345679,1\n,2\n123456789012345678,3\n"
     (tmp_path / "a.csv").write_text(text)

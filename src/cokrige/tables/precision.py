@@ -1,5 +1,6 @@
 """What a cell loses when it is stored as a number: the digits of a code, or its spelling."""
 
+import unicodedata
 from collections.abc import Sequence
 
 import numpy as np
@@ -39,7 +40,7 @@ def merged_spellings(cells: Cells, values: NDArray[np.float64]) -> list[str]:
     first: dict[float, str] = {}
     for row in np.flatnonzero(~pd.Index(cells, dtype=object).duplicated()):
         # Programs write the same whole number with and without a decimal.
-        spelling = cells[row].removesuffix(".0").removesuffix(",0")
+        spelling = unicodedata.normalize("NFKC", cells[row]).replace(",", ".").removesuffix(".0")
         if first.setdefault(values[row], spelling) != spelling:
             return [first[values[row]], spelling]
     return []
