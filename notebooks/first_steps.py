@@ -3,8 +3,10 @@
 #   cokrige:
 #     seconds: 20
 #     variant:
-#       parameters: {length: 0.5, smoothness: 0.5, nugget: 0.03}
-#       expect: "a range of 0.5 km"
+#       parameters: {length: 1.5, nugget: 0.001}
+#       expect: "a range of 1.5 km"
+#       overturns: "honest about what remains"
+#       gone: ["a curve through them", "fitted by eye", "Here is a surprise"]
 # ---
 
 # %% [markdown]
@@ -42,7 +44,7 @@ import cokrige
 from cokrige import LCM, Matern, Observations
 from cokrige.chapters import Chapter
 
-chapter = Chapter("first_steps", globals())  # puts figures and findings on the page
+chapter = Chapter("first_steps", globals(), recheck=True)  # puts figures and findings on the page
 
 corner = [178_400, 329_600]  # of the map, in metres on the Dutch grid
 soil = cokrige.datasets.table("meuse")
@@ -205,7 +207,7 @@ reach = min(np.sqrt(8 * smoothness) * length, 1.5)
 
 figure, axes = plt.subplots(figsize=(7.5, 3.5))
 axes.plot(empirical["distance"], gamma, "o", label="from the pairs")
-axes.plot(h, curve, label="a model, fitted by eye")
+axes.plot(h, curve, label=chapter.text("[[all but seed: a model, fitted by eye || your model]]"))
 for level in (nugget, nugget + sill):
     axes.axhline(level, color="0.7", linewidth=0.8, linestyle=":")
 arrow = {"arrowstyle": "<->", "shrinkA": 0, "shrinkB": 0, "color": "0.2"}
@@ -222,8 +224,16 @@ chapter.figure(
     figure,
     "The variogram of log zinc. Samples grow less alike with distance, until distance stops "
     "mattering.",
-    alt="Dots that rise from a small positive value and level off, with a curve through them. "
-    "Arrows mark the nugget at the bottom, the sill above it and the distance of the rise.",
+    alt="Dots that rise from a small positive value and level off, "
+    "[[all but seed: with a curve through them || and the curve of the model]]. Arrows mark the "
+    "nugget at the bottom, the sill above it and the distance of the rise.",
+)
+misfit = np.abs(np.interp(empirical["distance"], h, curve) - gamma).mean() / np.mean(gamma)
+chapter.finding(
+    misfit < 0.15,
+    "The curve is a model, and it runs close to the dots.",
+    otherwise=f"The model's curve misses the dots by {misfit:.0%} of their height, on average. The "
+    "maps and intervals below rest on that curve.",
 )
 
 # %% [markdown]
@@ -293,8 +303,50 @@ chapter.figure(
 # %% [markdown]
 # The sill sets the height of the swings, and the range their width. The smoothness decides
 # whether they are jagged or round, and the nugget adds fuzz that belongs to the measurements and
-# not to the field.
-#
+# not to the field. Now turn the knobs yourself. The range is not adjusted here, so more smoothness
+# also widens the swings.
+
+# %% tags=["hide-input", "nbval-ignore-output"]
+from IPython.display import HTML
+
+from cokrige.chapters.curves import Panel, curve_sliders
+
+steps, separations = np.linspace(0, 4, 161), np.linspace(0, 1.5, 41)
+
+
+def matern_frame(new_sill, new_range, new_smoothness, new_nugget):
+    kernel = Matern(new_sill, new_range, new_smoothness)
+    matrix = new_sill * kernel.correlation(np.abs(steps - steps[:, None]))
+    field = np.linalg.cholesky(matrix + 1e-10 * np.eye(len(steps))) @ normals[0, : len(steps)]
+    return {
+        "variogram": new_nugget + new_sill * (1 - kernel.correlation(separations)),
+        "the field": field,
+        "measurements": field + np.sqrt(new_nugget) * normals[1, : len(steps)],
+        "caption": "The field at two sites 300 m apart has a correlation of "
+        f"{float(kernel.correlation(0.3)):.2f}.",
+    }
+
+
+matern_stops = {
+    "Sill σ²": [0.25, 1, 2],
+    "Range ℓ (km)": [0.05, 0.1, 0.2, 0.4],
+    "Smoothness ν": [0.5, 1, 1.5, 2.5],
+    "Nugget": [0, 0.05, 0.2],
+}
+matern_panels = [
+    Panel("The variogram", "Distance (km)", separations, {"variogram": "line"}),
+    Panel(
+        "A simulated walk", "Position (km)", steps, {"measurements": "thin", "the field": "line"}
+    ),
+]
+described = "A Matérn variogram, and a simulated walk across a field that has it."
+HTML(
+    curve_sliders(
+        matern_frame, matern_stops, matern_panels, start=[1, 0.2, 1.5, 0.05], alt=described
+    )
+)
+
+# %% [markdown]
 # In symbols, with $x = h / \ell$, the Matérn covariance is
 #
 # $$
@@ -310,9 +362,10 @@ chapter.figure(
 # | 3/2 | $(1 + x)\, e^{-x}$ | has a slope |
 # | 5/2 | $(1 + x + x^2 / 3)\, e^{-x}$ | has a slope and a curvature |
 #
-# Here is the covariance function behind the curve that we fitted by eye, with a check of the
-# table's middle row. The values of `sill`, `length` (the range), `smoothness` and `nugget` are the
-# chapter's parameters. They are folded away at the top of the page, and are yours to change.
+# Here is the covariance function behind [[all but seed: the curve that we fitted by eye || your
+# curve]], with a check of the table's middle row. The values of `sill`, `length` (the range),
+# `smoothness` and `nugget` are the chapter's parameters. They are folded away at the top of the
+# page, and are yours to change.
 
 # %%
 matern = Matern(sill, length, smoothness)
@@ -360,8 +413,8 @@ axes.set(xlim=span[[0, -1]], ylim=(0, 1.05))
 chapter.figure(
     figure,
     "One covariance function, and its three ranges.",
-    alt="A falling correlation curve with three marked points, high on the curve, in the middle "
-    "and near its foot.",
+    alt="A falling correlation curve with three marked [[smoothness: points, high on the curve, in "
+    "the middle and near its foot || points]].",
 )
 
 # %% [markdown]
@@ -369,8 +422,9 @@ chapter.figure(
 #   and in the library. {cite:t}`cressie2016` use its inverse, the *scale* $\kappa = 1 / \ell$.
 # - **$\phi = 2 \sqrt\nu\, \ell$** is the range of {cite:t}`zhang2007`. The factor keeps the curve's
 #   width about the same when the smoothness changes.
-# - **$\sqrt{8 \nu} / \kappa$** is where the correlation is down to about 0.14, and so where
-#   the eye sees a variogram level off. The 2016 paper's preprint {cite:p}`cressie2015` reports it.
+# - **$\sqrt{8 \nu} / \kappa$** is where the correlation is down to about [[smoothness: 0.14 || a
+#   tenth]], and so where the eye sees a variogram level off. The 2016 paper's preprint
+#   {cite:p}`cressie2015` reports it.
 #
 # Before you copy a range from a paper or a program, find out which one it is.
 #
@@ -397,11 +451,15 @@ chapter.figure(
     figure,
     "The weight of each sample in the prediction at the star. On the map a marker's area is the "
     "size of its weight. Circles are positive and squares negative.",
-    alt="A map on which the few samples around a star have large markers, and a plot of weights "
-    "that fall to zero within a few hundred metres and dip slightly below it.",
+    alt="[[all but seed: A map on which the few samples around a star have large markers, and a "
+    "plot of weights that fall to zero within a few hundred metres and dip slightly below it. || A "
+    "map of the weights around a star, and a plot of them against distance.]]",
 )
 chapter.finding(
-    share[away < 0.25].sum() > 0.9 and np.abs(share[away > 0.3]).max() < 0.05 and share.min() < 0,
+    share[away < 0.25].sum() > 0.9
+    and np.abs(share[away > 0.3]).max() < 0.05
+    and share.min() < 0
+    and matern.correlation(0.3) > 0.4,
     f"The {(away < 0.25).sum()} samples within 250 m do nearly all the work. Those behind them are "
     "well correlated with the spot too, but have little to add once the inner ring is known. Some "
     "even get a negative weight, as a predictor can in any multiple regression.",
@@ -471,15 +529,16 @@ right.set(title="Standard error")
 chapter.figure(
     figure,
     "Kriging gives two maps: what we expect, and how far to trust it. White dots are samples.",
-    alt="A smooth map of zinc that is highest along the river, and a map of standard errors that "
-    "are lowest among the samples and highest at the edges.",
+    alt="[[all but seed: A smooth map of zinc that is highest along the river, and a map of "
+    "standard errors that are lowest among the samples and highest at the edges. || A map of "
+    "predicted zinc, and a map of its standard errors.]]",
 )
 chapter.finding(
     np.corrcoef(prediction, plain["dist"])[0, 1] < -0.6
     and np.corrcoef(standard_error, cdist(cells, sites).min(axis=1))[0, 1] > 0.8,
     "Nobody told the model where the river is, yet the zinc follows its bank. The standard error "
     f"is as low as {standard_error.min():.2f} where samples crowd together, and rises to "
-    f"{standard_error.max():.2f} at the edge, far from any.",
+    f"{standard_error.max():.2f} far from any.",
 )
 
 # %% [markdown]
@@ -504,10 +563,10 @@ Sigma = C(distances) + nugget * np.eye(n)
 guesses = mu + np.array([left_out(Sigma, z - mu, i) for i in range(n)])
 
 check = by_eye.cross_validate()
+score = check.scores.loc["log_zinc"]
 assert np.allclose(guesses, check.predictions["mean"])
 
 # %% tags=["remove-input"]
-score = check.scores.loc["log_zinc"]
 chapter.say(
     f"The root mean squared prediction error, or *RMSPE*, is {score['RMSPE']:.3f}. Always guessing "
     f"the mean would give {z.std():.3f}. We can test the standard errors too. With the nugget "
@@ -515,9 +574,18 @@ chapter.say(
     "of the hidden values. That share is called their *coverage*."
 )
 chapter.finding(
-    score["RMSPE"] < 0.6 * z.std() and abs(score["coverage"] - 0.95) < 0.035,
-    "So kriging nearly halves the error, and is honest about what remains. The test is a "
-    "little kind, because we chose the mean and the curve with all the samples in view.",
+    score["RMSPE"] < 0.6 * z.std(),
+    f"So kriging cuts the error by {1 - score['RMSPE'] / z.std():.0%}.",
+    otherwise=f"Kriging's error is as much as {score['RMSPE'] / z.std():.0%} of the error of the "
+    "mean.",
+)
+chapter.finding(
+    abs(score["coverage"] - 0.95) < 0.035,
+    "Its intervals are honest about what remains. The test is a little kind, because we chose the "
+    "mean and the curve with all the samples in view.",
+    otherwise=f"A coverage of {score['coverage']:.0%} is not the 95% that was promised. This "
+    f"model's intervals are too {'narrow' if score['coverage'] < 0.95 else 'wide'}, so do not "
+    "trust its standard errors.",
 )
 
 # %% [markdown]
@@ -551,17 +619,19 @@ both = pd.DataFrame(
         "log L": [by_eye.loglik, best.loglik],
         "RMSPE": [score["RMSPE"], best.cross_validate().scores.loc["log_zinc", "RMSPE"]],
     },
-    pd.Index(["By eye", "Maximum likelihood"], name="Fit"),
+    pd.Index([chapter.text("[[all but seed: By eye || Yours]]"), "Maximum likelihood"], name="Fit"),
 )
 chapter.table(both, {"Sill": 1, "log L": 1, "RMSPE": 3})
 ratio = both.iloc[1] / both.iloc[0]
 chapter.finding(
     ratio["Sill"] > 2 and ratio["Range (km)"] > 1.8 and abs(ratio["RMSPE"] - 1) < 0.03,
-    "Here is a surprise. The likelihood prefers twice our range and more than twice our sill, and "
-    "yet predicts hardly any better. Kriging leans on near neighbours, so what matters is how the "
-    "variogram starts, and a higher sill with a longer range starts in much the same way. One "
-    "small region can seldom tell the two apart {cite:p}`zhang2004`, so do not read much into "
-    "either alone.",
+    f"Here is a surprise. The likelihood prefers {ratio['Range (km)']:.1f} times our range and "
+    f"{ratio['Sill']:.1f} times our sill, and yet predicts hardly any better. Kriging leans on "
+    "near neighbours, so what matters is how the variogram starts, and a higher sill with a longer "
+    "range starts in much the same way. One small region can seldom tell the two apart "
+    "{cite:p}`zhang2004`, so do not read much into either alone.",
+    otherwise=f"The likelihood prefers {ratio['Range (km)']:.2g} times your range and "
+    f"{ratio['Sill']:.2g} times your sill. Its RMSPE is {ratio['RMSPE']:.0%} of yours.",
 )
 
 # %% [markdown]
@@ -652,13 +722,78 @@ panels[0].set(ylabel="Measured log zinc")
 chapter.figure(
     figure,
     "Each sample of zinc against its prediction from the rest. The closer to the line, the better.",
-    alt="Three scatter plots about a diagonal. The first two look alike, and the third is tighter.",
+    alt="Three scatter plots about a diagonal. [[smoothness: The first two look alike, and the "
+    "third is tighter.]]",
 )
 chapter.finding(
     abs(errors[1] / errors[0] - 1) < 0.02 and errors[2] < 0.85 * errors[0],
     "Elevations at the other sites buy nothing, since we have the zinc itself there. The "
     f"elevation at the site cuts the error by {1 - errors[2] / errors[0]:.0%}. **A second variable "
     "helps most where it was measured and the first was not.**",
+)
+
+# %% [markdown]
+# ### What a second variable buys
+#
+# Try that on a simulated line. The first variable is measured at six sites, and so is the second.
+# One slider sets their correlation. The other adds sites at which only the second is measured.
+# Which slider helps while the other is at zero?
+
+# %% tags=["hide-input", "nbval-ignore-output"]
+line = np.linspace(0, 4, 129)
+sampled = np.array([6, 22, 38, 54, 106, 122])
+R = Matern(1.0, 0.2, 1.5).correlation(np.abs(line - line[:, None]))
+drawn = np.random.default_rng([seed, 1]).normal(size=(len(line), 2))
+first, unrelated = (np.linalg.cholesky(R + 1e-10 * np.eye(len(line))) @ drawn).T
+
+
+def cokrige_line(correlation, extra):
+    """Return the cells where the second variable is measured, the weights and the errors."""
+    others = np.union1d(sampled, np.linspace(0, 128, extra).astype(int))
+    rows = np.concatenate([sampled, len(line) + others])
+    blocks = np.kron([[1, correlation], [correlation, 1]], R)
+    c = blocks[rows, : len(line)]
+    w = np.linalg.solve(blocks[np.ix_(rows, rows)], c)
+    return others, w, np.sqrt(np.clip(1 - np.sum(w * c, axis=0), 0, None))
+
+
+def expected_error(correlation, extra):
+    return np.sqrt(np.mean(cokrige_line(correlation, extra)[2] ** 2))
+
+
+def second_frame(correlation, extra):
+    second = correlation * first + np.sqrt(1 - correlation**2) * unrelated
+    others, w, sd = cokrige_line(correlation, extra)
+    mean = w.T @ np.concatenate([first[sampled], second[others]])
+    positions = np.arange(len(line))
+    return {
+        "true": first,
+        "cokriged": mean,
+        "95% interval": [mean - 1.96 * sd, mean + 1.96 * sd],
+        "measured": np.where(np.isin(positions, sampled), first, np.nan),
+        "second": np.where(np.isin(positions, others), second, np.nan),
+        "caption": f"The expected error of cokriging is {expected_error(correlation, extra):.2f}. "
+        f"That of kriging is {expected_error(0, 0):.2f}.",
+    }
+
+
+second_stops = {"Correlation": [0, 0.3, 0.5, 0.7, 0.8, 0.9, 0.99], "Extra sites": [0, 5, 9, 17, 33]}
+of_first = {"95% interval": "band", "true": "thin", "cokriged": "line", "measured": "dots"}
+second_panels = [
+    Panel("The first variable", "Position (km)", line, of_first),
+    Panel("Measurements of the second", "Position (km)", line, {"second": "dots"}),
+]
+pictured = "A true and a cokriged curve with an interval, above the data on a second variable."
+HTML(curve_sliders(second_frame, second_stops, second_panels, start=[0.8, 17], alt=pictured))
+
+# %%
+chapter.finding(
+    np.allclose([expected_error(0.99, 0), expected_error(0, 33)], expected_error(0, 0))
+    and expected_error(0.9, 33) < 0.5 * expected_error(0, 0),
+    "Neither does. With one range for both variables and no nugget, a second variable at the same "
+    "sites adds nothing, however strong the correlation. Together they help: a correlation of 0.9 "
+    f"and 33 extra sites cut the expected error from {expected_error(0, 0):.2f} to "
+    f"{expected_error(0.9, 33):.2f}.",
 )
 
 # %% [markdown]
@@ -729,4 +864,22 @@ chapter.finding(
     rmspe["value"] < errors[0] / 2 and abs(rmspe["site"] / errors[0] - 1) < 0.03,
     "Lead from the same sample removes more than half of kriging's error. Lead from the other "
     "sites alone is as useless as their elevations were, however close the two metals are.",
+    otherwise=f"Set these beside kriging's RMSPE of {errors[0]:.2f}. The first shows what lead "
+    "from the same sample buys, and the second what lead from the other sites buys.",
 )
+
+# %% [markdown]
+# ## An open problem
+#
+# Zinc is highest along the river, yet we gave every site the same mean. The column `dist` holds
+# each sample's distance from the river. Regress log zinc on its square root, and krige the
+# residuals with a variogram of their own. What happens to the sill and the range, and why? Does the
+# RMSPE fall? Does the elevation at the site still help, once the distance is known?
+#
+# ## Further reading
+#
+# - {cite:t}`isaaks1989` introduce variograms and kriging gently, on one data set.
+# - {cite:t}`cressie1993` and {cite:t}`chiles1999` are the standard references, and
+#   {cite:t}`wackernagel1995` is the one for several variables.
+# - {cite:t}`stein1999` explains why the start of the variogram is what matters for prediction.
+# - {cite:t}`pebesma2004` describes gstat, the R package with which these data are usually analysed.
