@@ -1,11 +1,12 @@
 """Prediction from large data."""
 
 from collections.abc import Callable, Sequence
-from functools import cached_property
+from functools import cache, cached_property
 from typing import Any
 
 import numpy as np
 from scipy import sparse
+from scipy.sparse.linalg import splu
 
 from cokrige.core.covariance.terms import Covariance
 from cokrige.core.engines.factor import Factor
@@ -13,7 +14,7 @@ from cokrige.core.engines.regression import Regression, regress
 from cokrige.core.samples.points import Points
 from cokrige.core.samples.vector import DataVector
 from cokrige.large.neighbours.draws import draw_given
-from cokrige.large.neighbours.iteration import data_fields, estimate_mean
+from cokrige.large.neighbours.iteration import MeanWeights, data_fields
 from cokrige.large.sums import SumsFromNeighbours
 from cokrige.large.tiles import held_out
 from cokrige.large.tiles.aggregates import Aggregates, Neighbourhood
@@ -27,7 +28,7 @@ AGGREGATES = 2_500
 _LARGEST_BLOCK = 200
 """The most values whose block of the precision matrix is inverted."""
 _SMALL_SHARE = 0.02
-"""A held-out group under this share of the values moves the mean too little to factorise anew."""
+"""A held-out group under this share of the values moves the mean too little to weigh anew."""
 
 
 class VecchiaFactor(Factor):
@@ -88,7 +89,12 @@ class VecchiaFactor(Factor):
         if not stacked.design.size or neighbours >= len(stacked.values) - 1:
             return self.regression()
         with serial_blas():
-            return estimate_mean(self, data_fields(stacked, self._covariance, neighbours))
+            mean = self._mean_weights()
+            return mean.regression(mean.weights)
+
+    def _mean_weights(self) -> MeanWeights:
+        # The fields are as large as U, so they are not kept.
+        return MeanWeights(self, data_fields(self.stacked, self._covariance, self._neighbours))
 
     def krige_closely(
         self, targets: Points, design: Array, covariance: Covariance, mean: Regression
@@ -126,23 +132,27 @@ class VecchiaFactor(Factor):
             of_mean = (missed[..., 1:] ** 2).sum(axis=2) + (pull @ inverses * pull).sum(axis=2)
             variances[alike] = simple[alike] + of_mean
 
+        whole = cache(self._mean_weights)
         for group in groups:
-            if len(group) > _LARGEST_BLOCK and (mean := self._mean_without(group)):
+            if len(group) > _LARGEST_BLOCK and (mean := self._mean_without(group, whole)):
                 missed = (self.stacked.columns[group] - weighted[group]) @ mean.mixing
                 errors[group] = missed[:, 0]
                 variances[group] = simple[group] + (missed[:, 1:] ** 2).sum(axis=1)
         return errors, variances
 
-    def _mean_without(self, group: Index) -> Regression | None:
+    def _mean_without(self, group: Index, whole: Callable[[], MeanWeights]) -> Regression | None:
         """Estimate the mean from all but a large group, or return None if the rest cannot."""
         total, design = len(self.stacked.values), np.delete(self.stacked.design, group, axis=0)
         if design.size and np.linalg.matrix_rank(design) < design.shape[1]:
             return None
         if len(group) < _SMALL_SHARE * total or not design.size:
             return regress(np.delete(self.whitened, group, axis=0), 0, self.stacked, False)
-        # The other values have the group among their neighbours, and would bring it back in.
-        rest = self.stacked.take(np.delete(np.arange(total), group))
-        return self._refactorise(rest, self._neighbours).estimate_mean()
+        # Without the group g, the exact W becomes W - P_·g P_gg⁻¹ W_g, which is zero on the group.
+        weights, own = whole().weights, self._by_column[group]
+        shares = splu((own @ own.T).tocsc()).solve(weights[group])
+        weights = weights - self._whitener.T @ (own.T @ shares)
+        weights[group] = 0
+        return whole().regression(weights)
 
     def draw(
         self,

@@ -69,26 +69,34 @@ def solve(times: Callable[[Array], Array], factor: Factor, right: Array, toleran
     return factor.whiten(solution.reshape(right.shape), transpose=True)
 
 
-def estimate_mean(factor: Factor, fields: list[Field]) -> Regression:
-    """Do generalised least squares under the covariance C of some fields.
+class MeanWeights:
+    """Generalised least squares under the covariance C of some fields.
 
     With X the design and W = C⁻¹X, the sums W'Z hold all that the data say of the mean. They are
     regressed on W'X with the covariance W'CW, so the estimate is unbiased and its standard errors
-    are true, wherever the iteration stopped.
+    are true for any W, and so wherever the iteration stopped.
+
+    Attributes:
+        weights: W, as the iteration found it.
     """
 
-    def times(weights: Array) -> Array:
-        return np.asarray(sum(field.times(field.transposed_times(weights)) for field in fields))
+    def __init__(self, factor: Factor, fields: list[Field]) -> None:
+        self._stacked, self._fields, self._rough = factor.stacked, fields, factor.regression()
+        # These combinations of the design's columns are of one size, so they converge together.
+        design = self._stacked.design @ self._rough.spread
+        count, width = design.shape
+        step = max(1, _NUMBERS_AT_ONCE // count)
+        self._parts = [slice(start, start + step) for start in range(0, width, step)]
+        solved = [solve(self._times, factor, design[:, p], _MEAN_TOLERANCE) for p in self._parts]
+        self.weights = np.hstack(solved)
 
-    stacked, rough = factor.stacked, factor.regression()
-    # These combinations of the design's columns are of one size, so they converge together.
-    design = stacked.design @ rough.spread
-    count, width = design.shape
-    step = max(1, _NUMBERS_AT_ONCE // count)
-    parts = [slice(start, start + step) for start in range(0, width, step)]
-    weights = np.hstack([solve(times, factor, design[:, part], _MEAN_TOLERANCE) for part in parts])
+    def _times(self, weights: Array) -> Array:
+        return np.asarray(sum(f.times(f.transposed_times(weights)) for f in self._fields))
 
-    covariance = np.hstack([weights.T @ times(weights[:, part]) for part in parts])
-    lower = np.linalg.cholesky(covariance)
-    whitened = linalg.solve_triangular(lower, weights.T @ stacked.columns, lower=True)
-    return rough._replace(mixing=regress(whitened, 0, stacked, restricted=False).mixing)
+    def regression(self, weights: Array) -> Regression:
+        """Return the estimate from the sums that some weights give."""
+        covariance = np.hstack([weights.T @ self._times(weights[:, part]) for part in self._parts])
+        lower = np.linalg.cholesky(covariance)
+        whitened = linalg.solve_triangular(lower, weights.T @ self._stacked.columns, lower=True)
+        mixing = regress(whitened, 0, self._stacked, restricted=False).mixing
+        return self._rough._replace(mixing=mixing)

@@ -7,6 +7,9 @@ from cokrige.large.tiles.tiling import MOST_APART, Tiling, enclosing
 from cokrige.support.arrays import Array, Index
 from cokrige.support.process import serial_blas
 
+_MOST_IN_A_GAP = 600
+"""The most values whose gap one neighbourhood surrounds well."""
+
 
 def krige(tiling: Tiling, groups: list[Index], largest_block: float) -> tuple[Array, Array]:
     """Krige each group of values from the rest. Groups up to `largest_block` share factorisations.
@@ -29,7 +32,8 @@ def krige(tiling: Tiling, groups: list[Index], largest_block: float) -> tuple[Ar
                 _from_precision(local, own, weighted, variances)
         for group in groups:
             if len(group) > largest_block:
-                method = _from_new_tree if np.ptp(positions[group], axis=0).any() else _from_gap
+                wide = len(group) > _MOST_IN_A_GAP and np.ptp(positions[group], axis=0).any()
+                method = _from_new_tree if wide else _from_gap
                 weighted[group], variances[group] = method(tiling, group)
     return weighted, variances
 
@@ -66,13 +70,11 @@ def _from_the_rest(local: Neighbourhood, group: Index) -> tuple[Array, Array]:
 
 
 def _from_gap(tiling: Tiling, group: Index) -> tuple[Array, Array]:
-    """Krige all the values at one site from the nodes that lie elsewhere."""
-    aggregates, tree = tiling.aggregates, tiling.aggregates.tree
-    box = tree.low[tree.single[group[[0, 0]]]]
-    sample = aggregates.stacked.points.sample[group[:1]]
-    rows = tree.rows(tree.isolate(tiling.neighbourhood(box).nodes, sample))
-    here = (tree.low[rows] == box[0]).all(axis=1) & (tree.diameter[rows] == 0)
-    elsewhere = np.unique(tree.node[rows[~here]])
+    """Krige whole samples that lie together, from one neighbourhood of the other nodes."""
+    tree, samples = tiling.aggregates.tree, tiling.aggregates.stacked.points.sample[group]
+    positions = tree.low[tree.single[group]]
+    box = enclosing(positions[[0, 0]], [positions])
+    elsewhere = np.setdiff1d(tree.isolate(tiling.first_nodes(box), samples), tree.leaf[samples])
     if not len(elsewhere):
         return _from_new_tree(tiling, group)
     return _krige_values(tiling.refine(elsewhere, box), group)
