@@ -154,6 +154,14 @@ def tests(session: nox.Session) -> None:
 
 
 @nox.session
+def quick(session: nox.Session) -> None:
+    """Run the library's own tests, without the chapters, the commands and the manual's examples."""
+    warm_up(session)
+    left_out = (f"--ignore=tests/{folder}" for folder in ("chapters", "cli", "project"))
+    run(session, *PYTEST, "--dist=worksteal", *left_out, *session.posargs)
+
+
+@nox.session
 def nbval(session: nox.Session) -> None:
     """Run the chapters, or those named after --, and compare with the stored outputs."""
 

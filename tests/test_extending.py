@@ -1,13 +1,14 @@
 """Classes written outside the library, against the built-in ones that they imitate."""
 
 import json
-from dataclasses import dataclass
+from dataclasses import dataclass, make_dataclass, replace
 
 import autograd.numpy as anp
 import numpy as np
 import pandas as pd
 import pytest
-from scipy import special
+from scipy import special, stats
+from scipy.spatial.distance import cdist
 
 import cokrige as ck
 from cokrige import extend
@@ -164,3 +165,107 @@ def test_saving_needs_a_registered_name_and_loading_imports_nothing(data, tmp_pa
     path.write_text(json.dumps(content))
     with pytest.raises(ck.InputError, match=r"unknown kind 'fractions\.Fraction'.*register"):
         ck.load(path)
+
+
+def test_a_parameter_s_name_has_no_say_in_how_it_is_fitted(data):
+    def powered(name):
+        def correlation(self, distance):
+            return np.exp(-((distance / self.range) ** getattr(self, name)))
+
+        power = parameter(extend.Positive(), guess=Guess(0.6, lower=0.1, upper=2.0))
+        options = {"bases": (extend.IsotropicKernel,), "namespace": {"correlation": correlation}}
+        kernel = make_dataclass("Powered", [(name, float, power)], frozen=True, **options)
+        fit = ck.fit(ck.LCM("a", [kernel()], nugget=0.05), data, starts=1)
+        return fit.model.parameters[f"structure1.{name}"]
+
+    expected = powered("power")
+    assert abs(expected - 0.6) > 0.3
+    assert [powered(name) for name in ("amplitude", "shift")] == pytest.approx([expected] * 2)
+
+
+@dataclass(frozen=True)
+class TwoLists(ck.Model):
+    variables: tuple
+    near: tuple = (ck.Exponential(),)
+    far: tuple = (ck.Gaussian(),)
+
+    def terms(self, geometry):
+        for name, (kernel,) in (("near", self.near), ("far", self.far)):
+            yield extend.structure(name, kernel.sill, kernel)
+
+
+def test_two_tuples_of_kernels_have_parameters_of_their_own():
+    model = TwoLists(["a"], nugget=0)
+    assert list(model.parameters) == [
+        "structure1.sill",
+        "structure1.range",
+        "far1.sill",
+        "far1.range",
+    ]
+    given = model.fix(dict(zip(model.parameters, [[[1]], 2, [[3]], 4], strict=True)))
+    assert given.covariance([0, 2])[0, 1] == pytest.approx(np.exp(-1) + 3 * np.exp(-0.25))
+
+
+def test_a_repeated_name_is_refused():
+    class Alike(TwoLists):
+        def child_name(self, field, key):
+            return "kernel"
+
+    with pytest.raises(ck.InputError, match=r"same name: kernel\.range, kernel\.sill"):
+        ck.simulate(Alike(["a"]), [0, 1])
+
+
+def test_a_sill_that_nothing_uses_is_not_estimated(data):
+    left_open, given = (
+        ck.fit(Proportional(AB, k), data, starts=1) for k in (ck.Exponential(), UNIT)
+    )
+    assert left_open.parameters.loc["kernel.sill", "status"] == "fixed"
+    assert left_open.aic == pytest.approx(given.aic)
+
+
+@pytest.mark.parametrize("centre", [1.0, 5.0, 9.5])
+def test_a_term_whose_variance_grows_has_the_right_block_averages(centre):
+    def covariance(s, u):
+        return np.exp((s[:, :1] + u[:, 0]) / 3 - cdist(s, u) / 1.5)
+
+    class Growing(extend.Term):
+        def between(self, geometry, s, u):
+            return covariance(s, u)
+
+    class Model(ck.Model):
+        variables = ("a",)
+
+        def terms(self, geometry):
+            yield Growing("growing", (0,), (0,), np.ones((1, 1)), False)
+
+    table = ck.simulate(model := Model(nugget=0.1), SITES[:25])
+    fit = ck.fit(model, ck.Observations(table, ["x", "y"], "a"), mean=0)
+    found = fit.predict([[centre, 5]], block=3.0).iloc[0]
+
+    axis = (np.arange(45) - 22) / 15
+    points = np.stack(np.meshgrid(centre + axis, 5 + axis), -1).reshape(-1, 2)
+    cross = covariance(SITES[:25], points).mean(axis=1)
+    weights = np.linalg.solve(covariance(SITES[:25], SITES[:25]) + 0.1 * np.eye(25), cross)
+    sd = np.sqrt(covariance(points, points).mean() - weights @ cross)
+    assert found["a_sd"] == pytest.approx(sd, rel=0.02)
+    assert found["a_mean"] == pytest.approx(weights @ table["a"], abs=0.1 * sd)
+
+
+@pytest.mark.parametrize("neighbours", [None, 200])
+def test_a_term_may_have_a_geometry_of_its_own(neighbours, data):
+    turn, kernel = ck.Anisotropy(30.0, 0.4), ck.Exponential(1.0, 2.0)
+
+    class Turned(ck.Model):
+        variables = ("a",)
+
+        def terms(self, geometry):
+            own = replace(geometry, metric=turn.metric(2))
+            yield replace(extend.structure("turned", np.eye(1), kernel), geometry=own)
+            yield extend.structure("round", np.eye(1), kernel)
+
+    models = (ck.LCM("a", [kernel], anisotropy=each) for each in (turn, False))
+    matrix = sum(model.covariance(SITES) for model in models) + 0.1 * np.eye(60)
+    fit = ck.fit(Turned(nugget=0.1), data, mean=0, neighbours=neighbours)
+    assert fit.loglik == pytest.approx(
+        stats.multivariate_normal(cov=matrix).logpdf(data.values[:, 0])
+    )

@@ -233,3 +233,76 @@ def test_a_limit_declared_missing_is_missing():
     table = pd.DataFrame({"x": [0, 1, 2], "a": ["<0.5", "2", "<1"]})
     data = ck.Observations(table, "x", missing=["<0.5"])
     assert (data.frame["a"].tolist(), data.censoring.ravel().tolist()) == ([2, 1], [0, -1])
+
+
+def test_a_few_loose_limits_change_next_to_nothing():
+    table = draw(ONE, 100)
+    table["a"] = below(table["a"], table["a"].quantile(0.15))
+    loose, rows = table.copy(), [10, 60, 90]
+    loose.loc[rows, "a"] = ["<5", "<1000000", ">-1000"]
+    found, expected = (
+        ck.fit(OPEN, ck.Observations(each, XY), starts=1)
+        for each in (loose, table.drop(index=rows))
+    )
+    np.testing.assert_allclose(
+        found.parameters["estimate"], expected.parameters["estimate"], rtol=0.01
+    )
+    scored = (fit.cross_validate().scores[["RMSPE", "CRPS"]] for fit in (found, expected))
+    np.testing.assert_allclose(*scored, rtol=0.01)
+
+
+def test_a_wild_value_with_a_huge_known_error_changes_next_to_nothing():
+    table = draw(ONE, 100).assign(error=0.1)
+    table.loc[0, ["a", "error"]] = 1e5, 1e6
+    fits = (
+        ck.fit(OPEN, ck.Observations(rows, XY, "a", sd={"a": "error"}), starts=1)
+        for rows in (table, table[1:])
+    )
+    np.testing.assert_allclose(*(fit.predict([[5, 5]]) for fit in fits), rtol=0.01)
+
+
+def test_draws_at_a_censored_site_follow_their_own_covariates():
+    table = draw(ONE, 60)
+    after = table[::2].assign(a=table["a"] + 4, year="after")
+    table = pd.concat([table.assign(year="before"), after], ignore_index=True)
+    table["a"] = below(table["a"], 0.0)
+    model = ck.LCM("a", [ck.Exponential(1.0, 1.0)], nugget=0.02)
+    fit = ck.fit(model, ck.Observations(table, XY, "a", covariates="year"))
+    new = table[table["a"] == "<0.0"][:4].assign(year="after")
+    drawn, expected = fit.simulate(new, draws=4000)["a"].to_numpy().reshape(-1, 4), fit.predict(new)
+    np.testing.assert_allclose(
+        (drawn.mean(0) - expected["a_mean"]) / expected["a_sd"], 0, atol=0.06
+    )
+    np.testing.assert_allclose(drawn.std(0), expected["a_sd"], rtol=0.06)
+
+
+@pytest.mark.parametrize(
+    "kernel", [ck.Exponential(1.0, 3.0), ck.Matern(1.0, 1.0, 2.5)], ids=["rough", "smooth"]
+)
+@pytest.mark.parametrize("nugget", [0, 0.05])
+def test_draws_among_many_censored_values_have_the_predicted_moments(kernel, nugget):
+    model = ck.LCM("a", [kernel], nugget=nugget)
+    table = draw(model, 200)
+    fit = ck.fit(model, ck.Observations(table.assign(a=below(table["a"], table["a"].median())), XY))
+    grid = fit.grid(8)
+    drawn, expected = (
+        fit.simulate(grid, draws=4000)["a"].to_numpy().reshape(4000, -1),
+        fit.predict(grid),
+    )
+    np.testing.assert_allclose(
+        (drawn.mean(0) - expected["a_mean"]) / expected["a_sd"], 0, atol=0.07
+    )
+    np.testing.assert_allclose(drawn.std(0), expected["a_sd"], rtol=0.06)
+
+
+def test_the_check_of_neighbours_covers_the_censored_values():
+    model = ck.LCM("a", [ck.Exponential(1.0, 10.0)], nugget=0.3)
+    table = draw(model, 300)
+    data = ck.Observations(table.assign(a=below(table["a"], table["a"].quantile(0.9))), XY)
+    near, exact = (ck.fit(model, data, neighbours=each) for each in (8, None))
+    found, true = (fit.predict(near.grid(32), target="field") for fit in (near, exact))
+    gap = ((found["a_mean"] - true["a_mean"]).abs() / true["a_sd"]).max()
+    assert gap > 0.1
+    assert near.check_approximation(near.grid(31))["largest_gap"].item() == pytest.approx(
+        gap, rel=0.1
+    )

@@ -8,9 +8,11 @@ import warnings
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 from pathlib import Path
 
+import geopandas
 import numpy as np
 import pandas as pd
 import pytest
+import shapely
 from scipy import stats
 from scipy.spatial.distance import cdist
 
@@ -339,3 +341,46 @@ def test_the_extra_is_needed_only_to_sample():
     )
     result = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True)
     assert "Install the optional extra `bayes`" in result.stderr.splitlines()[-1]
+
+
+@pytest.mark.filterwarnings("ignore:The chains have mixed poorly")
+@pytest.mark.parametrize(
+    "options", [{"block": 1.0}, {"given": "a"}, {"component": "structure1"}, {"polygons": True}]
+)
+def test_a_posterior_predicts_all_that_a_fit_does_as_a_mixture_of_fits(options):
+    sill = [[1.0, 0.6], [0.6, 1.0]]
+    truth = LCM(["a", "b"], [Exponential(sill, 3.0)], nugget=[[0.2, 0.1], [0.1, 0.2]])
+    table = cokrige.simulate(truth, np.random.default_rng(0).uniform(0, 10, (33, 2)))
+    table["b"] = np.exp(table["b"])
+    data, sites = cokrige.Observations(table[:30], ["x", "y"], ["a", "b"], log="b"), table[30:]
+    if "polygons" in options:
+        sites, options = geopandas.GeoDataFrame(geometry=[shapely.box(2, 2, 5, 4)]), {}
+    priors = {"structure1.range": stats.loguniform(0.5, 20)}
+    posterior = sample(truth.fix({"structure1.range": None}), data, priors, draws=20, warmup=1)
+
+    options |= {"threshold": 0.5, "interval": 0.8}
+    found = posterior.predict(sites, "b", draws=5, **options)
+    each = [cokrige.fit(m, data).predict(sites, "b", **options) for m in posterior.models(5)]
+    means, sds, chances, uppers = (
+        np.array([one[f"b_{name}"] for one in each])
+        for name in ("mean", "sd", "exceedance", "upper")
+    )
+    np.testing.assert_allclose(found["b_mean"], means.mean(axis=0))
+    np.testing.assert_allclose(found["b_sd"] ** 2, (sds**2).mean(axis=0) + means.var(axis=0))
+    np.testing.assert_allclose(found["b_exceedance"], chances.mean(axis=0))
+    assert ((uppers.min(axis=0) < found["b_upper"]) & (found["b_upper"] < uppers.max(axis=0))).all()
+
+
+@pytest.mark.filterwarnings("ignore::cokrige.errors.CokrigeWarning")
+def test_the_neighbours_of_a_sampler_follow_the_anisotropy():
+    turn = cokrige.Anisotropy(120.0, 0.04)
+    truth = LCM(["a"], [Exponential(1.0, 10.0)], nugget=0.01, anisotropy=turn)
+    table = cokrige.simulate(truth, np.random.default_rng(0).uniform(0, 10, (400, 2)))
+    data, model = (
+        cokrige.Observations(table, ["x", "y"], "a"),
+        truth.fix({"anisotropy.ratio": None}),
+    )
+    priors = {"anisotropy.ratio": stats.loguniform(0.001, 1)}
+    posterior = sample(model, data, priors, mean=0, neighbours=6, draws=20, warmup=1)
+    used = posterior._engine.loglik(truth.covariance_in(data.space))
+    assert used == pytest.approx(cokrige.fit(truth, data, mean=0, neighbours=6).loglik, abs=3)

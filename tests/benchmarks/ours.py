@@ -94,6 +94,58 @@ def censored_fit(folder):
     return seconds, _recovered(fit, "LCM")
 
 
+def _small_fit(table):
+    model = cokrige.LCM(list("abcd"), [cokrige.Exponential()])
+    data = cokrige.Observations(table, ["x", "y"])
+    seconds, fit = work.timed(lambda: cokrige.fit(model, data, starts=1, progress=False))
+    return seconds, np.log(fit.model.parameters["structure1.range"])
+
+
+def uncensored_small(folder):
+    return _small_fit(work.survey(folder))
+
+
+def censored_small(folder):
+    table = work.survey(folder)
+    limit = round(table["a"].median(), 3)
+    return _small_fit(
+        table.assign(a=table["a"].astype(object).mask(table["a"] < limit, f"<{limit}"))
+    )
+
+
+def _blocks(folder, count):
+    data = cokrige.Observations(work.survey(folder), ["x", "y"])
+    fit = cokrige.fit(work.MODELS["SINGLE"], data, neighbours=30)
+    seconds, result = work.timed(lambda: fit.cross_validate("block", blocks=count))
+    return seconds, result.scores["coverage"].item()
+
+
+def blocks_25(folder):
+    return _blocks(folder, 5)
+
+
+def blocks_400(folder):
+    return _blocks(folder, 20)
+
+
+def _twelve(folder, complete):
+    """Time the completion of a table with gaps. The answer is the mean of one variable."""
+    table = work.survey(folder)
+    gaps = np.random.default_rng(0).random(table.shape) < [0, 0, *[0.2] * 12]
+    data = cokrige.Observations(table.mask(gaps), ["x", "y"])
+    fit = cokrige.fit(work.MODELS["TWELVE"], data, neighbours=30)
+    seconds, result = work.timed(lambda: complete(fit))
+    return seconds, result["a_mean"].mean()
+
+
+def fill_twelve(folder):
+    return _twelve(folder, lambda fit: fit.fill(progress=False))
+
+
+def predict_twelve(folder):
+    return _twelve(folder, lambda fit: fit.predict(fit.data.sites, progress=False))
+
+
 def fit_and_predict(folder):
     known, held_out = work.halves(folder)
 

@@ -69,6 +69,12 @@ CASES = {
     "million_fit": Case(survey=("LCM", 1_000_000), most=(100, 2048)),
     "fit_and_predict": Case((Peer("GPBoost", "peers.gpboost", 0.002, 10),), ("SINGLE", 200_000)),
     "censored_fit": Case((Peer("uncensored", "ours.uncensored_fit", 0.1, 0.2),), ("LCM", 100_000)),
+    # The answer is the range, which censoring should move by far less than its standard error.
+    "censored_small": Case(
+        (Peer("uncensored", "ours.uncensored_small", 0.1, 0.25),), ("FOUR", 1876)
+    ),
+    "blocks_25": Case((Peer("400 blocks", "ours.blocks_400", 0.2, 0.25),), ("SINGLE", 6_000)),
+    "fill_twelve": Case((Peer("predict", "ours.predict_twelve", 0.2, 1 / 3),), ("TWELVE", 3_000)),
 }
 
 

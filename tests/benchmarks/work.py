@@ -49,6 +49,13 @@ def meuse():
     return _metals(cokrige.datasets.table("meuse"), metals, [900.0], [0.1, 1.2])
 
 
+def _alike(count):
+    sill = (np.eye(count) + 1) / 2
+    return cokrige.LCM(
+        list("abcdefghijkl"[:count]), [cokrige.Exponential(sill, 5.0)], nugget=sill / 4
+    )
+
+
 PAIR_SILLS = [np.diag([0.1, 0.1]), np.array([[1.0, 0.6], [0.6, 1.0]])]
 MODELS = {
     "SINGLE": cokrige.LCM(["a"], [cokrige.Exponential([[1.0]], 5.0)], nugget=[0.1]),
@@ -56,6 +63,8 @@ MODELS = {
     "LCM": cokrige.LCM(
         ["a", "b"], [cokrige.Exponential(PAIR_SILLS[1], 5.0)], nugget=[[0.1, 0.05], [0.05, 0.1]]
     ),
+    "FOUR": _alike(4),
+    "TWELVE": _alike(12),
     "SHIFTED": cokrige.Conditional(
         {"a": cokrige.Matern(1.0, 4.0, 1.0), "b": cokrige.Matern(0.3, 3.0, 0.8)},
         {("a", "b"): cokrige.Bisquare(0.1, 3.0, [2.0, -1.0])},

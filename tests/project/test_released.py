@@ -10,7 +10,7 @@ RELEASED = {
     "cokrige": """LCM Anisotropy Bisquare BivariateMatern CokrigeWarning Conditional CrossValidation
         Exponential Fit FunctionInteraction Gaussian GaussianInteraction InputError Matern
         MaternInteraction MatrixInteraction Mesh Model Observations ParsimoniousMatern Pointwise
-        Spherical WhiteNoise bayes compare datasets fit load plots read_table simulate
+        Spherical WhiteNoise bayes compare datasets fit extend load plots read_table select simulate
         spectral_check variogram write_table""",
     "cokrige.bayes": "DIC Posterior sample",
     "cokrige.chapters": "Chapter output_folder plain run_chapter",
@@ -19,6 +19,11 @@ RELEASED = {
     "cokrige.chapters.weather": """LABELS SYMBOLS UNITS VARIABLES at_table1 draw_map in_symbols
         lag_axes ledger_id mesh model paint table1""",
     "cokrige.datasets": "colorado table weather weather_mesh",
+    "cokrige.extend": """Correlation Guess IsotropicKernel Positive RadialInteraction Real Term
+        Variance parameter register structure""",
+    "cokrige.fitting": "fit_quietly",
+    "cokrige.isotropy": "check_anisotropy",
+    "cokrige.selection": "Comparison select",
     "cokrige.errors": "InputError choose",
     "cokrige.plots": "calibration cross_covariances data maps variograms",
     "cokrige.resources": "data_folder",

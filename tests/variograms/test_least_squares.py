@@ -104,9 +104,12 @@ def test_units_do_not_matter():
 def test_recovers_a_simulated_model():
     nugget, sill = [[0.3, 0.1], [0.1, 0.4]], [[1.0, -0.6], [-0.6, 0.8]]
     truth = LCM(["a", "b"], Exponential(sill, 0.1), nugget=nugget)
-    draw = cokrige.simulate(truth, np.random.default_rng(0).random((900, 2)) * [3, 1])
-    ours = fit(LCM(["a", "b"], Exponential(range=0.1)), Observations(draw, XY, ["a", "b"]))
-    assert_allclose(matrices(ours.model), [nugget, sill], atol=0.3)
+    draws = cokrige.simulate(truth, np.random.default_rng(0).random((600, 2)) * [2, 1], draws=60)
+    model = LCM(["a", "b"], Exponential(range=0.1))
+    fits = (fit(model, Observations(draw, XY, ["a", "b"])) for _, draw in draws.groupby("draw"))
+    estimates = np.array([matrices(each.model) for each in fits])
+    # One survey's estimates scatter by 0.1, so their mean is good to about 0.013.
+    assert_allclose(estimates.mean(axis=0), [nugget, sill], atol=0.045)
 
 
 @on_a_boundary

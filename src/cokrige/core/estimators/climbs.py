@@ -126,11 +126,12 @@ def scoring(
     start: Array,
     *,
     scouting: bool = False,
+    near_enough: float = 0.1,
 ) -> Climb:
     """Climb by Newton steps within a trust region, with `information` for the curvature.
 
     That need only be rough. Each gradient corrects it, and it is asked for again once the climb
-    has gone far.
+    has gone far. A scouting climb stops once a step promises less than `near_enough`.
     """
     began = time.perf_counter()
     vector, (value, gradient) = start, objective(start)
@@ -141,7 +142,7 @@ def scoring(
     # Where values are few, passes are cheap, and the climb can end as close to the top as BFGS's.
     enough = min(TOLERANCE / 10, 1e-8 * len(objective.engine.stacked.values))
     if scouting:
-        enough = 0.1
+        enough = near_enough
 
     with progress_bar(None, "Fitting", progress) as bar:
         while True:

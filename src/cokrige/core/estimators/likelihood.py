@@ -168,7 +168,9 @@ def improve(objective: Objective, rough: Objective) -> Climb:
 
     # The step aside is for a start on a boundary, where the gradient is zero.
     aside = start + 1 / np.sqrt(objective.size)
-    top = scoring(objective, information, _MOST_IMPROVEMENTS, False, aside, scouting=True)
+    top = scoring(
+        objective, information, _MOST_IMPROVEMENTS, False, aside, scouting=True, near_enough=0.005
+    )
     first = -objective(start)[0]
     if first >= top.loglik:
         return Climb(start, first, True, [(first, 0.0)])

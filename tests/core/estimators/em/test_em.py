@@ -181,8 +181,25 @@ def test_a_singular_start_is_left_behind(name, matrix):
     model, data = LCM(AB, [Exponential(range=0.25)]), simulated()
     best = quiet_fit(model, data).loglik
     assert quiet_fit(model, data, start={name: matrix}).loglik == pytest.approx(best, abs=1e-3)
-    plain = quiet_fit(model, data, "plain-em", start={name: matrix}, max_iterations=100)
-    assert not plain.converged or plain.loglik > best - 0.01
+
+
+@pytest.mark.parametrize("name", ["nugget", "structure1.sill"])
+@pytest.mark.parametrize("matrix", [np.zeros((2, 2)), np.ones((2, 2))])
+def test_plain_em_stalls_at_a_singular_start_and_says_so(name, matrix):
+    """Its steps there are as small as at a maximum, which the paper's rule would stop at."""
+    model, data = LCM(AB, [Exponential(range=0.25)]), simulated()
+    best = quiet_fit(model, data).loglik
+    stalled = quiet_fit(model, data, "plain-em", start={name: matrix}, max_iterations=100)
+    assert stalled.trace["loglik"].diff().min() < 1e-4
+    assert stalled.loglik < best - 0.1
+    assert not stalled.converged
+
+
+def test_plain_em_converges_from_an_ordinary_start():
+    model, data = LCM(AB, [Exponential(range=0.25)]), simulated()
+    plain = quiet_fit(model, data, "plain-em")
+    assert plain.converged
+    assert plain.loglik == pytest.approx(quiet_fit(model, data).loglik, abs=2e-3)
 
 
 def assert_usable(fit):
