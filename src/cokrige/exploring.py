@@ -185,7 +185,7 @@ def check_anisotropy(data: Observations, *, mean: Mean = None) -> pd.DataFrame:
     suggestion is weak evidence of isotropy. `tests/benchmarks/isotropy.py` measures both rates.
 
     Beyond 400 values, the test takes 400 from all over, a quarter of them in clusters of five. A
-    censored value counts as its limit, or as the median if that lies beyond the limit.
+    censored value counts as its limit, or as the median if that lies beyond it.
     A trend that the mean leaves out can pass for anisotropy,
     so look at the variogram map too.
 

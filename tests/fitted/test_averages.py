@@ -420,7 +420,7 @@ def test_a_raster_is_averaged_too(shapely, tmp_path):
     assert_near(fit.predict([[200, 200]], block=400, covariates_from=path), *expected)
 
     fields = layer([shapely.box(0, 0, 400, 400), shapely.box(800, 800, 1000, 1000)])
-    with pytest.warns(ck.CokrigeWarning, match="row 1 is outside a raster or on its no-data"):
+    with pytest.warns(ck.CokrigeWarning, match="row 1 is outside a raster, on its no-data"):
         found = fit.predict(fields, covariates_from=path)
     assert_near(found[:1], *expected)
     assert found.loc[1, ["a_mean", "a_sd"]].isna().all()
