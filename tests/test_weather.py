@@ -1,17 +1,13 @@
 """The temperature and pressure study, against the printed numbers and independent code."""
 
 import numpy as np
-import pandas as pd
 import pytest
 
 import cokrige
 from cokrige.chapters import ledger, weather
 from cokrige.core.covariance.kernels import matern_function
-from cokrige.core.estimators.lags import lesser_lags
-from cokrige.core.estimators.scales import measure
-from cokrige.observations.matching import detrend
 
-pytestmark = pytest.mark.filterwarnings("ignore:The fit lies on a boundary")
+pytestmark = pytest.mark.filterwarnings("ignore:The fit lies on a boundary", "ignore:Two shifts")
 
 DATA, MESH = cokrige.datasets.weather(), cokrige.datasets.weather_mesh()
 QUIET = {"standard_errors": False, "progress": False}
@@ -185,19 +181,16 @@ def test_the_case_studys_shift_is_the_librarys_on_a_plane_but_not_valid_on_the_e
     assert np.linalg.eigvalsh(theirs.covariance(sites, lonlat=True))[0] < -1e-3
 
 
-def test_the_lag_search_finds_both_of_two_lags():
-    sites = np.random.default_rng(0).uniform(0, 10, (400, 2))
-    strong, weak = np.array([1.5, -1.0]), np.array([-1.0, 0.5])
-    field = cokrige.LCM(["a"], [cokrige.Exponential(1.0, 1.0)], nugget=0)
-    drawn = cokrige.simulate(field, np.concatenate([sites, sites + strong, sites + weak]))
-    a, first, second = drawn["a"].to_numpy().reshape(3, -1)
-    table = pd.DataFrame({"x": sites[:, 0], "y": sites[:, 1], "a": a, "b": first - 0.7 * second})
-    model = cokrige.ParsimoniousMatern(["a", "b"], shift=True)
-    scale = measure(detrend(model, cokrige.Observations(table, ["x", "y"])).stacked, model)
-    for rank, (truth, sign) in enumerate([(strong, 1), (weak, -1)]):
-        lag, correlation = lesser_lags(scale, rank).lag(0, 1)
-        assert lag == pytest.approx(truth, abs=0.3)
-        assert np.sign(correlation) == sign
+@pytest.mark.parametrize(
+    ("model", "top"),
+    [
+        (weather.model("shifted", None, ["pressure", "temperature"]), -1261.935),
+        (weather.model("shifted", None), -1260.708),
+        (weather.model("4", None, smoothness=1.5), -1260.161),
+    ],
+)
+def test_one_start_passes_the_lower_summit_near_no_shift(model, top):
+    assert cokrige.fit(model, DATA, mean=0, starts=1, **QUIET).loglik > top - 0.01
 
 
 @pytest.mark.parametrize(

@@ -3,7 +3,7 @@
 import dataclasses
 import itertools
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from concurrent.futures import Executor
 from dataclasses import dataclass
 from functools import partial
@@ -14,6 +14,7 @@ import pandas as pd
 
 from cokrige.core.estimators.em.iterations import expectation_maximisation
 from cokrige.core.estimators.estimate import Estimate
+from cokrige.core.estimators.lags import Summit, find_summits, rival_remarks, shift_is_started
 from cokrige.core.estimators.likelihood import maximise_likelihood
 from cokrige.core.estimators.objective import Objective, Penalty
 from cokrige.core.estimators.scales import measure
@@ -80,6 +81,7 @@ class _Outcome(NamedTuple):
     estimate: Estimate
     predictor: Predictor
     objective: Objective | None
+    rivals: Sequence[str] = ()
 
 
 def _free_parameters(
@@ -105,7 +107,7 @@ def _given(detrended: Detrended, options: Options, model: Model) -> _Outcome:
 
 def _estimate(detrended: Detrended, options: Options, model: Model) -> _Outcome:
     """Take the data through an engine and an estimator."""
-    stacked, restricted = detrended.stacked, options.method == "reml"
+    stacked = detrended.stacked
     free = _free_parameters(model, stacked, options.start)
     if free is None or not free.size:
         return _given(detrended, options, free.model if free else model)
@@ -115,6 +117,35 @@ def _estimate(detrended: Detrended, options: Options, model: Model) -> _Outcome:
             f"There are {len(stacked.values)} values, too few for {unknown} parameters. "
             "Fix some, or choose a simpler model."
         )
+    outcome = _climb(detrended, options, free)
+    if options.starts == 1 and shift_is_started(free):
+        return outcome
+    return _at_best_shift(detrended, options, free, outcome)
+
+
+def _at_best_shift(
+    detrended: Detrended, options: Options, free: FreeParameters[Model], first: _Outcome
+) -> _Outcome:
+    """Try the other shifts that the scan suggests, and remark on any that fit nearly as well."""
+
+    def summit(outcome: _Outcome) -> Summit[_Outcome]:
+        return Summit(outcome.estimate.model, outcome.predictor.loglik, outcome)
+
+    def climb(start: Mapping[str, Any], starts: int) -> Summit[_Outcome]:
+        moved = FreeParameters(free.model, free.scale, start)
+        return summit(_climb(detrended, dataclasses.replace(options, starts=starts), moved))
+
+    def loglik(model: Model) -> float:
+        restricted = options.method == "reml"
+        return condition(model, detrended, first.predictor.neighbours, restricted).loglik
+
+    summits = find_summits(free, summit(first), climb, loglik, options.starts)
+    return summits[0].result._replace(rivals=rival_remarks(free, summits))
+
+
+def _climb(detrended: Detrended, options: Options, free: FreeParameters[Model]) -> _Outcome:
+    """Run the estimator from its starts."""
+    stacked, restricted = detrended.stacked, options.method == "reml"
     initial = free.build(free.start).evaluate(stacked.space)
     if options.by_em:
         if options.neighbours not in ("auto", None):
@@ -181,8 +212,8 @@ def _diagnoses(model: Model, data: Observations) -> list[str]:
 
 def _assess(outcome: _Outcome, options: Options) -> Estimation:
     """Return each estimate's status and standard error, and what the user should be told."""
-    estimate, predictor, objective = outcome
-    remarks, status, errors = [], {}, {}
+    estimate, predictor, objective, rivals = outcome
+    remarks, status, errors = list(rivals), {}, {}
     if options.neighbours == "auto" and predictor.neighbours:
         remarks.append(automatic_remark(predictor.stacked))
     if not estimate.converged:
@@ -248,6 +279,8 @@ def fit(
             A dictionary gives one of these for each variable.
         start: Starting values by name. The rest come from the data's own scale.
         starts: How many starts `"ml"` and `"reml"` try, since likelihoods can have several modes.
+            A shift is sought by a scan of all shifts whatever this is, unless it is 1 and `start`
+            gives the shift.
         grid: Values by name, such as `{"structure1.smoothness": [0.5, 1, 2]}`. The model is
             fitted at each combination, the best is returned, and `Fit.profile` lists them all.
         neighbours: Condition each value on this many others (the Vecchia approximation). None is
@@ -261,7 +294,8 @@ def fit(
 
     Warns:
         CokrigeWarning: If the fit has not converged or lies on a boundary, if the design cannot
-            tell a parameter, or if neighbours were chosen automatically.
+            tell a parameter, if another shift fits nearly as well, or if neighbours were chosen
+            automatically.
     """
     choose("method", method, list(METHODS))
     starts = check_count("starts", starts)

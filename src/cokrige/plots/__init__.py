@@ -1,7 +1,16 @@
 """Ready-made figures. Each function returns a matplotlib `Figure`, to show, change or save."""
 
+from cokrige.plots.evidence import shifts
 from cokrige.plots.lags import cross_covariances, variogram_map, variograms
 from cokrige.plots.places import data, maps
 from cokrige.plots.validation import calibration
 
-__all__ = ["calibration", "cross_covariances", "data", "maps", "variogram_map", "variograms"]
+__all__ = [
+    "calibration",
+    "cross_covariances",
+    "data",
+    "maps",
+    "shifts",
+    "variogram_map",
+    "variograms",
+]

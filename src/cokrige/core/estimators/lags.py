@@ -1,86 +1,230 @@
-"""The lags at which two variables match best, from which the search for a shift starts."""
+"""The search for a model's shifts: it starts at the scan's best peak, and then tries the others.
 
-from functools import cached_property, partial
+A likelihood has a summit at each shift where two variables happen to match, and a climb finds only
+the nearest. So the number of starts does not govern this search.
+"""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import Any, Generic, NamedTuple, TypeVar
 
 import numpy as np
-from scipy.linalg import solve_triangular
-from scipy.spatial import KDTree
-from scipy.spatial.distance import cdist
+from scipy import stats
 
-from cokrige.core.parameters.scale import DataScale
-from cokrige.core.samples.vector import DataVector
+from cokrige.core.estimators.scan import STEPS_APART, Peak, ShiftScan
+from cokrige.core.models.base import Model
+from cokrige.core.parameters.free import FreeParameters
+from cokrige.core.parameters.roles import Role
+from cokrige.errors import InputError
 from cokrige.support.arrays import Array
-from cokrige.support.parallel import in_threads
 
-_MOST_QUERIES = 1_500
-_LAGS_PER_AXIS = {1: 81, 2: 17, 3: 7}
+Pair = tuple[int, int]
+Result = TypeVar("Result")
+
+RIVAL_SHIFT = "Two shifts fit about equally well"
+
+_LEAST_SHARE = 0.5
+"""A peak is a candidate if it has this share of the best peak's evidence."""
+_MOST_CLIMBS = 4
+_TIE = 0.01
+_MOST_REGAINED = 8.0
+"""The log-likelihood that a climb may hope to gain, after only the shift has been moved."""
 
 
-def _spread_out(count: int) -> np.typing.NDArray[np.intp]:
-    return np.random.default_rng(0).permutation(count)[:_MOST_QUERIES]
+class Lags:
+    """Suggests to a model the shift between two variables, and their correlation there.
 
-
-class LagSearch:
-    """Finds the lags at which one variable best matches another.
-
-    Two smooth fields match by chance at many lags. As in the analysis of time series, both are
-    therefore whitened before they are correlated, so that fine detail counts as much as broad.
+    Args:
+        scan: The evidence for shifts.
+        model: The model. Where it fixes a coordinate of a shift, the suggestions keep to that.
     """
 
-    def __init__(self, stacked: DataVector, length: float) -> None:
-        self._stacked, self._length = stacked, length
-        self._found: dict[tuple[int, int], list[tuple[Array, float]]] = {}
+    def __init__(self, scan: ShiftScan, model: Model) -> None:
+        self.scan = scan
+        self._given = model.shifted_pairs(scan.dimension)
+        self._peaks: dict[Pair, list[Peak]] = {}
 
-    @cached_property
-    def _candidates(self) -> Array:
-        space = self._stacked.space
-        steps = np.linspace(-1, 1, _LAGS_PER_AXIS[space.dimension])
-        axis = 4 * self._length / space.unit * np.sinh(2 * steps) / np.sinh(2)
-        return np.stack(np.meshgrid(*[axis] * space.dimension), -1).reshape(-1, space.dimension)
+    @property
+    def free_pairs(self) -> list[Pair]:
+        """The pairs of variables whose shift is to be estimated."""
+        return [pair for pair, shift in self._given.items() if None in shift]
 
-    def __call__(self, parent: int, child: int, rank: int = 0) -> tuple[Array, float]:
-        if (parent, child) not in self._found:
-            self._found[parent, child] = self._peaks(self._correlations(parent, child))
-        peaks = self._found[parent, child]
-        return peaks[rank % len(peaks)]
+    def peaks(self, pair: Pair) -> list[Peak]:
+        """Return the peaks of the evidence, the best first."""
+        if pair not in self._peaks:
+            self._peaks[pair] = self.scan(*pair).peaks(self._given.get(pair, ()))
+        return self._peaks[pair]
 
-    def _correlations(self, parent: int, child: int) -> Array:
-        space, points, values = self._stacked.space, self._stacked.points, self._stacked.values
-        known, asked = (np.flatnonzero(points.variable == each) for each in (parent, child))
-        asked = asked[_spread_out(len(asked))]
-        tree = KDTree(space.embed(points.sites[points.sample[known]]))
-        sites, ranks = points.sites[points.sample[asked]], list(range(1, min(4, len(known)) + 1))
-
-        def guesses(part: slice) -> Array:
-            moved = (self._candidates[part, None] + sites).reshape(-1, space.dimension)
-            distance, index = tree.query(space.embed(moved), k=ranks)
-            weight = np.exp(-(np.minimum(distance / (0.25 * self._length), 30) ** 2)) + 1e-200
-            guess = (weight * values[known][index]).sum(axis=1) / weight.sum(axis=1)
-            # Sites that the lag moves far from any data say little.
-            guess *= np.exp(-np.minimum(distance[:, 0] / self._length, 30))
-            return np.reshape(guess, (-1, len(sites)))
-
-        columns = np.vstack([values[asked], *in_threads(guesses, len(self._candidates), 20)])
-        positions = space.embed(sites) / self._length
-        generic = np.exp(-cdist(positions, positions)) + 0.1 * np.eye(len(sites))
-        white = solve_triangular(np.linalg.cholesky(generic), columns.T, lower=True)
-        white /= np.maximum(np.linalg.norm(white, axis=0), 1e-300)
-        return np.asarray(np.clip(white[:, 0] @ white[:, 1:], -0.95, 0.95))
-
-    def _peaks(self, correlations: Array) -> list[tuple[Array, float]]:
-        """Return the lags by strength, without those that lie close to a stronger one."""
-        apart = self._length / self._stacked.space.unit
-        peaks: list[tuple[Array, float]] = []
-        taken = np.zeros(len(correlations), dtype=bool)
-        for best in np.argsort(-np.abs(correlations), kind="stable"):
-            if not taken[best]:
-                lag = self._candidates[best]
-                peaks.append((lag, float(correlations[best])))
-                taken |= np.linalg.norm(self._candidates - lag, axis=1) <= apart
-        return peaks
+    def __call__(self, parent: int, child: int) -> tuple[Array, float]:
+        best = self.peaks((parent, child))[0]
+        return best.shift, best.correlation
 
 
-def lesser_lags(scale: DataScale, rank: int) -> DataScale:
-    """Return the scale that suggests the lags which are next best, after `rank` better ones."""
-    assert isinstance(scale.lag, LagSearch)
-    return scale.but(lag=partial(scale.lag, rank=rank))
+@dataclass(frozen=True, eq=False)
+class Summit(Generic[Result]):
+    """A local maximum of the likelihood, with the `result` of the climb that reached it."""
+
+    model: Model
+    loglik: float
+    result: Result
+
+
+class _Move(NamedTuple):
+    """A move of one pair's shift to a peak, and the log-likelihood on arrival."""
+
+    pair: Pair
+    rank: int
+    vector: Array
+    loglik: float
+
+
+def _shifts(model: Model, lags: Lags) -> dict[Pair, Array]:
+    shifts = model.shifted_pairs(lags.scan.dimension)
+    return {pair: np.array(shifts[pair], dtype=float) for pair in lags.free_pairs}
+
+
+def _moved(free: FreeParameters[Model], vector: Array, pair: Pair, peak: Peak) -> Array:
+    """Return a vector in which one pair has the shift and the correlation of a peak."""
+
+    scale = free.scale
+
+    def start(shift: Array, correlation: float) -> Array:
+        def lag(parent: int, child: int) -> tuple[Array, float]:
+            return (shift, correlation) if (parent, child) == pair else scale.lag(parent, child)
+
+        return FreeParameters(free.model, scale.but(lag=lag)).start
+
+    # The pair's own coordinates are those that change with what is suggested for it.
+    aside = np.full_like(peak.shift, scale.spacing / scale.space.unit)
+    own = ~np.isclose(start(-aside, 0.1), start(aside, 0.5))
+    return np.where(own, start(peak.shift, peak.correlation), vector)
+
+
+def _moves(
+    free: FreeParameters[Model],
+    lags: Lags,
+    best: Model,
+    visited: set[tuple[Pair, int]],
+    loglik: Callable[[Model], float],
+) -> list[_Move]:
+    """Return the moves from the best model so far to peaks not yet visited, the best first."""
+    vector, moves = free.encode(best.parameters), []
+    for pair in lags.free_pairs:
+        peaks = lags.peaks(pair)
+        for rank, peak in enumerate(peaks):
+            if (pair, rank) in visited or peak.evidence < _LEAST_SHARE * peaks[0].evidence:
+                continue
+            moved = _moved(free, vector, pair, peak)
+            try:
+                moves.append(_Move(pair, rank, moved, loglik(free.build(moved))))
+            except (InputError, np.linalg.LinAlgError):
+                continue  # The model is singular or invalid there.
+    return sorted(moves, key=lambda move: -move.loglik)
+
+
+def _start_after(free: FreeParameters[Model], best: Model, move: _Move) -> dict[str, Any]:
+    """Return where to climb from after a move.
+
+    Apertures start afresh, since they suited the old shift. So does a parameter on a boundary,
+    where it would stay for lack of a gradient.
+    """
+    vector, stuck = move.vector.copy(), free.boundaries(best)
+    for name, slot in free.slots.items():
+        if slot.role is Role.APERTURE or name in stuck:
+            vector[free.places[name]] = free.start[free.places[name]]
+    values = free.build(vector).parameters
+    return {name: values[name] for name in free.slots}
+
+
+def _apart(one: Array, other: Array, steps: Array) -> bool:
+    """Whether two shifts are far enough apart, in the scan's steps, to count as different."""
+    return bool(np.linalg.norm((one - other) / steps) > STEPS_APART)
+
+
+def _peaks_reached(model: Model, lags: Lags) -> set[tuple[Pair, int]]:
+    """Return each pair, with the rank of any of its peaks at which a model's shift lies."""
+    return {
+        (pair, rank)
+        for pair, shift in _shifts(model, lags).items()
+        for rank, peak in enumerate(lags.peaks(pair))
+        if not _apart(shift, peak.shift, lags.scan(*pair).steps)
+    }
+
+
+def shift_is_started(free: FreeParameters[Model]) -> bool:
+    """Whether a shift has a starting value of the user's, in place of the scan's."""
+    places = [free.places[name] for name, slot in free.slots.items() if slot.role is Role.SHIFT]
+    return any((free.start[each] != free.encode({})[each]).any() for each in places)
+
+
+def find_summits(
+    free: FreeParameters[Model],
+    first: Summit[Result],
+    climb: Callable[[Mapping[str, Any], int], Summit[Result]],
+    loglik: Callable[[Model], float],
+    starts: int,
+) -> list[Summit[Result]]:
+    """Climb from each further peak of the scan that may lead as high as the best summit so far.
+
+    Args:
+        free: The model's free parameters.
+        first: The summit that was reached from the best peaks.
+        climb: Climbs from some starting values by name, with a number of starts about them.
+        loglik: Gives the log-likelihood of a complete model.
+        starts: The number of starts that led to `first`. A better shift is given as many.
+
+    Returns:
+        The summits, the highest first. A model with no shift to estimate has only `first`.
+    """
+    lags = free.scale.lag
+    assert isinstance(lags, Lags)
+    # A climb may leave the peak that it starts from, before the other parameters have settled.
+    visited = _peaks_reached(first.model, lags)
+    best = first
+    others: list[Summit[Result]] = []
+    moves = _moves(free, lags, best.model, visited, loglik)
+    while moves and moves[0].loglik > best.loglik - _MOST_REGAINED and len(others) < _MOST_CLIMBS:
+        summit = climb(_start_after(free, best.model, moves[0]), 1)
+        visited |= {(moves[0].pair, moves[0].rank)} | _peaks_reached(summit.model, lags)
+        # A tie goes to the earlier summit, so that rounding does not choose.
+        if summit.loglik > best.loglik + _TIE:
+            best, summit = summit, best
+            moves = _moves(free, lags, best.model, visited, loglik)
+        moves = [move for move in moves if (move.pair, move.rank) not in visited]
+        others.append(summit)
+    if best is not first and starts > 1:
+        again = climb({name: best.model.parameters[name] for name in free.slots}, starts)
+        if again.loglik > best.loglik - _TIE:
+            best, others = again, [*others, best]
+    return [best, *sorted(others, key=lambda summit: -summit.loglik)]
+
+
+def _written(shift: Array, steps: Array) -> str:
+    """Write a shift to about a tenth of the scan's step."""
+    places = np.maximum(0, np.ceil(-np.log10(steps)) + 1).astype(int)
+    return "(" + ", ".join(f"{x:z.{n}f}" for x, n in zip(shift, places, strict=True)) + ")"
+
+
+def rival_remarks(free: FreeParameters[Model], summits: list[Summit[Result]]) -> list[str]:
+    """Name, for each pair of variables, the highest other summit that the data cannot rule out.
+
+    That is one with another shift, which lies in the 95% region of the likelihood ratio.
+    """
+    lags, (best, *others) = free.scale.lag, summits
+    assert isinstance(lags, Lags)
+    margin = stats.chi2.ppf(0.95, lags.scan.dimension) / 2
+    remarks = []
+    for pair, shift in _shifts(best.model, lags).items():
+        steps = lags.scan(*pair).steps
+        for other in others:
+            rival, gap = _shifts(other.model, lags)[pair], max(best.loglik - other.loglik, 0)
+            if gap < margin and _apart(shift, rival, steps):
+                parent, child = (best.model.variables[number] for number in pair)
+                remarks.append(
+                    f"{RIVAL_SHIFT} for {parent!r} -> {child!r}. The best is "
+                    f"{_written(shift, steps)}, but the log-likelihood is only {gap:.1f} lower at "
+                    f"{_written(rival, steps)}, which no standard error shows. Report both, or "
+                    "fit a model with no shift. cokrige.plots.shifts maps the evidence."
+                )
+                break
+    return remarks

@@ -4,7 +4,8 @@ import numpy as np
 import pandas as pd
 from scipy.spatial import KDTree
 
-from cokrige.core.estimators.lags import LagSearch
+from cokrige.core.estimators.lags import Lags
+from cokrige.core.estimators.scan import ShiftScan
 from cokrige.core.models.base import Model
 from cokrige.core.parameters.scale import DataScale
 from cokrige.core.samples.vector import DataVector
@@ -70,8 +71,10 @@ def measure(stacked: DataVector, model: Model) -> DataScale:
     if len(positions) < 3:
         raise InputError(f"A fit needs at least 3 distinct sites, and there are {len(positions)}.")
     spans = np.ptp(positions, axis=0)
+    stretch = np.ones(len(spans))
     if model.anisotropy is not None:
         positions = model.anisotropy.levelled(positions, spans)
+        stretch = model.anisotropy.levelled(stretch, spans)
     gaps = KDTree(positions).query(positions, k=2)[0][:, 1]
     spacing = float(gaps.mean())
     extent = float(np.linalg.norm(np.ptp(positions, axis=0)))
@@ -80,7 +83,9 @@ def measure(stacked: DataVector, model: Model) -> DataScale:
     points = stacked.points
     samples = (points.sample[points.variable == number] for number in range(len(covariance)))
     sites = [points.sites[each[:: len(each) // 8 + 1]] for each in samples]
-    lags, closest = LagSearch(stacked, length), float(gaps.min())
+    shared_nugget = any(each and each.correlated for each in (model.nugget, model.microscale))
+    scan = ShiftScan(stacked, spacing, length, stretch, shared_nugget)
+    lags, closest = Lags(scan, model), float(gaps.min())
     return DataScale(
         space, spacing, extent, length, covariance, lags, sites, closest=closest, spans=tuple(spans)
     )

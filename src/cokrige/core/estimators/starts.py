@@ -3,21 +3,18 @@
 import numpy as np
 from scipy.stats import qmc
 
-from cokrige.core.estimators.lags import lesser_lags
 from cokrige.core.models.base import Model
 from cokrige.core.parameters.free import FreeParameters
 from cokrige.core.parameters.roles import Role
 from cokrige.core.parameters.tree import slots
 from cokrige.support.arrays import Array
 
-_LAGS_TRIED = 3
-
 
 def starting_vectors(free: FreeParameters[Model], count: int) -> list[Array]:
     """Return the suggested start, then designed ones, then starts scattered about these.
 
     A smooth field with a nugget and a rough one without are the two modes met most often. A shift
-    has a mode at each lag where two variables match, so both are tried at the best few lags.
+    has modes of its own, which `lags.find_summits` tries afterwards.
     """
     values, spread = free.build(free.start).parameters, np.empty(free.size)
     rough = {}
@@ -32,11 +29,6 @@ def starting_vectors(free: FreeParameters[Model], count: int) -> list[Array]:
         elif slot.role in (Role.RANGE, Role.SHAPE):
             values[name] = None  # Its start may follow the smoothness.
     designed = [free.start, free.encode(values | rough)] if rough else [free.start]
-    usual, kinds = free.encode({}), designed[:]
-    for rank in range(1, _LAGS_TRIED):
-        lagged = FreeParameters(free.model, lesser_lags(free.scale, rank)).start
-        if (moved := lagged != usual).any():
-            designed += [np.where(moved, lagged, kind) for kind in kinds]
     scatter = qmc.Sobol(free.size, rng=0).random_base2(int(np.ceil(np.log2(count))))
     scattered = [designed[i % len(designed)] + spread * (2 * u - 1) for i, u in enumerate(scatter)]
     return (designed + scattered)[:count]

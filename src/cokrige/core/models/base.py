@@ -90,6 +90,10 @@ class Model(Parametric):
         """Return each variable's displacement, by which its neighbours are chosen."""
         return np.zeros((len(self.variables), dimension))
 
+    def shifted_pairs(self, dimension: int) -> dict[tuple[int, int], Sequence[float | None]]:
+        """Return each shift between two observed variables, by the parent's and child's numbers."""
+        return {}
+
     def indices(self, names: Sequence[str]) -> list[int]:
         """Return the numbers of variables that are to be observed or predicted."""
         return [self.variables.index(choose("variable", name, self.variables)) for name in names]

@@ -247,6 +247,15 @@ class Conditional(Model):
                 offsets[child] = offsets[edge[0]] + (0 if shift is None else getval(shift))
         return np.array(list(offsets.values()))
 
+    def shifted_pairs(self, dimension: int) -> dict[tuple[int, int], Sequence[float | None]]:
+        pairs = {}
+        for edge, interaction in self.interactions.items():
+            shift: Any = getattr(interaction, "shift", False)
+            if shift is not False and not set(edge) & set(self.hidden):
+                parent, child = map(self.variables.index, edge)
+                pairs[parent, child] = (None,) * dimension if shift is True else shift
+        return pairs
+
     def _gain(self, edge: Edge, scale: DataScale) -> float:
         """Return the usual integral of |b| for a user's b, which may be in any unit, or else 1."""
         interaction, mesh = self.interactions[edge], self.mesh_of(edge[0])

@@ -156,6 +156,13 @@ class ParsimoniousMatern(_MultivariateMatern):
         shifts = self._shifts(dimension)
         return np.array([np.zeros(dimension) if each is None else getval(each) for each in shifts])
 
+    def shifted_pairs(self, dimension: int) -> dict[tuple[int, int], Sequence[float | None]]:
+        if self.shift is False:
+            return {}
+        others = range(1, len(self.variables))
+        flat = (None,) * len(others) * dimension if self.shift is True else self.shift
+        return {(0, j): flat[(j - 1) * dimension : j * dimension] for j in others}
+
     def labels(self, name: str, space: Space | None) -> Sequence[str]:
         if name != "shift":
             return self.variables

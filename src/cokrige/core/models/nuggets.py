@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, ClassVar
 
 import autograd.numpy as anp
 import numpy as np
@@ -54,6 +54,8 @@ class Nugget(Parametric):
 
     variables: tuple[str, ...]
 
+    correlated: ClassVar[bool] = True
+
     @property
     def matrix(self) -> Traced:
         """The covariance matrix."""
@@ -83,6 +85,8 @@ class DiagonalNugget(Nugget):
     """A variance for each variable, and no correlation."""
 
     value: Any = parameter(VARIANCE, vector=True, role=Role.NUGGET)
+
+    correlated = False
 
     def __post_init__(self) -> None:
         self.store("value", per_variable("nugget", self.value, self.variables))
