@@ -58,12 +58,13 @@ class Posterior:
         self.draws = pd.DataFrame(dict(self._columns()), index=index)
 
     def _columns(self) -> Iterator[tuple[str, Array]]:
-        rows, names = [self._prior.values(each) for each in self._vectors], self.data.variables
+        rows = [self._prior.values(each) for each in self._vectors]
         for name, slot in self._prior.slots.items():
             values = np.array([row[name] for row in rows])
             if values.ndim == 1:
                 yield name, values
                 continue
+            names = self._prior.build(self._vectors[0]).matrix_labels(name)
             beside = int(isinstance(slot.domain, Correlation))
             for i, j in zip(*np.triu_indices(len(names), beside), strict=True):
                 yield f"{name}[{names[i]},{names[j]}]", values[:, i, j]

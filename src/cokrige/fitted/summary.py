@@ -23,7 +23,7 @@ def _entries(model: Model, estimation: Estimation) -> Iterator[tuple[str, float,
         if np.ndim(slot.value) == 0:
             yield slot.name, slot.value, float(error), status
             continue
-        names, beside = model.observed, isinstance(slot.domain, Correlation)
+        names, beside = model.matrix_labels(slot.name), isinstance(slot.domain, Correlation)
         for i, j in zip(*np.triu_indices(len(names), int(beside)), strict=True):
             yield f"{slot.name}[{names[i]},{names[j]}]", slot.value[i, j], error[i, j], status
 

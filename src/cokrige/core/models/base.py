@@ -102,6 +102,10 @@ class Model(Parametric):
         """Name the entries of a vector field. By default there is one for each variable."""
         return self.variables
 
+    def matrix_labels(self, name: str) -> tuple[str, ...]:
+        """Name the rows of a parameter that is a matrix."""
+        return self.observed
+
     def scale_for(self, field: str, key: Any, scale: DataScale) -> DataScale:
         if field not in ("nugget", "microscale"):
             return scale

@@ -24,12 +24,15 @@ from cokrige.core.covariance.mesh import Mesh
 from cokrige.core.covariance.quadrature import MeshTerm, Route
 from cokrige.core.covariance.terms import RadialTerm, Term
 from cokrige.core.models.base import NUGGET_SHARE, Model, as_variables
+from cokrige.core.models.nuggets import check_square
 from cokrige.core.parameters.scale import DataScale
 from cokrige.core.samples.spaces import Geometry
 from cokrige.errors import InputError, choose
 from cokrige.support.arrays import Array, Traced
 from cokrige.support.limits import check_limit
 
+Node = str | tuple[str, ...]
+"""One variable, or several that are merged."""
 Edge = tuple[str, str]
 Path = tuple[Edge, ...]
 """The edges that shift or smooth, from a variable back to a source. Other edges only scale."""
@@ -55,6 +58,18 @@ def joint_covariance(c11: Array, c2_1: Array, b: Array) -> Array:
     return np.block([[c11, c12], [c21, c22]])  # Equation (7) is c11 itself, which is given.
 
 
+def _members(node: Node) -> tuple[str, ...]:
+    return node if isinstance(node, tuple) else (node,)
+
+
+def _node_name(node: Node) -> str:
+    return "+".join(_members(node))
+
+
+def _same_cells(one: Any, other: Any) -> bool:
+    return np.array_equal(one.vertices, other.vertices) and np.array_equal(one.areas, other.areas)
+
+
 class _Frozen(dict[Any, Any]):
     """A dictionary that refuses changes, and unlike a mapping proxy can be pickled."""
 
@@ -78,11 +93,15 @@ class Conditional(Model):
     Any kernels and any interactions give a valid model. For two variables on a mesh its
     covariance is `joint_covariance`.
 
+    Variables whose link has no direction can be merged into one node, as in Section 4.3. Their
+    fields ξ then share a kernel, whose sill is a matrix, and equation (31) runs over the nodes.
+
     Args:
         kernels: For each variable the covariance of ξ, which is its covariance given its parents.
-            None makes a variable depend on its parents alone.
-        interactions: For each `(parent, child)` the function b. Its parameters are named like
-            `"parent->child.amplitude"`.
+            None makes a variable depend on its parents alone. A tuple of variables is a merged
+            node, whose parameters are named like `"a+b.sill"`.
+        interactions: For each `(parent, child)` the function b. Both are single variables, of
+            different nodes. Its parameters are named like `"parent->child.amplitude"`.
         mesh: Where and how to integrate: one mesh, or a mesh for each parent by name. With none
             the integrals run over all space and are exact, which needs stationary interactions.
         hidden: The variables for which there are no data. They can still be predicted.
@@ -94,7 +113,7 @@ class Conditional(Model):
         ['a->b.aperture', 'a->b.amplitude']
     """
 
-    kernels: Mapping[str, Kernel | None]
+    kernels: Mapping[Any, Kernel | None]
     interactions: Mapping[Edge, Interaction] = field(default_factory=dict)
     mesh: Mesh | Mapping[str, Mesh] | None = field(default=None, kw_only=True)
     hidden: Sequence[str] = field(default=(), kw_only=True)
@@ -104,7 +123,7 @@ class Conditional(Model):
             raise InputError("Give kernels by variable, and interactions by (parent, child).")
         self.store("kernels", _Frozen(self.kernels))
         self.store("interactions", _Frozen(self.interactions))
-        variables = as_variables(self.kernels)
+        variables = as_variables(self.variables)
         hidden = (self.hidden,) if isinstance(self.hidden, str) else self.hidden
         self.store("hidden", tuple(choose("variable", name, variables) for name in hidden))
         if not self.observed:
@@ -112,25 +131,51 @@ class Conditional(Model):
         if isinstance(self.mesh, Mapping):
             meshes = {choose("variable", k, variables): v for k, v in self.mesh.items()}
             self.store("mesh", _Frozen(meshes))
-        for name, kernel in self.kernels.items():
-            if not isinstance(kernel, Kernel | None) or (kernel and np.ndim(kernel.sill)):
-                raise InputError(
-                    f"{name!r} needs a kernel such as Matern() whose sill is one number, "
-                    f"not {kernel!r}."
-                )
-            if not isinstance(self.mesh_of(name), Mesh | None):
-                raise InputError(f"A mesh must be a Mesh, not {self.mesh_of(name)!r}.")
-            if isinstance(kernel, WhiteNoise) and self.mesh and not self.mesh_of(name):
-                raise InputError(f"The white noise of {name!r} needs a mesh, as others have one.")
+        for node, kernel in self.kernels.items():
+            self._check_kernel(node, kernel)
+            self._check_meshes(node, kernel)
         for edge, interaction in self.interactions.items():
             self._check_edge(edge, interaction)
         self._paths(scaled=False)
         super().__post_init__()
 
+    def _check_kernel(self, node: Node, kernel: Any) -> None:
+        if not isinstance(node, tuple):
+            if not isinstance(kernel, Kernel | None) or (kernel and np.ndim(kernel.sill)):
+                raise InputError(
+                    f"{node!r} needs a kernel such as Matern() whose sill is one number, "
+                    f"not {kernel!r}."
+                )
+            return
+        if len(node) < 2:
+            raise InputError(f"A merged node needs at least two variables, not {node!r}.")
+        if not isinstance(kernel, Kernel):
+            raise InputError(f"The node {node!r} needs a kernel such as Matern(), not {kernel!r}.")
+        check_square(f"sill of the node {node!r}", kernel.sill, len(node))
+
+    def _check_meshes(self, node: Node, kernel: Kernel | None) -> None:
+        meshes = [self.mesh_of(name) for name in _members(node)]
+        for mesh in meshes:
+            if not isinstance(mesh, Mesh | None):
+                raise InputError(f"A mesh must be a Mesh, not {mesh!r}.")
+        if not isinstance(kernel, WhiteNoise) or not self.mesh:
+            return
+        if not all(meshes):
+            raise InputError(f"The white noise of {node!r} needs a mesh, as others have one.")
+        if not all(_same_cells(meshes[0], mesh) for mesh in meshes):
+            raise InputError(f"The variables of {node!r} share a white noise, so need one mesh.")
+
     def _check_edge(self, edge: Any, interaction: Any) -> None:
         if not isinstance(edge, tuple) or len(edge) != 2:
             raise InputError(f"An interaction's key must be (parent, child), not {edge!r}.")
+        if any(isinstance(name, tuple) for name in edge):
+            raise InputError(f"An arrow joins two single variables, not nodes as in {edge!r}.")
         parent, child = (choose("variable", name, self.variables) for name in edge)
+        if parent != child and self._node_of(parent) == self._node_of(child):
+            raise InputError(
+                f"{parent!r} and {child!r} are merged, so the sill of their node links them. "
+                f"Leave the arrow {parent} -> {child} out, or give each a node of its own."
+            )
         if not isinstance(interaction, Interaction):
             raise InputError(
                 f"{parent} -> {child} needs an interaction such as Bisquare(), not {interaction!r}."
@@ -142,33 +187,52 @@ class Conditional(Model):
     @property
     def variables(self) -> tuple[str, ...]:
         """The names of all variables, hidden ones included."""
-        return tuple(self.kernels)
+        return tuple(name for node in self.kernels for name in _members(node))
 
     @property
     def observed(self) -> tuple[str, ...]:
-        return tuple(name for name in self.kernels if name not in self.hidden)
+        return tuple(name for name in self.variables if name not in self.hidden)
+
+    def _node_of(self, variable: str) -> Node:
+        node: Node = next(node for node in self.kernels if variable in _members(node))
+        return node
+
+    def child_name(self, field: str, key: Any) -> str:
+        return _node_name(key) if field == "kernels" else super().child_name(field, key)
+
+    def matrix_labels(self, name: str) -> tuple[str, ...]:
+        merged = {f"{_node_name(node)}.sill": _members(node) for node in self.kernels}
+        return merged.get(name, self.observed)
 
     def mesh_of(self, variable: str) -> Mesh | None:
         """Return the mesh over which a parent is integrated, if there is one."""
         return self.mesh.get(variable) if isinstance(self.mesh, Mapping) else self.mesh
 
     def _order(self) -> list[str]:
-        parents = {name: [p for p, c in self.interactions if c == name] for name in self.kernels}
+        """Return the variables with each node after its parents."""
+        parents: dict[Node, list[Node]] = {node: [] for node in self.kernels}
+        for parent, child in self.interactions:
+            parents[self._node_of(child)].append(self._node_of(parent))
         try:
-            return list(TopologicalSorter(parents).static_order())
+            nodes = list(TopologicalSorter(parents).static_order())
         except CycleError as error:
-            raise InputError(f"The network has a cycle: {' -> '.join(error.args[1])}.") from None
+            cycle = " -> ".join(map(_node_name, error.args[1]))
+            raise InputError(f"The network has a cycle: {cycle}.") from None
+        return [name for node in nodes for name in _members(node)]
 
-    def _paths(self, scaled: bool = True) -> dict[str, dict[Path, dict[int, Traced]]]:
+    def _paths(self, scaled: bool = True) -> dict[Node, dict[Path, dict[int, Traced]]]:
         """Unroll the recursion (22): each variable is a sum, over paths, of the sources ξ.
 
         Returns:
             For each source and each path from it, the product of the amplitudes on the way
-            to each variable, or 1 if not `scaled`.
+            to each variable, or 1 if not `scaled`. A source is a node, and the product is a
+            vector with an entry for each of the node's fields.
         """
-        reached: dict[str, dict[tuple[str, Path], Traced]] = {}
+        reached: dict[str, dict[tuple[Node, Path], Traced]] = {}
         for child in self._order():
-            own = reached[child] = {(child, ()): 1.0} if self.kernels[child] else {}
+            node = self._node_of(child)
+            itself = np.array([float(name == child) for name in _members(node)])
+            own = reached[child] = {(node, ()): itself} if self.kernels[node] else {}
             for edge, interaction in self.interactions.items():
                 if edge[1] != child:
                     continue
@@ -179,7 +243,7 @@ class Conditional(Model):
             if not own:
                 raise InputError(f"{child!r} has neither a kernel nor a parent.")
             check_limit(len(own), _MOST_PATHS, "paths into a variable", "Use fewer edges.")
-        paths: dict[str, dict[Path, dict[int, Traced]]] = {}
+        paths: dict[Node, dict[Path, dict[int, Traced]]] = {}
         for number, name in enumerate(self.variables):
             for (source, path), gain in reached[name].items():
                 paths.setdefault(source, {}).setdefault(path, {})[number] = gain
@@ -189,10 +253,10 @@ class Conditional(Model):
         steps = (self.interactions[edge] for edge in path)
         return [step for step in steps if not isinstance(step, Pointwise)]
 
-    def _is_raw_white_noise(self, source: str, path: Path) -> bool:
+    def _is_raw_white_noise(self, source: Node, path: Path) -> bool:
         """Whether a path carries white noise unsmoothed, so that it has no value at a point."""
         white = isinstance(self.kernels[source], WhiteNoise)
-        return white and self.mesh_of(source) is None and not self._filters(path)
+        return white and self.mesh_of(_members(source)[0]) is None and not self._filters(path)
 
     def indices(self, names: Sequence[str]) -> list[int]:
         numbers = super().indices(names)
@@ -223,10 +287,11 @@ class Conditional(Model):
                 for path in live
             }
             gains = {path: anp.array(list(paths[path].values())) for path in live}
+            sill = anp.reshape(kernel.sill, (len(_members(source)),) * 2)
             for a, b in combinations_with_replacement(live, 2):
                 filters = self._filters(a) + self._filters(b)
-                coefficient = kernel.sill * anp.outer(gains[a], gains[b])
-                head = (source, tuple(paths[a]), tuple(paths[b]))
+                coefficient = anp.dot(anp.dot(gains[a], sill), gains[b].T)
+                head = (_node_name(source), tuple(paths[a]), tuple(paths[b]))
                 if isinstance(kernel, IsotropicKernel) and not filters:
                     function = kernel.radial_function()
                 elif self.mesh is None:
@@ -234,7 +299,7 @@ class Conditional(Model):
                     power = len(filters) - isinstance(kernel, WhiteNoise)
                     coefficient = coefficient * geometry.volume**power
                 else:
-                    mesh = self.mesh_of(source)
+                    mesh = self.mesh_of(_members(source)[0])
                     yield MeshTerm(*head, coefficient, a != b, kernel, mesh, routes[a], routes[b])
                     continue
                 yield RadialTerm(*head, coefficient, a != b, function, shifts[a], shifts[b])
@@ -242,7 +307,10 @@ class Conditional(Model):
     def offsets(self, dimension: int) -> Array:
         offsets = {name: np.zeros(dimension) for name in self.variables}
         for child in self._order():
-            if edge := next((each for each in self.interactions if each[1] == child), None):
+            # A merged variable with no parent of its own goes with the rest of its node.
+            merged = _members(self._node_of(child))
+            edges = [each for each in self.interactions if each[1] in merged]
+            if edge := min(edges, key=lambda each: each[1] != child, default=None):
                 shift = self._shift((edge,), dimension)
                 offsets[child] = offsets[edge[0]] + (0 if shift is None else getval(shift))
         return np.array(list(offsets.values()))
@@ -274,9 +342,18 @@ class Conditional(Model):
             return self._variance(edge[1], scale) / self._gain(edge, scale) ** 2
         return float(np.diag(scale.covariance)[self.variables.index(name)])
 
+    def _likely_sill(self, node: Node, scale: DataScale) -> Traced:
+        """Return a variable's likely variance, or a merged node's likely covariance matrix."""
+        if not isinstance(node, tuple):
+            return self._variance(node, scale)
+        numbers = [self.variables.index(name) for name in node]
+        covariance = scale.covariance[np.ix_(numbers, numbers)]
+        ratios = np.sqrt([self._variance(name, scale) for name in node] / np.diag(covariance))
+        return covariance * np.outer(ratios, ratios)
+
     def scale_for(self, field: str, key: Any, scale: DataScale) -> DataScale:
         if field == "kernels":
-            return scale.but(covariance=(1 - NUGGET_SHARE) * self._variance(key, scale))
+            return scale.but(covariance=(1 - NUGGET_SHARE) * self._likely_sill(key, scale))
         if field != "interactions":
             return super().scale_for(field, key, scale)
         pair = [self.variables.index(name) for name in key]
