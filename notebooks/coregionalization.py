@@ -3,8 +3,10 @@
 #   cokrige:
 #     seconds: 20
 #     variant:
-#       parameters: {variables: [Co, Zn], shift: 0.05}
-#       expect: "log Co and log Zn"
+#       parameters: {variables: [Cr, Ni], ranges: [1.3], shift: 0.0}
+#       expect: "log Cr and log Ni"
+#       overturns: "the tie between the metals depends on the scale"
+#       gone: ["cadmium", "from a distance", "misses most of the dependence", "within 200 m"]
 # ---
 
 # %% [markdown]
@@ -13,8 +15,8 @@
 # A survey of the Swiss Jura measured several metals in the topsoil {cite:p}`webster1994`. Suppose
 # that we want a map of one metal, and hope that a second will help. How closely are the two tied?
 #
-# The question has no single answer. Two metals may rise and fall together over kilometres, because
-# they come from the same rock, and yet have less in common from one field to the next.
+# The question need not have a single answer. Two metals may rise and fall together over kilometres,
+# because they come from the same rock, and yet have less in common from one field to the next.
 
 # %% tags=["parameters"]
 # Two metals of the Jura data, from Cd, Co, Cr, Cu, Ni, Pb and Zn.
@@ -34,7 +36,7 @@ import cokrige
 from cokrige import LCM, Exponential, InputError, Matern, Observations, Spherical
 from cokrige.chapters import Chapter, plain
 
-chapter = Chapter("coregionalization", globals())
+chapter = Chapter("coregionalization", globals(), recheck=True)
 if len(variables) != 2 or not ranges:
     raise InputError("This chapter needs two variables and at least one range.")
 
@@ -83,12 +85,19 @@ chapter.say(
     f"The differences have a correlation of {rounded(near, 2)} between close sites, and of "
     f"{rounded(far, 2)} between distant ones."
 )
-chapter.finding(far > near + 0.1, "So the tie between the metals depends on the scale.")
+chapter.finding(
+    abs(far - near) > 0.1,
+    "So the tie between the metals depends on the scale.",
+    otherwise="These two metals are about as closely tied at one distance as at the other.",
+)
 
 # %% [markdown]
-# We need a covariance model that can have a different correlation at each scale. The classical one
+# We want a covariance model that can have a different correlation at each scale. The classical one
 # is the *linear coregionalization model*, or LCM. We follow Section 2 of {cite:t}`zhang2007`: build
 # the model, fit it, predict with it, and then meet the one thing that it cannot do.
+#
+# The equations carry the paper's numbers, so that you can read the two side by side, and so the
+# numbers do not run in order. Our $Z$ is the paper's $Y$.
 #
 # If sill, range, nugget, variogram or kriging is new to you, read
 # [the first steps](first_steps.md) before you go on.
@@ -181,12 +190,6 @@ chapter.figure(
 # $$
 #
 # That is the LCM. With one term alone, $C(h) = V \rho(h)$, it is called the *proportional* model.
-#
-# :::{note}
-# Equations carry the paper's numbers, and our $Z$ is its $Y$. Our copy prints $V_0$ without the
-# indicator in (2), and with $1_{h \ne 0}$ below (3). The rest of the paper uses a nugget that acts
-# at $h = 0$, as here.
-# :::
 #
 # To turn (2) into a matrix, stack the data: the first variable at all $n$ sites, then the second.
 # Let $R_k$ be the $n \times n$ matrix of correlations $\rho_k$ between the sites. Structure $k$
@@ -306,7 +309,7 @@ figure.supxlabel("Distance (km)", fontsize="medium")
 chapter.figure(
     figure,
     "The direct variograms and, at lower left, the cross-variogram (dots), with the least-squares "
-    "LCM (lines). Larger dots hold more pairs. Each line bends at the range of a structure.",
+    "LCM (lines). Larger dots hold more pairs. Each structure levels off at its range.",
     alt="Two direct variograms and one cross-variogram, each with a fitted curve.",
 )
 
@@ -336,18 +339,22 @@ scales = pd.DataFrame(rows, index=columns).T.rename_axis(["Method", "Structure"]
 chapter.table(scales, digits={columns[0]: 3, columns[1]: 3})
 
 # %% tags=["remove-input"]
-if chapter.at_defaults:
-    short, long = (scales["Correlation"].xs(k, level=1) for k in ("1: 0.2 km", "2: 1.3 km"))
+shortest, widest = np.argmin(ranges) + 1, np.argmax(ranges) + 1
+correlations = scales["Correlation"].to_numpy().reshape(2, -1)
+short, long = correlations[:, shortest], correlations[:, widest]
+if shortest != widest:
     chapter.finding(
-        (long > short).all() and (long > 0.9).all(),
-        "Both methods find that cadmium and nickel move almost as one at the long scale, and are "
-        "less closely tied at the short one. A proportional model could not say that.",
+        (long > short + 0.1).all() and (long > 0.9).all(),
+        "Both methods find that [[variables: cadmium and nickel || the two metals]] move almost as "
+        "one at the long scale, and are less closely tied at the short one. A proportional model "
+        "could not say that.",
     )
+    bins_within = (cokrige.variogram(data)["distance"].unique() < min(ranges)).sum()
     chapter.finding(
-        short.prod() < 0 and (cokrige.variogram(data)["distance"].unique() < ranges[0]).sum() == 1,
-        "At the short scale they disagree even on the sign. Look at the figure again: only one dot "
-        "lies within 0.2 km, so least squares can hardly tell that structure from the nugget. The "
-        "likelihood uses the distance of every pair.",
+        short.prod() < 0 and bins_within == 1,
+        "At the short scale the methods disagree even on the sign. Look at the figure again: only "
+        f"one dot lies within {min(ranges):g} km, so least squares can hardly tell that structure "
+        "from the nugget. The likelihood uses the distance of every pair.",
     )
 for method in singular:
     chapter.say(
@@ -357,8 +364,8 @@ for method in singular:
 if not (by_squares.converged and by_likelihood.converged):
     chapter.say("**A fit has not converged**, so treat this table with care.")
 chapter.say(
-    f"The log-likelihood is {by_likelihood.loglik - by_squares.loglik:.1f} lower at the "
-    "least-squares estimates than at its maximum."
+    f"The log-likelihood is {rounded(by_likelihood.loglik, 1)} for the fit by likelihood, and "
+    f"{rounded(by_squares.loglik, 1)} for the fit by least squares."
 )
 
 # %% [markdown]
@@ -429,9 +436,12 @@ chapter.say(
 )
 chapter.finding(
     misses["Cokriging"] < 0.95 * misses["Kriging"],
-    "Nickel at the site itself tells us something that cadmium at its neighbours cannot. "
-    "[The Jura chapter](jura.md) takes this further, with more metals and with maps.",
+    "[[variables: Nickel || The second metal]] at the site itself tells us something that "
+    "[[variables: cadmium || the first]] at its neighbours cannot.",
+    otherwise="Cokriging cuts the error by less than 5%, if at all. This second metal is of little "
+    "help in mapping the first.",
 )
+chapter.say("[The Jura chapter](jura.md) takes this further, with more metals and with maps.")
 
 # %% [markdown]
 # ## Where least squares falls short
@@ -459,9 +469,10 @@ except InputError as error:
     chapter.say(f"> {plain(error)}")
 
 # %% [markdown]
-# The likelihood has no such trouble, for it needs only the covariances between whatever was
-# measured. We do have to make the nugget diagonal, since only a shared sample could reveal its
-# correlation.
+# We can still look at such data, by the [pseudo cross-variogram](glossary.md#cross-variogram) of
+# {cite:t}`myers1991`, which compares one variable at one site with the other at another. To fit
+# them we turn to the likelihood, which needs only the covariances between whatever was measured.
+# We do have to make the nugget diagonal, since only a shared sample could reveal its correlation.
 
 # %%
 diagonal = LCM(variables, model.kernels, nugget="diagonal")
@@ -497,8 +508,9 @@ chapter.say(
 #
 # which averages the two directions.
 #
-# To see the cost, we simulate a second variable that copies the first from a distance. Then we fit
-# an LCM, and a [conditional model](conditioning.md), which allows such a shift.
+# To see the cost, we simulate a second variable that copies the first
+# [[shift: from a distance || with the shift given at the top of the page]]. Then we fit an LCM, and
+# a [conditional model](conditioning.md), which allows such a shift.
 
 # %%
 drifting = cokrige.Conditional(
@@ -534,7 +546,7 @@ axes.legend()
 chapter.figure(
     figure,
     "The cross-covariance of the simulated pair. The LCM's is bound to be its own mirror image.",
-    alt="The true cross-covariance and two fitted ones against lag. The LCM's is centred on zero.",
+    alt="The true cross-covariance and two fitted ones against lag. The LCM's is symmetric.",
 )
 chapter.say(
     "The table scores both fits, and lower is better. The AIC is twice the number of parameters, "
@@ -546,12 +558,17 @@ headings = {"parameters": "Parameters", "Z2_RMSPE": "Error in Z2"}
 chapter.table(comparison.rename(columns=headings).rename_axis("Model"), digits={"AIC": 0})
 
 # %% tags=["remove-input"]
+lead = comparison.loc["LCM"] - comparison.loc["Conditional"]
+peak_at = {name: lags[np.abs(curve).argmax()] for name, curve in curves.items()}
 chapter.finding(
     np.allclose(curves["LCM, fitted"], curves["LCM, fitted"][::-1])
     and curves["LCM, fitted"].max() < curves["Truth"].max() / 2
-    and (comparison.loc["Conditional"] < comparison.loc["LCM"])[["AIC", "Z2_RMSPE"]].all(),
+    and abs(peak_at["Conditional, fitted"] - peak_at["Truth"]) < 0.02
+    and (lead[["AIC", "Z2_RMSPE"]] > 0).all(),
     "The LCM misses most of the dependence, because it can look for it only around lag zero. The "
-    "conditional model finds the shift and predicts a little better.",
+    "conditional model finds the shift and predicts better.",
+    otherwise="The conditional model does not plainly win here. For that, the shift must be large "
+    "beside the range of 0.05, and small enough for the line to hold many pairs that far apart.",
 )
 
 # %% [markdown]
@@ -605,8 +622,34 @@ longest = LCM(variables, [Spherical(range=max(ranges))])
 simpler = cokrige.fit(longest, data, method="em", standard_errors=False, progress=False)
 print(f"AIC with the longest structure alone: {simpler.aic:.0f}")
 print(f"AIC with every structure: {by_likelihood.aic:.0f}")
-chapter.finding(
-    simpler.aic > by_likelihood.aic + 10,
-    "The short structure earns its three parameters many times over. Without it, the model must "
-    "treat variation within 200 m as noise, though the closest sites show that it is not.",
-)
+if len(ranges) > 1:
+    chapter.finding(
+        simpler.aic > by_likelihood.aic + 10,
+        "The AIC falls by more than 10, so one structure is not enough. [[ranges: With the long "
+        "one alone, the model must treat variation within 200 m as noise, though the closest sites "
+        "show that it is not.]]",
+        otherwise="The AIC falls by 10 at most, so the case for more than one structure is not "
+        "strong.",
+    )
+else:
+    chapter.say("This run has only one structure, so the two models are the same.")
+
+# %% [markdown] tags=["solution"]
+# Each structure adds the three parameters of its sill. The AIC has already charged for them, so
+# the lower AIC wins.
+
+# %% [markdown]
+# ## An open problem
+#
+# We gave the ranges, and read a correlation off each structure. How far do those correlations
+# depend on the ranges? Refit the model over a grid of short and long ranges, keep the fits whose
+# log-likelihood is within 3 of the best, and report the spread of each correlation. Then do the
+# same for surveys simulated from the best fit. What can 259 sites really say about each scale?
+#
+# ## Further reading
+#
+# - {cite:t}`wackernagel1995` is a textbook of the LCM, and of the analysis of each scale.
+# - {cite:t}`goulard1992` give the least-squares algorithm.
+# - {cite:t}`webster1994` fit an LCM to the metals of this survey.
+# - {cite:t}`gelfand2004` let the matrices vary from place to place.
+# - {cite:t}`li2011` make a symmetric model asymmetric by shifting each variable.

@@ -1,10 +1,12 @@
 # ---
 # jupyter:
 #   cokrige:
-#     seconds: 25
+#     seconds: 30
 #     variant:
-#       parameters: {variables: [copper, cadmium], smoothness: 0.5, plain_iterations: 20}
+#       parameters: {variables: [copper, cadmium], smoothness: 0.5, plain_iterations: 3}
 #       expect: "log copper and log cadmium"
+#       overturns: "So the mean is the culprit"
+#       gone: ["log zinc", "faint noise", "plain EM levels off", "thought that we had arrived"]
 # ---
 
 # %% [markdown]
@@ -37,7 +39,7 @@ import cokrige
 from cokrige import LCM, InputError, Matern, Observations
 from cokrige.chapters import Chapter
 
-chapter = Chapter("em_algorithm", globals())
+chapter = Chapter("em_algorithm", globals(), recheck=True)
 if len(variables) != 2:
     raise InputError("This chapter needs two variables.")
 
@@ -75,7 +77,8 @@ chapter.figure(
     f"The data are log {variables[0]} and log {variables[1]}, in mg/kg, at {n} sites. The first "
     f"map shows {variables[0]}. It is the sum of the other two, which are the parts as they are "
     "predicted once the model has been fitted.",
-    alt="Three maps of coloured dots: the data, a smooth pattern much like them, and faint noise.",
+    alt="Three maps of coloured dots: the data, [[variables, smoothness: a smooth pattern much "
+    "like them, and faint noise || their smooth field, and their nugget]].",
 )
 
 # %% [markdown]
@@ -86,6 +89,9 @@ chapter.figure(
 # because there is so much to estimate: ten variables, a nugget and one structure make 110 variances
 # and covariances, and both matrices must stay positive semi-definite. EM keeps them so with no
 # effort.
+#
+# The equations carry the paper's numbers, so that you can read the two side by side, and so the
+# numbers do not run in order.
 #
 # ## A warm-up, with no space
 #
@@ -240,11 +246,6 @@ def e_step(values, mu, V0, V1, range_):
 #
 # Only (19) needs a search, and it is over one or two numbers however many variables there are.
 #
-# :::{note}
-# Our copy of the paper ends (14), which leads to (18), with $\eta_i \eta_i$. The derivation gives
-# $\eta_i \eta_j$, as the paper's (18) has it.
-# :::
-#
 # The code follows the equations line for line.
 
 
@@ -295,8 +296,11 @@ start = {"nugget": half, "structure1.sill": half, "structure1.range": first_rang
 from_guess = {"start": start, "starts": 1, "progress": False}
 one_step = cokrige.fit(model, data, method="plain-em", max_iterations=1, **from_guess)
 
-for name, ours in zip(start, by_hand[1:], strict=True):
-    assert np.allclose(ours, one_step.model.parameters[name], rtol=1e-4)
+
+def agree(ours, fit):
+    """Say whether a step by hand gave a fit's nugget, sill and range."""
+    theirs = [fit.model.parameters[name] for name in start]
+    return all(np.allclose(a, b, rtol=1e-4) for a, b in zip(ours[1:], theirs, strict=True))
 
 
 # %% tags=["hide-input"]
@@ -319,10 +323,17 @@ chapter.table(steps, digits=4, markdown=True)
 
 # %% tags=["remove-input"]
 chapter.finding(
-    np.allclose(steps["By hand"], steps["Library"], rtol=0, atol=1e-6)
-    and by_hand[1][0, 0] < 0.7 * half[0, 0],
-    "The two agree to within $10^{-6}$. One step has moved much of the variance out of the nugget. "
-    "It has noticed what the first map shows: neighbours are more alike than we guessed.",
+    agree(by_hand, one_step),
+    "The step by hand and the library's agree to one part in 10,000.",
+    otherwise="The two steps differ by more than one part in 10,000. The searches for the range "
+    "can end apart if the best one is far from the first guess, or if $Q$ hardly depends on it.",
+)
+chapter.finding(
+    by_hand[1][0, 0] < 0.75 * half[0, 0] and by_hand[2][0, 0] > half[0, 0],
+    "One step has moved much of the variance from the nugget to the structure. EM has noticed what "
+    "the first map shows: neighbours are more alike than we guessed.",
+    otherwise=f"One step takes the first variance in the nugget from {half[0, 0]:.2f} to "
+    f"{by_hand[1][0, 0]:.2f}, and that in the structure to {by_hand[2][0, 0]:.2f}.",
 )
 
 # %% [markdown]
@@ -343,7 +354,8 @@ chapter.finding(
 # = Q^{\text{new}} - Q .
 # $$
 #
-# The M-step cannot lower $Q$, since it could always stay put. So it cannot lower the likelihood.
+# The M-step cannot lower $Q$, since it could always keep the old estimates. So an iteration cannot
+# lower the likelihood.
 #
 # The figure shows both gains for our first step. The range varies, and the other parameters take
 # their updates for that range.
@@ -385,24 +397,120 @@ axes.minorticks_off()
 figure.legend(loc="outside lower center", ncols=3)
 chapter.figure(
     figure,
-    "The first M-step. It goes to the top of the lower curve, and receives the gain on the upper.",
-    alt="Two curves against the trial range. The gain in Q is an arch that lies wholly beneath the "
-    "gain in log-likelihood.",
+    "The first M-step chooses the range at which the dashed curve, the gain in $Q$, is highest. "
+    "The solid curve shows how much the log-likelihood rises at each range.",
+    alt="Two curves against the trial range. The gain in Q lies wholly beneath the gain in "
+    "log-likelihood.",
 )
 
 # %% tags=["remove-input"]
 chapter.finding(
-    (gained >= promised).all() and trials[gained.argmax()] > 1.2 * new_range,
-    f"The curves never cross. The step was promised a gain of {promised.max():.0f}, and received "
-    f"{one_step.trace['loglik'].diff().iloc[-1]:.0f}. But see how cautious it was: a longer stride "
-    "would have gained more.",
+    (gained >= promised).all(),
+    f"The curves never cross. The step raised $Q$ by {promised.max():.0f}, and the log-likelihood "
+    f"by {one_step.trace['loglik'].diff().iloc[-1]:.0f}.",
+)
+chapter.finding(
+    trials[gained.argmax()] > 1.2 * new_range > 1.2 * first_range,
+    "But see how cautious the step was. The solid curve peaks further to the right, so a larger "
+    "increase in the range would have raised the likelihood more.",
+)
+
+# %% [markdown]
+# ## Step after step
+#
+# Move the first slider to repeat our `em_step`. The upper panel shows the E-step: the smooth field
+# of the first metal, kriged with the present estimates along a line across the flood plain. The
+# lower panel shows those estimates, as a [variogram](first_steps.md#the-variogram). The thin lines
+# are at the maximum of the likelihood. EM does not aim at the dots, and its model need not pass
+# through them.
+#
+# The second slider changes the first guess: the share of the variance that it gives to the nugget.
+
+# %% tags=["hide-input", "nbval-ignore-output"]
+from IPython.display import HTML
+
+from cokrige.chapters.curves import Panel, curve_sliders
+from cokrige.chapters.markdown import rounded
+
+LAST = 20
+paths = {}
+for nugget_share in (0.1, 0.5, 0.9):
+    path = [(guess[0], 2 * nugget_share * half, 2 * (1 - nugget_share) * half, first_range)]
+    for _ in range(LAST):
+        path.append(em_step(data.values, *path[-1]))
+    paths[nugget_share] = path
+summit = finished.coefficients["estimate"].to_numpy(), *map(finished.model.parameters.get, start)
+
+eastwards = np.linspace(0, 2000, 81)
+to_line = cdist(np.column_stack([178_700 + eastwards, np.full(81, 330_400)]), data.sites)
+binned = cokrige.variogram(Observations(meuse, ["x", "y"], variables[0], log=variables[0]))
+lags = np.union1d(np.linspace(0, binned["distance"].max(), 60), binned["distance"])
+measured_variogram = binned.set_index("distance")["semivariance"].reindex(lags)
+
+
+def field_and_variogram(mu, V0, V1, range_):
+    """Return the first metal's kriged field on the line, its standard error, and its variogram."""
+    kernel = Matern(range=range_, smoothness=smoothness)
+    alpha, G = e_step(data.values, mu, V0, V1, range_)
+    Gamma = np.outer(alpha, alpha) - G.reshape(p * n, -1)
+    cross = np.kron(V1[0], kernel.correlation(to_line))
+    sd = np.sqrt(V1[0, 0] - np.sum(cross @ Gamma * cross, axis=1))
+    gamma = V0[0, 0] + V1[0, 0] * (1 - kernel.correlation(lags))
+    return mu[0] + cross @ alpha.ravel(), sd, gamma
+
+
+last_field, _, last_gamma = field_and_variogram(*summit)
+assert np.isclose(loglik(*summit), finished.loglik)
+
+
+def frame(iteration, nugget_share):
+    """Return what the figure shows at one position of the sliders."""
+    _, nugget, sill, range_ = state = paths[nugget_share][iteration]
+    field, sd, gamma = field_and_variogram(*state)
+    return {
+        "95% interval": [field - 1.96 * sd, field + 1.96 * sd],
+        "kriged": field,
+        "by the best model": last_field,
+        "data": measured_variogram,
+        "model": gamma,
+        "best model": last_gamma,
+        "caption": f"Nugget {nugget[0, 0]:.2f}, sill {sill[0, 0]:.2f}, range {range_:.0f} m. The "
+        f"log-likelihood is {rounded(loglik(*state), 1)}, and its maximum is "
+        f"{rounded(finished.loglik, 1)}.",
+    }
+
+
+on_line = {"95% interval": "band", "kriged": "line", "by the best model": "thin"}
+by_lag = {"data": "dots", "model": "line", "best model": "thin"}
+HTML(
+    curve_sliders(
+        frame,
+        {"Iteration": range(LAST + 1), "First nugget": list(paths)},
+        [
+            Panel(f"Field of log {variables[0]}", "West to east (km)", eastwards / 1000, on_line),
+            Panel("Variogram", "Distance (km)", lags / 1000, by_lag),
+        ],
+        start=[0, 0.9],
+        alt="A kriged profile with its interval, and a variogram, at one iteration of EM.",
+    )
+)
+
+# %% tags=["remove-input"]
+shortfalls = np.array(
+    [[finished.loglik - loglik(*path[k]) for k in (0, LAST // 2, LAST)] for path in paths.values()]
+)
+chapter.finding(
+    (shortfalls[:, 1] < shortfalls[:, 0] / 2).all() and (shortfalls[:, 2] > 0.1).all(),
+    f"From each guess, the first {LAST // 2} steps make up most of the shortfall in the "
+    f"log-likelihood. Yet after {LAST} steps, none has arrived.",
 )
 
 # %% [markdown]
 # ## Three ways to the top
 #
-# Now we let it run. From the same guess we also try the library's accelerated EM, which we explain
-# below, and a general-purpose optimiser that climbs the likelihood directly.
+# Now we let EM run on. We go back to the guess that shares the variance evenly. From there we also
+# try the library's accelerated EM, which we explain below, and a general-purpose optimiser that
+# climbs the likelihood directly.
 
 # %%
 fits = {
@@ -427,8 +535,8 @@ figure.legend(loc="outside lower center", ncols=3)
 chapter.figure(
     figure,
     "How far each fit is below the highest log-likelihood found. All axes are logarithmic.",
-    alt="Two panels of three falling curves, against iterations and against time. Accelerated EM "
-    "and the direct search plunge, while plain EM levels off.",
+    alt="Two panels of three falling curves, against iterations and against time. "
+    "[[all: Accelerated EM and the direct search plunge, while plain EM levels off.]]",
 )
 
 ends = {
@@ -443,20 +551,24 @@ chapter.table(pd.DataFrame.from_dict(ends, orient="index"), digits=2)
 
 # %% tags=["remove-input"]
 climb = fits["Plain EM"].trace["loglik"]
-if chapter.at_defaults:
-    fast = fits["Accelerated EM"]
-    chapter.finding(
-        abs(fast.loglik - fits["Direct"].loglik) < 1e-3
-        and fast.trace["loglik"][:30].max() > top - 0.01,
-        "Accelerated EM and the direct search agree. The former is within 0.01 of the top in under "
-        "30 iterations.",
-    )
-    chapter.finding(
-        climb.is_monotonic_increasing and top - climb.iloc[-1] > 0.05,
-        f"Plain EM rises at every step, but after {plain_iterations} it is still "
-        f"{top - climb.iloc[-1]:.2f} short. Its last step gained only {climb.diff().iloc[-1]:.4f}. "
-        "Had we stopped because the steps were small, we would have thought that we had arrived.",
-    )
+fast = fits["Accelerated EM"]
+chapter.finding(
+    abs(fast.loglik - fits["Direct"].loglik) < 1e-3
+    and fast.trace["loglik"][:30].max() > top - 0.01,
+    "Accelerated EM and the direct search agree. The former is within 0.01 of the top in under 30 "
+    "iterations.",
+)
+left_to_gain, last_gain = max(top - climb.iloc[-1], 0), climb.diff().iloc[-1]
+progress = (
+    f"After {len(climb) - 1} iterations it is {left_to_gain:.2f} short, and its last step gained "
+    f"{last_gain:.4f}."
+)
+chapter.finding(
+    climb.is_monotonic_increasing and left_to_gain > 0.05 and last_gain < left_to_gain / 50,
+    f"Plain EM rises at every step, but ever more slowly. {progress} Had we stopped because the "
+    "steps were small, we would have thought that we had arrived.",
+    otherwise=f"This run does not catch plain EM creeping while it is short of the top. {progress}",
+)
 
 # %% [markdown]
 # ### What holds plain EM back?
@@ -464,8 +576,9 @@ if chapter.at_defaults:
 # Each M-step behaves as if the predicted parts were data. But they were predicted with the old
 # parameters, so they tend to confirm them. The more that is hidden, the less EM moves.
 #
-# The mean is the worst case. Suppose that $\mu$ is too low. The E-step makes up for it by raising
-# the whole smooth field. The nuggets then average almost zero, and (17) sees nothing to correct.
+# The mean suffers badly from this. Suppose that $\mu$ is too low. The E-step makes up for it by
+# raising the whole smooth field. The nuggets then average almost zero, and (17) sees nothing to
+# correct.
 #
 # We can put a number on this. With the covariances held still, (17) multiplies the error in $\mu$
 # by the matrix $I - V_0 D' \Gamma D / n$, where $D = I \otimes 1$ copies each mean to its $n$
@@ -489,8 +602,14 @@ chapter.finding(
     surviving(*best) > 0.99 and top - fits["Plain EM"].loglik < (top - climb.iloc[-1]) / 10,
     "So the mean is the culprit. If we keep plain EM's last covariances and estimate the means by "
     "[generalised least squares](glossary.md#generalised-least-squares), over nine-tenths of the "
-    "shortfall goes. A fit's `loglik` and `coefficients` always have this done, while its `trace` "
-    "shows the iterations themselves.",
+    "shortfall goes.",
+    otherwise="The mean alone does not explain where plain EM has stopped. With its last "
+    "covariances and the best means for them, the shortfall is "
+    f"{top - fits['Plain EM'].loglik:.2f}.",
+)
+chapter.say(
+    "A fit's `loglik` and `coefficients` always use the best means for its covariances, while its "
+    "`trace` shows the iterations themselves."
 )
 
 # %% [markdown]
@@ -501,7 +620,7 @@ chapter.finding(
 # 1. It sets the means, with any covariates, by generalised least squares at every iteration.
 # 2. It moves the range and smoothness up the slope of the likelihood itself, not of $Q$. Changes of
 #    this kind are known as ECME {cite:p}`liu1994`.
-# 3. It lengthens and turns each step, by a correction that it learns from the earlier steps
+# 3. It corrects the length and direction of each step, by a quasi-Newton method
 #    {cite:p}`jamshidian1997`.
 #
 # The third rests on a simple fact. With the range unchanged, (16) reads
@@ -512,17 +631,18 @@ chapter.finding(
 # $$
 #
 # So an EM step is the gradient, divided by the curvature that the complete data would have.
-# Newton's method divides by the curvature of the real likelihood, which is flatter, and so strides
-# further. The correction estimates the difference.
+# Newton's method divides by the curvature of the real likelihood. That is smaller, so Newton's
+# steps are longer. The accelerated method estimates the real curvature from how the gradient has
+# changed over the earlier steps, and so comes to behave like Newton's.
 #
-# Both guarantees remain. The steps move a square root of each $V_k$, so it stays valid, and a step
-# is taken only if the likelihood rises.
+# Both guarantees of EM remain. The steps move a square root of each $V_k$, so $V_k$ stays valid,
+# and a step is taken only if the likelihood rises.
 #
 # :::{admonition} When the library stops
-# The paper stops at the first small step. Accelerated EM stops when five steps together, and the
-# next as predicted, gain next to nothing. It then checks that no variance added to a $V_k$ would
-# help, for a reason that the second exercise shows. Plain EM stops only when an accelerated look
-# ahead finds less than 0.001 to gain.
+# The paper stops at the first small step. Accelerated EM stops when its last five steps have
+# together gained next to nothing, and it expects as little of the next. It then checks that adding
+# variance to a $V_k$ would not help, for a reason that the second exercise shows. Plain EM stops
+# only when a trial run of accelerated steps would gain less than 0.001.
 # :::
 #
 # ## Three sampling designs
@@ -577,13 +697,11 @@ chapter.figure(
 # of what was not. That is what `seen` does in our `e_step`. Nothing else changes.
 
 # %%
-results = {}
+results, same_step = {}, {}
 for name, design in designs.items():
     stepped = em_step(design.values, np.nanmean(design.values, axis=0), half, half, first_range)
     library = cokrige.fit(model, design, method="plain-em", max_iterations=1, **from_guess)
-    for key, ours in zip(start, stepped[1:], strict=True):
-        assert np.allclose(ours, library.model.parameters[key], rtol=1e-4)
-
+    same_step[name] = agree(stepped, library)
     results[name] = [cokrige.fit(model, design, method=m, **from_guess) for m in ("em", "ml")]
 
 # %% tags=["hide-input"]
@@ -602,14 +720,18 @@ chapter.table(summary, digits=2)
 
 # %% tags=["remove-input"]
 chapter.finding(
-    np.allclose(summary["log L by EM"], summary["log L, direct"], atol=0.01),
+    all(same_step.values())
+    and np.allclose(summary["log L by EM"], summary["log L, direct"], atol=0.01),
     "In each design the step by hand matches the library's, and EM ends where the direct search "
-    "does. Compare along the rows only, since each row has different data.",
+    "does.",
 )
+chapter.say("Compare log-likelihoods along the rows only, since each row has different data.")
 chapter.finding(
     np.ptp(summary["Correlation in the structure"]) < 0.1,
     "The last row may surprise you. No sample has both metals, and yet we learn how they are "
     "correlated, because neighbouring samples share the smooth field.",
+    otherwise="The three designs differ by 0.1 or more on the correlation in the structure. With "
+    "no shared sample, it has to be learnt from neighbouring samples alone.",
 )
 chapter.finding(
     (summary["Correlation in the structure"].iloc[1:] > 0.9999).all(),
@@ -644,9 +766,9 @@ for factor in (1, 0.1):
     print(f"Nugget times {factor}: about {float(f'{iterations:.1g}'):,.0f} iterations")
 
 # %% [markdown] tags=["solution"]
-# Slower, by about the same factor. The mean moves only by the average of the predicted nuggets, and
-# a smaller nugget takes a smaller share of each residual. With no nugget, the mean would never
-# move.
+# [[variables, smoothness: Slower, by about the same factor. || Slower.]] The mean moves only by the
+# average of the predicted nuggets, and a smaller nugget takes a smaller share of each residual.
+# With no nugget, the mean would never move.
 
 # %% [markdown] tags=["exercise"]
 # Start from a structure in which the two metals have a correlation of exactly 1, so that $V_1$ has
@@ -677,3 +799,20 @@ print(f"The log-likelihood changes by {abs(changed.loglik - disjoint.loglik):.6f
 # %% [markdown] tags=["solution"]
 # Not at all. The nugget's covariance acts only within one sample, so it never enters $H \Sigma H'$.
 # Whatever a fit reports for it is arbitrary. With disjoint sites, use `nugget="diagonal"`.
+
+# %% [markdown]
+# ## An open problem
+#
+# Plain EM moves the mean slowly, because it does so through the nugget. Put the mean into the
+# structure instead, so that the hidden part is $\mu + X_1$. Derive the new update of $\mu$, and the
+# share of its error that survives an iteration. For which sizes of nugget is the new algorithm
+# faster than the paper's? Can a mixture of the two beat both?
+#
+# ## Further reading
+#
+# - {cite:t}`dempster1977` give the general algorithm, and relate its speed to the share of the
+#   information that is missing.
+# - {cite:t}`wu1983` says when EM converges, and to what.
+# - {cite:t}`liu1994` and {cite:t}`jamshidian1997` are the sources of our acceleration.
+#   {cite:t}`varadhan2008` give another, which needs nothing but the EM step itself.
+# - {cite:t}`mardia1984` maximise the likelihood of a spatial model directly.

@@ -3,8 +3,10 @@
 #   cokrige:
 #     seconds: 55
 #     variant:
-#       parameters: {repeats: 3, sites: 60, variable_counts: [2, 3], line_sites: [10, 20]}
-#       expect: "3 simulated surveys of 60 sites"
+#       parameters: {repeats: 2, sites: 30, variable_counts: [2, 3], line_sites: [10, 12]}
+#       expect: "2 simulated surveys of 30 sites"
+#       overturns: "Likelihood has much the smaller root mean squared (RMS) error"
+#       gone: ["16 times the sites", "scatters more widely", "climbs steeply", "close in on a line"]
 # ---
 
 # %% [markdown]
@@ -40,7 +42,7 @@ import cokrige
 from cokrige import LCM, Exponential, InputError, Matern, Observations
 from cokrige.chapters import Chapter
 
-chapter = Chapter("em_study", globals())
+chapter = Chapter("em_study", globals(), recheck=True)
 if repeats < 2 or sites < 20 or seed < 0:
     raise InputError("This chapter needs at least 2 repeats, 20 sites and a seed of 0 or more.")
 if min(variable_counts, default=0) < 1 or min(line_sites, default=0) < 5:
@@ -52,6 +54,9 @@ import time
 import warnings
 
 import matplotlib.pyplot as plt
+from scipy import stats
+
+from cokrige.chapters.markdown import rounded
 
 # Among hundreds of fits, some end on a boundary and say so. We keep them all.
 warnings.filterwarnings("ignore", category=cokrige.CokrigeWarning)
@@ -174,8 +179,9 @@ chapter.figure(
     figure,
     "A point for each simulated survey, and a dashed line at the truth. A good method makes a "
     "tight cloud on the line. The last panel shows how far the MSPE exceeds the true model's.",
-    alt="Four panels of estimates by likelihood and by least squares. Least squares scatters more "
-    "widely, most of all for the smoothness.",
+    alt="Four panels of estimates by likelihood and by least squares. "
+    "[[repeats, sites, smoothness, seed: Least squares scatters more widely, most of all for the "
+    "smoothness.]]",
 )
 
 miss = np.log(study["smoothness"][methods] / smoothness).abs()
@@ -194,18 +200,21 @@ chapter.table(scores, digits=dict(zip(scores.columns, [1, 1, 2, 0, 0], strict=Tr
 gap = excess["Least squares"] - excess["Likelihood"]
 chapter.say(
     f"These are {repeats} simulated surveys of {sites} sites. The excess MSPE of least squares, "
-    f"less that of likelihood, averages {gap.mean():.0f} percentage points, with a standard error "
-    f"of {gap.sem():.0f}."
+    f"less that of likelihood, averages {rounded(gap.mean(), 0)} percentage points, with a "
+    f"standard error of {gap.sem():.0f}."
 )
 ratio = scores.loc["Least squares"] / scores.loc["Likelihood"]
 chapter.finding(
-    ratio["RMS error in log ν"] > 1.5 and gap.mean() > 2 * gap.sem(),
+    ratio["RMS error in log ν"] > 1.5 and gap.mean() > stats.t.ppf(0.975, repeats - 1) * gap.sem(),
     "The claim holds here. Likelihood has much the smaller root mean squared (RMS) error in the "
     "smoothness, and it predicts better.",
+    otherwise="These surveys do not establish the claim. That would take a root mean squared (RMS) "
+    "error in log ν at least half as large again for least squares, and a gap in the MSPE that "
+    "chance cannot explain.",
 )
 chapter.finding(
     0.8 < ratio["Median error in log ν"] < 1.25 and study["smoothness"]["Least squares"].max() > 19,
-    "In a typical survey, though, the two do about equally well. The difference is that least "
+    "In a typical survey the two methods estimate the smoothness about equally well. But least "
     "squares sometimes goes far astray, even to the limit of the search at $\\nu = 20$.",
 )
 
@@ -300,8 +309,8 @@ chapter.figure(
     figure,
     f"The cost of an accelerated EM iteration on simulated data at {sites} sites. Both axes are "
     "logarithmic.",
-    alt="Time against the number of variables. With every value measured the line is nearly flat. "
-    "With one value blank it climbs steeply.",
+    alt="Time against the number of variables. [[sites, variable_counts: With every value "
+    "measured the line is nearly flat. With one value blank it climbs steeply.]]",
 )
 
 costs = [
@@ -322,11 +331,14 @@ chapter.finding(
     and largest.loglik > cokrige.fit(large, largest.data, neighbours=None).loglik,
     f"Every fit converges. The largest has {len(many) * (len(many) + 1) + 1} covariance "
     "parameters, and its likelihood is above the true model's, as a maximum must be.",
+    otherwise="A fit has not converged, or the largest has stopped below the likelihood of the "
+    "true model. So the times of whole fits may be too short.",
 )
 
 # %% [markdown]
-# So the claim holds for the updates always, and for the whole algorithm when there is one structure
-# and the sites are shared. Even then, more parameters tend to need more iterations.
+# By the count of operations, the claim holds for the updates always, and for the whole algorithm
+# when there is one structure and the sites are shared. Even then, more parameters tend to need
+# more iterations.
 #
 # Otherwise the cost follows the cube of the number of values. For that case, see the
 # [chapter on large data](large_data.md).
@@ -420,28 +432,35 @@ chapter.figure(
     figure,
     "Estimates from simulated surveys. The cross is the truth, and the dashed line has the true "
     "ratio of sill to range. Follow each cloud as the sites increase.",
-    alt="Two scatter plots of sill against range. Under infill the points close in on a line, but "
-    "stay spread along it. In a growing domain they close in on the truth.",
+    alt="Two scatter plots of sill against range. [[repeats, line_sites, seed: Under infill the "
+    "points close in on a line, but stay spread along it. In a growing domain they close in on the "
+    "truth.]]",
 )
 chapter.say("The table gives the root mean squared error of each estimate.")
 chapter.table(rmse.reset_index("Sites"), digits=2)
 
 # %% tags=["remove-input"]
 shrunk = rmse.xs(sizes[-1], level="Sites") / rmse.xs(sizes[0], level="Sites")
-chapter.finding(
-    (shrunk.loc["Growing domain"] < 0.5).all(),
-    "In a growing domain, sixteen times the sites more than halves every error.",
-)
-chapter.finding(
-    (shrunk.loc["Infill", ["Log of sill / range", "Correlation"]] < 0.5).all()
-    and (shrunk.loc["Infill", ["Log sill", "Log range"]] > 0.5).all(),
-    "Under infill it does so for the ratio and the correlation, but not for the sill or the range. "
-    "A simulation is no proof, but this is just what the paper expects.",
-)
+more_sites = f"{sizes[-1] / sizes[0]:.3g} times the sites"
+if len(sizes) > 1:
+    chapter.finding(
+        (shrunk.loc["Growing domain"] < 0.5).all(),
+        f"In a growing domain, {more_sites} more than halves every error.",
+        otherwise=f"Even in a growing domain, {more_sites} does not halve every error.",
+    )
+    chapter.finding(
+        (shrunk.loc["Infill", ["Log of sill / range", "Correlation"]] < 0.5).all()
+        and (shrunk.loc["Infill", ["Log sill", "Log range"]] > 0.5).all(),
+        "Infill more than halves the errors of the ratio and the correlation, but not those of the "
+        "sill or the range. A simulation is no proof, but this is just what the paper expects.",
+        otherwise="The paper leads us to expect that infill shrinks the errors of the ratio and "
+        "the correlation, and not those of the sill and the range. This run does not show that "
+        "clearly. It takes many surveys, and a large increase in the sites.",
+    )
 chapter.finding(
     (found.loc[found["Way"] == "Infill", "sill"] < 1).mean() > 0.7,
-    "Notice too that most of the infill estimates are too small. On so short a line, the estimated "
-    "mean takes over a good part of the field's variance.",
+    "Notice that most of the infill estimates of the sill are too small. On so short a line, the "
+    "estimated mean takes over a good part of the field's variance.",
 )
 
 # %% [markdown]
@@ -473,11 +492,14 @@ chapter.say("The table gives the largest change in the prediction of A.")
 chapter.table(changes, digits=3)
 
 # %% tags=["remove-input"]
-chapter.finding(
-    (changes.diff().iloc[1:] < 0).all(axis=None) and changes.iloc[-1].max() < 0.1,
-    "The difference fades as the sites close up. What infill cannot estimate, interpolation does "
-    "not need.",
-)
+if len(sizes) > 1:
+    chapter.finding(
+        (changes.diff().iloc[1:] < 0).all(axis=None) and changes.iloc[-1].max() < 0.1,
+        "The difference fades as the sites close up. So the parameters that infill cannot estimate "
+        "are ones that interpolation does not need.",
+        otherwise="The difference has not fallen steadily to below 0.1% here. In theory it "
+        "vanishes as the sites close up.",
+    )
 
 # %% [markdown]
 # ## What to believe
@@ -511,8 +533,8 @@ print("Truth:   ", (sill / 0.3).round(1).tolist())
 # trick can work for $V$, because the values themselves become ever more alike.
 
 # %% [markdown] tags=["exercise"]
-# The wrong model interpolates as well as the right one. Does it extrapolate as well? Compare their
-# standard deviations beyond the end of the line, at 1.01, 1.3 and 3.
+# Between dense sites, the wrong model interpolates as well as the right one. Does it extrapolate as
+# well? Compare their standard deviations beyond the end of the line, at 1.01, 1.3 and 3.
 
 # %% tags=["solution"]
 beyond = [1.01, 1.3, 3.0]
@@ -521,6 +543,22 @@ for label, model in {"Right": on_line, "Wrong": wrong}.items():
     print(label, sd.round(2).tolist())
 
 # %% [markdown] tags=["solution"]
-# No. Close to the data the two agree, but far away each tends to its own sill, plus the uncertainty
-# of the mean. A prediction across a wide gap uses the variogram at long lags, which is the very
-# part that infill cannot teach us.
+# No. Close to the data the two nearly agree, but far away each variance tends to its own sill, plus
+# the uncertainty of the mean. A prediction across a wide gap uses the variogram at long lags, which
+# is the very part that infill cannot teach us.
+
+# %% [markdown]
+# ## An open problem
+#
+# Our first experiment favoured likelihood, because its data were Gaussian. Repeat it with 5% of the
+# values replaced by outliers, and again with skewed fields that nobody has transformed. Does
+# likelihood keep its lead in the smoothness, and in the MSPE? Decide beforehand how many surveys
+# you need to detect a gap of two percentage points.
+#
+# ## Further reading
+#
+# - {cite:t}`stein1999` explains why the behaviour at short lags is what matters for interpolation,
+#   and makes the case for the Matérn family and for likelihood.
+# - {cite:t}`zhang2004` proves which parameters of one Matérn field infill can estimate.
+# - {cite:t}`mardia1984` give the theory for a growing domain.
+# - {cite:t}`zhang2005` ask which of the two theories better describes a finite survey.

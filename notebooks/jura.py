@@ -3,18 +3,22 @@
 #   cokrige:
 #     seconds: 65
 #     variant:
-#       parameters: {secondary: [Zn], covariates: [], families: [conditional], threshold: 2.0}
+#       parameters: {secondary: [Cu], covariates: [], families: [independent], threshold: 2.0}
 #       expect: "2 mg/kg"
+#       overturns: "The large difference is between kriging and cokriging"
+#       gone: ["measured nickel and zinc", "Linking the metals matters", "for other means",
+#         "the AIC liked"]
 # ---
 
 # %% [markdown]
 # # Cadmium in the Jura
 #
-# A soil survey has measured nickel and zinc in every sample, but cadmium in only some. Cadmium is
-# the poisonous one. Can the other two metals tell us what the missing analyses would have found?
+# A soil survey has measured [[secondary: nickel and zinc || other metals]] in every sample, but
+# cadmium in only some. Cadmium is the one that worries us. Can the other metals tell us what the
+# missing analyses would have found?
 #
 # The survey of the Swiss Jura {cite:p}`webster1994` is the classic test of this, set by
-# {cite:t}`goovaerts1997`. All three metals were in fact measured at 359 sites. We hide the cadmium
+# {cite:t}`goovaerts1997`. All the metals were in fact measured at 359 sites. We hide the cadmium
 # at 100 of them, predict it, and only at the end look at the answers.
 #
 # On the way we write out the cokriging equations and solve them by hand. Then we meet the question
@@ -44,7 +48,7 @@ from cokrige.chapters import Chapter, plain
 from cokrige.errors import choose
 from cokrige.fitting import fit_quietly
 
-chapter = Chapter("jura", globals())
+chapter = Chapter("jura", globals(), recheck=True)
 if not secondary or "Cd" in secondary:
     raise InputError("Name at least one secondary metal, and not Cd itself.")
 
@@ -198,9 +202,13 @@ here = survey.index[hidden][centre]
 around = by_metal.drop(here)[near[np.arange(len(near)) != here]].sum()
 chapter.finding(
     by_metal.loc[here, helper] == top and around[helper] < -0.3 * top and around["Cd"] > 0.3,
-    f"The largest weight, {top:.2f}, goes to the zinc in the same sample. The zinc round about "
-    "gets *negative* weights. So cokriging starts from the neighbours' cadmium, and then asks "
-    "whether this sample has more zinc than they do. If so, it probably has more cadmium too.",
+    f"The largest weight, {top:.2f}, goes to the {helper} in the same sample. The {helper} round "
+    "about gets *negative* weights. So cokriging starts from the neighbours' cadmium, and then "
+    f"asks whether this sample has more {helper} than they do. If so, it probably has more cadmium "
+    "too.",
+    otherwise=f"The {helper} in the same sample has the weight {by_metal.loc[here, helper]:z.2f}. "
+    f"In the square that the maps show, the other weights sum to {around[helper]:z.2f} on {helper} "
+    f"and to {around['Cd']:z.2f} on cadmium.",
 )
 
 # %% [markdown]
@@ -214,7 +222,9 @@ chapter.finding(
 # value from all the other values, and we score that by the [CRPS](glossary.md#crps), an error that
 # also judges the standard errors. For both, lower is better.
 #
-# Here they are for other means, and for other families of covariance.
+# [[covariates, families: Here they are for other means, and for other families of covariance. ||
+# The table has the covariates and the families that this run asks for. The book's three families
+# are these.]]
 #
 # - `independent` has no link between the metals, so it is kriging of cadmium alone.
 # - `nested` is an LCM with two exponential structures, a short one and a long one.
@@ -254,17 +264,25 @@ guides = pd.DataFrame({"AIC": aic, "CRPS": crps}, index=list(fits))
 chapter.table(guides.rename_axis("Model"), {"AIC": 1, "CRPS": 3})
 
 # %% tags=["remove-input"]
-if chapter.at_defaults:
-    linked = guides.drop("independent")
+linked = guides.drop("independent", errors="ignore")
+spread = linked["CRPS"].max() / linked["CRPS"].min() - 1
+if "independent" in fits:
+    unlinked = guides.loc["independent", "CRPS"] / linked["CRPS"].max() - 1
+    chapter.finding(
+        unlinked > max(0.1, 3 * spread),
+        f"Linking the metals matters: with no link, the CRPS is at least {unlinked:.0%} higher.",
+        otherwise="Linking these metals does not stand out as a gain: with no link, the CRPS is "
+        f"{1 + unlinked:.2f} times that of the worst linked model.",
+    )
+if linked["AIC"].count() > 1:
     best, second = linked["AIC"].nsmallest(2)
     chapter.finding(
-        guides.loc["independent", "CRPS"] > 1.2 * linked["CRPS"].max()
-        and linked["CRPS"].max() < 1.06 * linked["CRPS"].min()
-        and linked["AIC"].idxmin() == "LCM with Landuse and Rock",
-        "Linking the metals matters far more than how they are linked. Among the linked models the "
-        f"AIC has a clear favourite, the one with covariates, by {second - best:.0f} "
-        f"points. Yet their CRPSs are within {linked['CRPS'].max() / linked['CRPS'].min() - 1:.0%} "
-        "of each other.",
+        second - best > 10 and spread < 0.06,
+        "How they are linked matters much less. Among the linked models the AIC has a clear "
+        f"favourite, “{linked['AIC'].idxmin()}”, by {second - best:.0f} points. Yet their CRPSs "
+        f"are within {spread:.0%} of each other.",
+        otherwise=f"Among the linked models the AIC prefers “{linked['AIC'].idxmin()}”, by "
+        f"{second - best:.0f} points. Their CRPSs are within {spread:.0%} of each other.",
     )
 
 # %% [markdown]
@@ -344,26 +362,35 @@ results.loc["gstat, from Ni and Zn", "MAE (mg/kg)"] = GSTAT
 chapter.table(results.rename_axis("Model"), {"MAE (mg/kg)": 3})
 chapter.say(
     f"**The automatic choice has an error of {score:.3f} mg/kg, which "
-    f"{'is below' if score < GSTAT else 'does not beat'} gstat's {GSTAT}.**"
+    f"{'is below' if score < GSTAT else 'does not beat'} "
+    f"[[secondary: gstat's {GSTAT} || the {GSTAT} that gstat gets from nickel and zinc]].**"
 )
 
 # %% tags=["remove-input"]
-if chapter.at_defaults:
-    gap = errors[OURS] - errors["nested"]
-    chapter.say(
-        "Do not read much into small differences. That between the automatic choice and the "
-        f"nested LCM is {abs(gap.mean()):.3f}, with a standard error of {gap.sem():.3f}. "
-        "And if we now picked the best row of this table, its score would not be an honest one."
-    )
+runner = errors.drop(columns=OURS).mean().idxmin()
+gap = errors[OURS] - errors[runner]
+chapter.say(
+    "Judge a difference by its standard error. That between the automatic choice and the best of "
+    f"our other models, “{runner}”, is {abs(gap.mean()):.3f}, with a standard error of "
+    f"{gap.sem():.3f}. And if we now picked the best row of this table, its score would not be an "
+    "honest one."
+)
+if "independent" in fits:
+    share_left = errors.mean().drop("independent") / errors["independent"].mean()
     chapter.finding(
-        errors.mean().drop("independent").max() < 0.85 * errors["independent"].mean(),
+        share_left.max() < 0.85,
         "The large difference is between kriging and cokriging. Even the simple LCM cuts the "
-        f"error by {1 - errors['LCM'].mean() / errors['independent'].mean():.0%}.",
+        f"error by {1 - share_left['LCM']:.0%}.",
+        otherwise="Cokriging does not always gain much here. Its errors are from "
+        f"{share_left.min():.2f} to {share_left.max():.2f} times that of kriging.",
     )
+if "Landuse" in covariates:
+    with_covariates = f"LCM with {' and '.join(covariates)}"
     pasture = survey.groupby(["Landuse", "set"])["Cd"].median().unstack()
     contrast = pasture.loc["Pasture"] / pasture.loc["Meadow"]
     chapter.finding(
-        errors["LCM with Landuse and Rock"].mean() > errors["LCM"].mean()
+        errors[with_covariates].mean() > errors["LCM"].mean()
+        and aic[with_covariates] < aic["LCM"] - 10
         and contrast["prediction"] > 1.9
         and contrast["validation"] < 1.1,
         "The covariates, which the AIC liked so much, made the simple model worse. Among the known "
@@ -465,14 +492,17 @@ print(f"MAE with the other metals at the site: {(truth - np.exp(means)).abs().me
 print(f"MAE without them: {(truth - np.exp(from_afar)).abs().mean():.2f} mg/kg")
 
 # %% tags=["solution", "remove-input"]
-if chapter.at_defaults:
+if "independent" in fits:
+    kriged = errors["independent"].mean()
     chapter.finding(
-        (truth - np.exp(from_afar)).abs().mean() > 0.97 * errors["independent"].mean(),
-        f"Next to none is left: kriging scored {errors['independent'].mean():.2f}. Where every "
-        "metal is measured at the same sites, the others say little about cadmium that its own "
-        "values have not said. "
-        "Cokriging pays when the helper is measured where the target is not.",
+        (truth - np.exp(from_afar)).abs().mean() > 0.97 * kriged,
+        f"Kriging scored {kriged:.2f}, so without them cokriging gains next to nothing.",
+        otherwise=f"Kriging scored {kriged:.2f}, so a gain of 3% or more is left.",
     )
+
+# %% [markdown] tags=["solution"]
+# Where every metal is measured at the same sites, the others seldom say much about cadmium that its
+# own values have not said. Cokriging pays when the helper is measured where the target is not.
 
 # %% [markdown] tags=["exercise"]
 # `fill` completes an existing sample, and `predict` describes a new one, even at the same place.
@@ -489,3 +519,19 @@ solved = np.linalg.solve(system, np.vstack([fields[np.ix_(seen, asked)], X[asked
 
 new_samples = simple.predict(sites[hidden], "Cd", back_transform=False, progress=False)
 assert np.allclose(solved[: seen.sum()].T @ logs[seen], new_samples["Cd_mean"])
+
+# %% [markdown]
+# ## An open problem
+#
+# One split into 259 known and 100 hidden sites gives a noisy ranking of the models. Make fifty
+# other splits of the 359 sites, in which the hidden ones are as far from the known ones as they
+# are here. How often does each model win? Which guide, the AIC or cross-validation, more often
+# names the winner beforehand?
+#
+# ## Further reading
+#
+# - {cite:t}`goovaerts1997` works through many kinds of kriging and cokriging on these data.
+# - {cite:t}`myers1982` gives the cokriging equations in matrix form, and {cite:t}`verhoef1993`
+#   predict several variables at once.
+# - {cite:t}`stone1977` shows why the AIC and cross-validation agree on large independent samples.
+# - {cite:t}`roberts2017` explain why dependent data call for cross-validation by blocks.

@@ -3,9 +3,10 @@
 #   cokrige:
 #     seconds: 40
 #     variant:
-#       parameters: {variables: [zinc, lead, copper], logged: [zinc, lead, copper], starts: 1,
-#         every: 3, histories: 100, steps: 4}
-#       expect: "zinc → lead → copper"
+#       parameters: {variables: [dist, elev, zinc], starts: 1, every: 3, histories: 100, steps: 4}
+#       expect: "dist → elev → zinc"
+#       overturns: "These data cannot tell which way the arrows point"
+#       gone: ["Low ground floods most often", "Higher ground has less", "The floods could be"]
 # ---
 
 # %% [markdown]
@@ -47,7 +48,7 @@ import cokrige
 from cokrige import Bisquare, Conditional, Exponential, Matern, Mesh, Observations, Pointwise
 from cokrige.chapters import Chapter
 
-chapter = Chapter("networks", globals())
+chapter = Chapter("networks", globals(), recheck=True)
 
 # %% tags=["hide-input"]
 if len(variables) != 3:
@@ -92,7 +93,8 @@ chapter.figure(
 # arrows point.
 #
 # Three further sections follow leads from the paper's Sections 4.3 and 6. Each stands alone, so
-# take the ones that suit your subject.
+# take the ones that suit your subject. The equations carry the paper's numbers, so that you can
+# read the two side by side, and so the numbers do not run in order.
 #
 # ## One field at a time
 #
@@ -271,8 +273,9 @@ chapter.finding(
 # ## Three real variables, six orders
 #
 # We return to the flood plain of [First steps](first_steps.md), where the Meuse leaves its mud
-# {cite:p}`burrough1998`. Low ground floods most often. So elevation (`elev`, in m) should come
-# before the soil's organic matter (`om`, in per cent) and its `zinc` (in mg/kg).
+# {cite:p}`burrough1998`. [[variables: Low ground floods most often. So elevation (`elev`, in m)
+# should come before the soil's organic matter (`om`, in per cent) and its `zinc` (in mg/kg). || We
+# take the three variables named at the top of the page, and call that order the causal one.]]
 #
 # Do the data know that? Three variables can be ordered in six ways, and each order is another
 # model. We give every field an exponential kernel, every pair a
@@ -350,22 +353,37 @@ chapter.say(
 span = np.ptp([fits[name].loglik for name in orders])
 gain = scores.loc["independent", "AIC"] - scores.loc[list(orders), "AIC"].max()
 chapter.finding(
-    gain > 100 and all(fit.converged for fit in fits.values()),
+    gain > 10,
     f"Linking the variables matters: every order beats independence by at least {gain:.0f} in AIC.",
+    otherwise="Not every order beats independence by 10 in AIC, so the links are weak.",
 )
+best_order = max(orders, key=lambda name: fits[name].loglik)
 chapter.finding(
-    span < 2 and max(orders, key=lambda name: fits[name].loglik) != " → ".join(causal),
-    f"The order hardly does. The six log-likelihoods lie within {span:.1f} of each other, and the "
-    "causal order is not even the highest. These data cannot tell which way the arrows point.",
+    span < 2,
+    f"The order hardly matters. The six log-likelihoods lie within {span:.1f} of each other"
+    f"{'' if best_order == ' → '.join(causal) else ', and the causal order is not even the best'}. "
+    "These data cannot tell which way the arrows point.",
+    otherwise=f"The order makes more difference here. The six log-likelihoods span {span:.1f}, and "
+    f"the highest is that of {best_order}.",
 )
 behind = scores["AIC"] - scores.loc[" → ".join(causal), "AIC"]
 chapter.finding(
-    min(behind["chain"], behind[f"fork from {first}"]) > 4
-    and abs(behind["hidden common cause"]) < 2,
-    "They can tell whether an arrow is needed: the chain and the fork each drop one, and both fit "
-    "worse. But the hidden common cause, with no arrow at all between the three, ties with the "
-    "causal order. The floods could be such a cause.",
+    min(behind["chain"], behind[f"fork from {first}"]) > 4,
+    "The data can tell whether an arrow is needed: the chain and the fork each drop one, and both "
+    "fit worse.",
+    otherwise="The chain and the fork each drop an arrow, and at least one of them is no more than "
+    "4 behind the causal order in AIC. So not every arrow is clearly needed.",
 )
+chapter.finding(
+    abs(behind["hidden common cause"]) < 2,
+    "The hidden common cause, with no arrow at all between the three, ties with the causal order. "
+    "[[variables: The floods could be such a cause.]]",
+    otherwise=f"The AIC of the hidden common cause is {abs(behind['hidden common cause']):.0f} "
+    f"{'above' if behind['hidden common cause'] > 0 else 'below'} that of the causal order.",
+)
+if unsettled := [name for name, fit in fits.items() if not fit.converged]:
+    assert not chapter.at_defaults
+    chapter.say(f"**These fits have not converged:** {', '.join(unsettled)}.")
 
 # %% [markdown]
 # Pointwise arrows reveal their direction only through differences between the kernels. If all the
@@ -392,10 +410,14 @@ chapter.table(amplitudes.rename_axis("Amplitude of"), digits=1)
 
 # %%
 chapter.finding(
-    (np.sign(amplitudes["ML"]) == [-1, -1, 1]).all()
-    and np.allclose(amplitudes["ML"], amplitudes["REML"], rtol=0.1),
-    "Here the two methods agree. Higher ground has less organic matter and less zinc, and at a "
-    "given height more organic matter goes with more zinc.",
+    np.allclose(amplitudes["ML"], amplitudes["REML"], rtol=0.1),
+    "Here the two methods agree to within a tenth of each amplitude.",
+    otherwise="Here the two methods differ by more than a tenth on at least one amplitude.",
+)
+chapter.finding(
+    (np.sign(amplitudes["ML"]) == [-1, -1, 1]).all(),
+    "[[variables: Higher ground has less organic matter and less zinc, and at a given height more "
+    "organic matter goes with more zinc.]]",
 )
 
 # %% [markdown]
@@ -521,8 +543,8 @@ chapter.figure(
     "Simulated time averages. Left: a regression of the averaged child on the averaged parent "
     "(dots), against the sum of the four puffs. Middle: the covariance of the remainder (dots), "
     "against $C_{2|1}$. Right: how far (30) is from exact.",
-    alt="Four overlapping bumps and their sum with dots along it, a decaying covariance with dots "
-    "along it, and an error that falls in a straight line on logarithmic axes.",
+    alt="Four overlapping bumps and their sum, and a decaying covariance, each with the dots that "
+    "estimate it, and an error that falls in a straight line on logarithmic axes.",
 )
 
 # %% [markdown]
@@ -536,12 +558,17 @@ change = np.std(backwards - Y2) / np.std(Y2)
 # %%
 chapter.say(f"The averaged child changes by {change:.1%} of its standard deviation.")
 chapter.finding(
+    np.isclose(misfit[32] / misfit[128], 4, rtol=0.1),
+    "The error of (30) comes from the first and last few steps, so it falls as $1 / T$.",
+)
+chapter.finding(
     change < 0.02
-    and np.isclose(misfit[32] / misfit[128], 4, rtol=0.1)
     and np.abs(pooled - sum(puff(offsets * line.areas[0]) for puff in puffs)).max() < 0.5
     and np.isclose(np.diag(unexplained).mean(), own_field.sill, rtol=0.05),
-    "The error of (30) comes from the first and last few steps, so it falls as $1 / T$. Averages "
-    "keep the direction of the arrow and its total weight at each lag. They forget its timing.",
+    "Averages keep the direction of the arrow and its total weight at each lag. They forget its "
+    "timing.",
+    otherwise="This simulation is too noisy to confirm the theorem: the dots stray from the "
+    "curves. More histories bring them closer.",
 )
 
 # %% [markdown]
@@ -650,6 +677,8 @@ chapter.finding(
     "The smoother is cokriging, done in a clever order. Later data improve earlier fields: the "
     f"root mean squared error falls from {np.sqrt(np.mean((forward - truth) ** 2)):.2f} for the "
     f"filter to {np.sqrt(np.mean((means - truth) ** 2)):.2f}.",
+    otherwise="The smoother has the smaller error on average, but in this one simulation the "
+    "filter happens to come closer to the truth.",
 )
 
 # %% [markdown]
@@ -731,8 +760,9 @@ chapter.figure(
     figure,
     "A simulated flux, in arbitrary units, recovered from towers (triangles) that all stand "
     "outside it. The short lines point upwind.",
-    alt="A square map of flux inside a ring of towers, a similar but smoother estimate, and a map "
-    "of standard errors that are largest in the corners.",
+    alt="A square map of flux inside a ring of towers, [[towers, seed: a similar but smoother "
+    "estimate, and a map of standard errors that are largest in the corners || its estimate, and a "
+    "map of standard errors]].",
 )
 
 # %% tags=["remove-input"]
@@ -750,9 +780,13 @@ chapter.say(
     f"the truth, and {inside:.0%} of the cells lie within their 95% intervals."
 )
 chapter.finding(
-    match > 0.8 and np.allclose(by_hand, result["flux_mean"], atol=1e-8),
-    "The map equals the usual Bayesian solution of this linear inverse problem, computed "
-    "directly. Not one measurement was of the flux, or taken in the region.",
+    np.allclose(by_hand, result["flux_mean"], atol=1e-8),
+    "The map equals the usual Bayesian solution of this linear inverse problem, computed directly.",
+)
+chapter.finding(
+    match > 0.8,
+    "It is a good likeness, though no measurement was of the flux, or taken in the region.",
+    otherwise="These towers give only a rough likeness of the flux.",
 )
 
 # %% [markdown]
@@ -765,8 +799,8 @@ chapter.finding(
 # but do not count on it.
 #
 # We kept to Gaussian data. The paper also points to approximate message passing for counts and
-# the like, which this book does not cover. [Next](temperature_pressure.md) comes its own
-# application, to errors in weather forecasts.
+# the like, which this book does not cover. Its own application, to
+# [errors in weather forecasts](temperature_pressure.md), has just two fields.
 #
 # ## Exercises
 
@@ -833,4 +867,23 @@ chapter.finding(
     expected["Every second"] < expected["Northern"] < 1.15 * expected["Every second"],
     "Spreading the towers out is better, but not by much. A plume crosses the whole region, so "
     "towers on one side see the far side too.",
+    otherwise=f"With this many towers, the northern half has "
+    f"{expected['Northern'] / expected['Every second']:.2f} times the expected error of every "
+    "second tower.",
 )
+
+# %% [markdown]
+# ## An open problem
+#
+# When can data find the direction of an arrow? Simulate two fields joined by a pointwise arrow, at
+# 150 sites, and fit both directions. Start with equal ranges for the parent and the child's own
+# field, where the second exercise shows that no choice is possible. Then move the ranges apart.
+# How different must they be before the likelihood picks the true direction nine times in ten, and
+# what does a nugget do to the answer?
+#
+# ## Further reading
+#
+# - {cite:t}`lauritzen1996` gives the theory of graphs and conditional independence.
+# - {cite:t}`bishop2006` is a gentler account, which includes the passing of messages along a graph.
+# - {cite:t}`cressie2011` develop chains of fields in time, with their filters and smoothers.
+# - {cite:t}`zammit2015` infer real emissions of methane from measurements of the air.

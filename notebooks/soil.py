@@ -4,24 +4,31 @@
 #     seconds: 75
 #     variant:
 #       parameters:
-#         variables: [moisture, NO3.N]
-#         smoothness_1: [0.5, 1.5]
-#         smoothness_2: [0.5, 2.5]
-#         surveys: 3
-#       expect: "log moisture"
+#         file: data/jura.csv
+#         variables: [Cd, Ni]
+#         smoothness_1: [0.5]
+#         smoothness_2: [0.5, 1.5]
+#         surveys: 2
+#       expect: "log Cd"
+#       overturns: "the survey gives no good reason for a second scale"
+#       gone: ["Nitrogen and carbon in soil", "Oakley", "Californian", "Bavaria",
+#         "Model 1 is preferred"]
 # ---
 
 # %% [markdown]
-# # Nitrogen and carbon in soil
+# # [[file, variables: Nitrogen and carbon in soil || Zhang's analysis, on another survey]]
 #
 # Dig two holes a few paces apart, and their soil differs. Some of the difference is a broad trend
 # across the field, some is patchiness, and some belongs to the spadeful. How many such scales can
 # one survey tell apart?
 #
 # In Section 5 of his paper, {cite:t}`zhang2007` asks this of nitrogen and carbon in an Arkansas
-# pasture. His 96 samples are not public. So we take his steps on a survey very like his: nitrogen
-# and carbon at 100 sites in a sandy field near Oakley, California {cite:p}`waynick1919`. Then we
-# return to his own estimates, and see what they can tell us without any data.
+# pasture. His 96 samples are not public, so we take his steps on
+# [[file, variables: another survey of the same two elements, at 100 sites of a field in California
+# {cite:p}`waynick1919` || the survey named above]]. Then we return to his own estimates, and see
+# what they can tell us without any data.
+#
+# Numbered equations carry the paper's numbers, so that you can read the two side by side.
 
 # %% tags=["parameters"]
 # A CSV or .xlsx file with a row for each sample. None takes the book's data.
@@ -54,7 +61,7 @@ import cokrige
 from cokrige import LCM, InputError, Matern, Observations
 from cokrige.chapters import Chapter
 
-chapter = Chapter("soil", globals())
+chapter = Chapter("soil", globals(), recheck=True)
 
 # %% tags=["hide-input"]
 import warnings
@@ -75,9 +82,10 @@ if surveys < 1:
 # %% [markdown]
 # ## The data
 #
-# The Californian file is not shipped with the book, but fetched when it is first needed. Without
-# it, a bundled survey from Bavaria stands in. Concentrations are skewed, so like Zhang we take
-# logarithms.
+# [[file, variables: The Californian file is not shipped with the book, but fetched when it is first
+# needed. Without it, a bundled survey from Bavaria stands in.]]
+# [[log: Concentrations tend to be skewed, so like Zhang we take logarithms. || Zhang takes
+# logarithms, but this run models the values as they are.]]
 
 # %%
 waynick = cokrige.datasets.waynick(field) if file is None and variables is None else None
@@ -87,15 +95,14 @@ else:
     table = cokrige.datasets.table("soil") if file is None else file
     names = variables or ["Total.N", "NO3.N"]
 data = Observations(table, coords, names, log=names if log else [])
+bavarian = waynick is None and file is None
 
 # %% tags=["remove-input"]
-bavarian = waynick is None and file is None
 if bavarian and variables is None:
     chapter.say(
         "**This run is on the stand-in data, because the Californian file was not available.** "
         "Down to the heading “Zhang's log-likelihood”, its numbers and maps describe Bavaria, and "
-        "not the Oakley field on which the book reports. Run the notebook with a connection to the "
-        "internet to get the book's."
+        f"not the {field} field. Run the notebook with a connection to the internet to get that."
     )
 if bavarian:
     chapter.say(
@@ -105,13 +112,19 @@ if bavarian:
     )
 if waynick is not None:
     chapter.say(
-        f"This is the {field} field, with both variables in per cent. Eighty sites lie on a grid, "
-        "30 of the file's units apart, and twenty more fill some of its gaps."
+        f"This is the field at {field}, with both variables in per cent. Eighty sites lie on a "
+        "grid, 30 of the file's units apart, and twenty more fill some of its gaps."
     )
 
 # %% tags=["hide-input"]
 # From here on, the text says when a chosen fit lies on a boundary or has not converged.
 warnings.filterwarnings("ignore", category=cokrige.CokrigeWarning)
+
+if data.censoring.any():
+    raise InputError(
+        "This chapter fits by EM, which cannot take censored values such as '<0.1'. "
+        "The chapter your_data can."
+    )
 
 labels = [f"log {name}" if log else name for name in names]
 unit = "cm" if bavarian else f"units of {coords[0]}"
@@ -156,8 +169,8 @@ chapter.say(
 # [Matérn correlation](coregionalization.md#the-shape-of-a-structure) of smoothness $\nu$ and range
 # $\phi$. His Model 1 has one structure, and his Model 2 has two.
 #
-# Data say little about $\nu$, so he does not search for it. He tries a few values, fits the rest by
-# [the EM algorithm](em_algorithm.md), and keeps the best. The `grid` argument does that.
+# Data often say little about $\nu$, so he does not search for it. He tries a few values, fits the
+# rest by [the EM algorithm](em_algorithm.md), and keeps the best. The `grid` argument does that.
 
 # %%
 by_em = {"method": "em", "standard_errors": False, "progress": False}
@@ -209,11 +222,14 @@ chapter.say(
     f"value within 1.9 of the maximum, and for Model 1 that is {close_1} of the {len(profile)} "
     f"smoothnesses. For Model 2, the worst pair is {drop.max(axis=None):.1f} below the best."
 )
-chapter.finding(
-    close_1 >= len(profile) - 1 and drop.max(axis=None) < 1.92,
-    "So the data can hardly choose. A coarse grid loses little, as Zhang expected, but the winning "
-    "smoothness should not be taken literally.",
-)
+if len(profile) > 2:
+    chapter.finding(
+        close_1 >= len(profile) - 1 and drop.max(axis=None) < 1.92,
+        "So the data can hardly choose. A coarse grid loses little, as Zhang expected, but the "
+        "winning smoothness should not be taken literally.",
+        otherwise="These data do say something about the smoothness: some of the values tried fit "
+        "clearly worse than the best.",
+    )
 
 # %% [markdown]
 # ### The estimates
@@ -223,7 +239,7 @@ chapter.finding(
 # parameter, and the lower AIC wins.
 #
 # The two means and the nugget make five parameters. Each structure adds five more: three in its
-# sill, a range and a smoothness. We count the smoothness too, since the data chose it.
+# sill, a range and a smoothness. Like Zhang, we count the smoothness as one.
 
 # %%
 aic = {name: 2 * (5 + 5 * len(fit.model.kernels)) - 2 * fit.loglik for name, fit in fits.items()}
@@ -284,9 +300,18 @@ chapter.say(
     f"adds {rounded(gain, 1)}, so the AIC prefers {preferred}. In Arkansas it added "
     f"{his_gain:.1f}, and Zhang kept Model 1."
 )
+assert not chapter.at_defaults or np.isclose(aic["Model 1"], model_1.aic)
 chapter.finding(
-    preferred == "Model 1" and np.isclose(aic["Model 1"], model_1.aic),
+    preferred == "Model 1",
     "So we reach his conclusion on other data: the survey gives no good reason for a second scale.",
+    otherwise="Unlike his survey, this one supports a second scale.",
+)
+nugget, sill = found.loc[["$V_0[1,1]$", "$V_1[1,1]$"], "Model 1"]
+his_nugget, his_sill = (chapter.published(f"soil.m1.V{k}_11") for k in (0, 1))
+chapter.say(
+    "Compare the nuggets before you take one survey for the other. Under Model 1 the nugget is "
+    f"{nugget / (nugget + sill):.0%} of the variance of {plain(labels[0])} here, and "
+    f"{his_nugget / (his_nugget + his_sill):.0%} of that of log nitrogen in his pasture."
 )
 
 # %% [markdown]
@@ -299,7 +324,7 @@ figure.supxlabel(f"Distance ({unit})", fontsize="medium", parse_math=False)
 chapter.figure(
     figure,
     f"Empirical variograms (dots) and those of {preferred} (lines).",
-    alt="Two direct variograms and one cross-variogram, each with the fitted model's curve.",
+    alt="The direct and cross-variograms, with the fitted model's curves.",
 )
 
 # %% [markdown]
@@ -330,8 +355,10 @@ chapter.say(
 )
 chapter.finding(
     low < ours < high,
-    "So the dots are no evidence against the model. A variogram is a much noisier picture than "
-    "its thousands of pairs suggest, above all at long distances.",
+    "So the height of those dots is no evidence against the model. A variogram is a much noisier "
+    "picture than its many pairs suggest, above all at long distances.",
+    otherwise="The height lies outside that interval, which is evidence against the model. Look "
+    "for a trend or an outlier in the maps of the data.",
 )
 
 # %% [markdown]
@@ -351,8 +378,7 @@ chapter.finding(
 # that hold the value left out.
 #
 # The covariance parameters stay at their estimates. Zhang holds the means there too, whereas
-# `cross_validate` estimates them afresh without the site. His own table is not legible in our copy
-# of the paper.
+# `cross_validate` estimates them afresh without the site.
 
 # %%
 checks = {name: fit.cross_validate() for name, fit in fits.items()}
@@ -373,15 +399,17 @@ chapter.say(
 change = (mspe["Model 2"] / mspe["Model 1"] - 1).abs()
 chapter.finding(
     (change < 0.05).all(),
-    f"The two models differ by at most {change.max():.0%}. Zhang also found them close, and not "
-    "different enough to pay for five more parameters.",
+    f"The MSPEs of the two models differ by at most {change.max():.0%}. Zhang also found them "
+    "close, and not different enough to pay for five more parameters.",
+    otherwise=f"The MSPEs of the two models differ by up to {change.max():.0%}, where Zhang found "
+    "them close.",
 )
 
 # %% [markdown]
 # ## Predicting the field and its components
 #
 # With a model in hand we can cokrige both variables on a fine grid. We ask for the `"field"`, which
-# is the soil without the nugget.
+# is the variable without its nugget.
 
 # %%
 size = 61
@@ -420,19 +448,21 @@ for name, label in zip(names, labels, strict=True):
         f"The prediction of {plain(label)} runs from {figures(mean.min())} to "
         f"{figures(mean.max())}, with a median standard error of {figures(sd.median())}."
     )
-if chapter.at_defaults and bavarian:
+if bavarian:
     chapter.finding(
         found.loc[PHI, "Model 1"] < 15,
-        "In the stand-in data the peaks and pits sit on the sampling sites. The range is so short "
-        "that between sites the prediction falls back towards the mean.",
+        "[[variables, log, coords: In the stand-in data the peaks and pits sit on the sampling "
+        "sites. The range is so short that between sites the prediction falls back towards the "
+        "mean.]]",
     )
-elif chapter.at_defaults:
-    means = surfaces[["nitrogen_mean", "carbon_mean"]]
-    peaks = sites.loc[means.idxmax()]
+elif len(both) > 2:
+    alike = np.corrcoef([surfaces[f"{name}_mean"] for name in names])[0, 1]
     chapter.finding(
-        means.corr().iloc[0, 1] > 0.9 and (peaks["x"] > 200).all(),
-        "The two maps are much alike, and both are highest at the right-hand edge of the field. "
-        "They are more alike than the measurements were, since the nuggets have been taken out.",
+        alike > max(0.9, np.corrcoef(both.T)[0, 1]),
+        "The two maps are much alike. They are more alike than the measurements were, since the "
+        "nuggets have been taken out.",
+        otherwise=f"The two maps have a correlation of {rounded(alike, 2)}, and the measurements "
+        f"one of {rounded(np.corrcoef(both.T)[0, 1], 2)}.",
     )
 
 # %% [markdown]
@@ -508,23 +538,29 @@ chapter.figure(
 whole = model_2.predict(sites, names[1], back_transform=False, progress=False)[f"{names[1]}_mean"]
 chapter.finding(
     np.allclose(mu[1] + sum(components)[:, 1], whole, atol=1e-8, rtol=0),
-    "The mean and the two components add up to Model 2's prediction of the whole. The maps are "
-    "persuasive, but remember that the data gave us no good reason to split the field in two.",
+    "The mean and the two components add up to Model 2's prediction of the whole.",
 )
-if chapter.at_defaults and not bavarian:
-    widths = [kernel.range * kernel.smoothness**0.5 for kernel in model_2.model.kernels]
+if preferred == "Model 1":
+    chapter.say(
+        "Such maps are persuasive, but remember that the data gave us no good reason to split the "
+        "field in two."
+    )
+if waynick is not None:
+    widths = [2 * kernel.range * kernel.smoothness**0.5 for kernel in model_2.model.kernels]
     broad = components[np.argmax(widths)]
     chapter.finding(
-        np.mean(broad[:, 1] < 0) > 0.9 and mu[1] > data.values[:, 1].mean() + 0.3,
-        "Why is the broad component negative nearly everywhere? Its range is longer than the "
-        "field, so the model takes the whole field for one hollow, in a landscape whose mean is "
-        "higher. The data fix the sum of the mean and this component, and hardly its two parts.",
+        np.mean(broad[:, 1] < 0) > 0.9
+        and mu[1] > data.values[:, 1].mean() + 0.3
+        and max(widths) > np.ptp(data.sites, axis=0).max(),
+        "[[field, log: Why is the broad component negative nearly everywhere? Its range is longer "
+        "than the field, so the model takes the whole field for one hollow, in a landscape whose "
+        "mean is higher. The data fix the sum of the mean and this component, and hardly its two "
+        "parts.]]",
     )
 
 # %% [markdown]
 # :::{note}
-# At a new site the data say nothing about the nugget $X_0$, and its prediction is zero. Our copy of
-# the paper has $X_k$ in that sentence.
+# At a new site the data say nothing about the nugget $X_0$, and its prediction is zero.
 #
 # If values are missing, Zhang's (24) predicts them first, and his (25) adds their uncertainty.
 # Deleting their rows and columns, as we did, gives the same answer. The library's variances also
@@ -566,11 +602,16 @@ implied = implied_loglik(Sigma) - len(Sigma) / 2 * np.log(2 * np.pi)
 print(f"From the estimates alone: {implied:.1f}. From the data: {model_2.loglik:.1f}.")
 
 # %% tags=["remove-input"]
-chapter.finding(abs(implied - model_2.loglik) < 0.02, "The two agree, so we can turn to Arkansas.")
+chapter.finding(
+    abs(implied - model_2.loglik) < 0.02,
+    "The two agree, so we can turn to Arkansas.",
+    otherwise="The two differ by more than 0.02, so this fit of Model 2 is not quite at a maximum. "
+    "The argument holds only at one.",
+)
 
 # %% [markdown]
 # We need his sites as well as his estimates. His pasture had 96 cells, each 30 m square, with a
-# sample from each. Our copy of the paper does not show their layout, so we assume the centres of 12
+# sample from each. The paper's text does not give their layout, so we assume the centres of 12
 # cells by 8.
 
 
@@ -632,7 +673,7 @@ chapter.record(
     "soil.m2.loglik",
     his_logliks["m2"],
     "printed",
-    note=method + "The estimates in our copy do not fit this likelihood. The cause is not known.",
+    note=method + "The estimates do not fit this likelihood. The cause is not known.",
 )
 chapter.finding(
     0 < short["m1"] < 2,
@@ -647,20 +688,17 @@ chapter.finding(
     f"by at most {max(map(np.ptp, layout.values())):.1f}. But his samples need not have been at "
     "the centres, which the second exercise explores.",
 )
-chapter.finding(
-    short["m2"] > 5 and his_logliks["m2"] < his_logliks["m1"],
-    f"Model 2 is {short['m2']:.1f} short. Its estimates even imply a lower likelihood than Model "
-    "1's, which cannot happen at a maximum. So the estimates in our copy do not fit the printed "
-    "likelihood.",
-)
 nudge = 0.002 * np.kron([[0, 1], [1, 0]], np.eye(len(pasture)))
 regained = implied_loglik(covariance_matrix(his["m2"], pasture) + nudge) - his_logliks["m2"]
 chapter.finding(
-    abs(regained - short["m2"]) < 2,
+    short["m2"] > 5 and his_logliks["m2"] < his_logliks["m1"] and abs(regained - short["m2"]) < 2,
+    ":::{admonition} A note on Model 2, for readers of the paper\n"
+    f"Model 2 is {short['m2']:.1f} short. Its estimates even imply a lower likelihood than Model "
+    "1's, which cannot happen at a maximum.\n\n"
     "A small cause would be enough. His two variables are so highly correlated that adding just "
     f"0.002 to the covariance in his nugget raises the implied value by {regained:.1f}. We cannot "
     "tell whether the cause is our transcription, the layout, or a search that had not converged. "
-    "[The ledger](ledger.md) lists both log-likelihoods as differing.",
+    "[The ledger](ledger.md) lists both log-likelihoods as differing.\n:::",
 )
 
 # %% [markdown]
@@ -669,8 +707,8 @@ chapter.finding(
 # His estimates have five digits and no standard errors. How many of the digits would survive a
 # second survey? We can find out by simulation.
 #
-# Take his Model 1 as the truth, **simulate** new surveys of the pasture, and analyse each one as he
-# did.
+# Take his Model 1 as the truth, **simulate** new surveys of the pasture, and fit that model to each
+# [[smoothness_1: as he did || with this run's grid of smoothness]].
 
 # %%
 draws = cokrige.simulate(his["m1"], pasture, draws=surveys, seed=seed)
@@ -717,15 +755,21 @@ chapter.figure(
 hits = (recovered[NU] == true[NU]).sum()
 edges = sum((fit.parameters["status"] == "boundary").any() for fit in refits)
 relative = (quartiles["Upper quartile"] - quartiles["Lower quartile"]) / true.abs()
-chapter.say(f"The true smoothness is chosen in {hits} of {surveys} simulated surveys.")
+if true[NU] in smoothness_1:
+    chapter.say(f"The true smoothness is chosen in {hits} of {surveys} simulated surveys.")
+else:
+    chapter.say(f"The true smoothness, {true[NU]:g}, is not on this run's grid.")
 if unsettled := sum(not fit.converged for fit in refits):
     chapter.say(f"**{unsettled} of these fits have not converged.**")
+if len(set(smoothness_1)) > 2:
+    chapter.finding(
+        recovered[NU].isin([min(smoothness_1), max(smoothness_1)]).mean() > 0.5,
+        "Most surveys choose one end of the grid: the sign of a likelihood with no peak inside it.",
+    )
 chapter.finding(
-    recovered[NU].isin([min(smoothness_1), max(smoothness_1)]).mean() > 0.5,
-    "Most surveys choose one end of the grid: the sign of a likelihood with no peak inside it.",
-)
-chapter.finding(
-    relative["$V_1[1,1]$"] > 4 * relative["$V_0[1,1] + V_1[1,1]$"] and edges > surveys / 3,
+    relative["$V_1[1,1]$"] > 4 * relative["$V_0[1,1] + V_1[1,1]$"]
+    and abs(quartiles["Median"] / true - 1)["$V_0[1,1] + V_1[1,1]$"] < 0.2
+    and edges > surveys / 3,
     "The total variance is recovered well, but its split into nugget and spatial parts is not, and "
     "many fits end on a boundary. The range is about the spacing of the sites, so a rise in one "
     "part is easily offset by a fall in the other. Closer pairs of sites would help.",
@@ -739,7 +783,8 @@ chapter.finding(
 # :::{tip}
 # To take these steps on your own survey, run
 # `cokrige run soil -p file survey.csv -p coords "[east, north]" -p variables "[N, C]"`.
-# Waynick and Sharp also sampled a field of clay loam: try `-p field Davis`.
+# [[file, variables, field: The book's field is the sandy one at Oakley. Waynick and Sharp also
+# sampled a clay loam: try `-p field Davis`.]]
 # :::
 #
 # ## Exercises
@@ -762,12 +807,16 @@ for name, fit in fits.items():
 print(f"The largest error is {z.max():.1f} standard deviations.")
 print(f"With that sample, the second structure gains {model_2.loglik - model_1.loglik:.1f}.")
 print(f"Without it, the gain is {without['Model 2'] - without['Model 1']:.1f}.")
-chapter.finding(without["Model 2"] - without["Model 1"] < 5, "Either way, Model 1 is preferred.")
+chapter.finding(
+    preferred == "Model 1" and without["Model 2"] - without["Model 1"] < 5,
+    "Either way, Model 1 is preferred.",
+    otherwise=f"With that sample the AIC prefers {preferred}, and without it Model "
+    f"{1 if without['Model 2'] - without['Model 1'] < 5 else 2}.",
+)
 
 # %% [markdown] tags=["solution"]
-# Had one sample carried the gain across the AIC's line of 5, the verdict would have been too
-# fragile to mean much. Look at such a sample, by all means, but never delete it just because it
-# is awkward.
+# If one sample carries the gain across the AIC's line of 5, the verdict is too fragile to mean
+# much. Look at such a sample, by all means, but never delete it just because it is awkward.
 
 # %% [markdown] tags=["exercise"]
 # Suppose that Zhang's samples came from anywhere within their cells, and not from the centres.
@@ -791,3 +840,17 @@ chapter.finding(
     and max(reached["m2"]) < chapter.published("soil.m2.loglik") - 3,
     "That closes part of Model 1's gap, but leaves Model 2 well short.",
 )
+
+# %% [markdown]
+# ## An open problem
+#
+# A grid of 30 m has no close pairs of sites, so it can hardly tell the nugget from the structure.
+# You may move 24 of his 96 sites anywhere in the pasture. Where should they go? Simulate from his
+# Model 1, and compare your designs by how well they estimate the nugget's share of the variance,
+# and by the error of their maps. Is one design best for both?
+#
+# ## Further reading
+#
+# - {cite:t}`sauer2003` describe the Arkansas pasture and its survey.
+# - {cite:t}`wackernagel1995` and {cite:t}`goovaerts1997` treat factorial cokriging at length.
+# - {cite:t}`stein1999` shows by numerical studies how little data can say about the smoothness.
