@@ -276,6 +276,12 @@ def league(session: nox.Session) -> None:
 
 
 @nox.session
+def small_tables(session: nox.Session) -> None:
+    """Score the intervals and the cross-validation of `select` on small simulated tables."""
+    benchmark(session, "small_tables.py")
+
+
+@nox.session
 def satellite(session: nox.Session) -> None:
     """Score the automatic choice of model on the satellite test of Heaton et al. (2019)."""
     benchmark(session, "satellite.py")

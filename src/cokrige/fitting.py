@@ -16,8 +16,9 @@ from cokrige.core.estimators.em.iterations import expectation_maximisation
 from cokrige.core.estimators.estimate import Estimate
 from cokrige.core.estimators.lags import Summit, find_summits, rival_remarks, shift_is_started
 from cokrige.core.estimators.likelihood import maximise_likelihood
-from cokrige.core.estimators.objective import Objective, Penalty
+from cokrige.core.estimators.objective import Objective
 from cokrige.core.estimators.scales import measure
+from cokrige.core.estimators.shrinkage import Shrinkage
 from cokrige.core.estimators.uncertainty import standard_errors
 from cokrige.core.estimators.unused import unused_sills
 from cokrige.core.models.base import Model
@@ -34,7 +35,8 @@ from cokrige.fitted.choice import (
 from cokrige.fitted.estimation import METHODS, Estimation
 from cokrige.fitted.fit import Fit
 from cokrige.fitted.predictor import Predictor, condition
-from cokrige.observations import Observations, diagnosis
+from cokrige.fitted.shrunk import widened
+from cokrige.observations import Observations, diagnosis, scarcity
 from cokrige.observations.matching import detrend
 from cokrige.observations.stacking import Detrended
 from cokrige.observations.trend import Mean
@@ -53,8 +55,8 @@ class Options:
     """What a call to `fit` asks for, besides the model and the data. `fit` describes the rest.
 
     Attributes:
-        penalty: Is added to the negative log-likelihood by the methods "ml" and "reml". It does not
-            enter `Fit.loglik`.
+        shrink: Whether "reml" shrinks and widens its estimates, as `select` does for small tables.
+            Every sill and nugget must be free. The penalty does not enter `Fit.loglik`.
     """
 
     method: str = "ml"
@@ -67,7 +69,7 @@ class Options:
     standard_errors: bool = True
     executor: Executor | None = None
     progress: bool = True
-    penalty: Penalty | None = None
+    shrink: bool = False
 
     @property
     def by_em(self) -> bool:
@@ -154,7 +156,8 @@ def _climb(detrended: Detrended, options: Options, free: FreeParameters[Model]) 
     else:
         neighbours = engine_neighbours(stacked, initial, options.neighbours)
         engine = choose_engine(stacked, initial, neighbours)
-    objective = Objective(free, engine, restricted, options.penalty)
+    penalty = Shrinkage.of(free.model, stacked) if options.shrink else None
+    objective = Objective(free, engine, restricted, penalty)
     estimate = _run_estimator(objective, options)
     return _Outcome(
         estimate, condition(estimate.model, detrended, neighbours, restricted), objective
@@ -233,6 +236,10 @@ def _assess(outcome: _Outcome, options: Options) -> Estimation:
         if boundaries:
             where = "; ".join(f"{name} {how}" for name, how in boundaries.items())
             remarks.append(f"{ON_A_BOUNDARY}: {where}.")
+        if options.shrink:
+            remarks += scarcity.too_few_even_if_shrunk(predictor.detrended)
+        else:
+            remarks += scarcity.too_few_values(predictor.detrended, free.size)
         at_maximum = options.method != "least-squares" and estimate.converged
         if options.standard_errors and at_maximum and free.size <= _MOST_FOR_ERRORS:
             errors = standard_errors(objective, estimate.model)
@@ -294,8 +301,8 @@ def fit(
 
     Warns:
         CokrigeWarning: If the fit has not converged or lies on a boundary, if the design cannot
-            tell a parameter, if another shift fits nearly as well, or if neighbours were chosen
-            automatically.
+            tell a parameter, if a variable has too few values for its parameters, if another shift
+            fits nearly as well, or if neighbours were chosen automatically.
     """
     choose("method", method, list(METHODS))
     starts = check_count("starts", starts)
@@ -326,7 +333,9 @@ def fit_with(model: Model, data: Observations, options: Options) -> Fit:
         rows.append({"loglik": loglik, "converged": outcome.estimate.converged})
     assert best is not None
 
-    estimation = _assess(best, options)
+    predictor, estimation = best.predictor, _assess(best, options)
+    if options.shrink:
+        predictor, estimation = widened(predictor, estimation)
     estimation = dataclasses.replace(estimation, remarks=(*diagnoses, *estimation.remarks))
     if grid:
         status = {**estimation.status, **dict.fromkeys(grid, "grid")}
@@ -334,7 +343,7 @@ def fit_with(model: Model, data: Observations, options: Options) -> Fit:
         estimation = dataclasses.replace(estimation, status=status, profile=profile)
     for remark in estimation.remarks:
         warn(remark)
-    return Fit(best.predictor, estimation)
+    return Fit(predictor, estimation)
 
 
 def fit_quietly(model: Model, data: Observations, **options: Any) -> Fit:

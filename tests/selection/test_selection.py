@@ -166,7 +166,8 @@ def test_tiny_data_get_a_plain_model(count, variables):
     table, rng = survey(count)
     for name in variables[1:]:
         table[name] = table["a"] + rng.normal(0, 0.5, count)
-    fit, comparison = choose(Observations(table, ["x", "y"]))
+    with pytest.warns(cokrige.CokrigeWarning, match="too few measured values"):
+        fit, comparison = choose(Observations(table, ["x", "y"]))
     assert "it is the plainest" in comparison.reason
     assert fit.predict(fit.grid(5))["a_mean"].abs().max() < 2 * table["a"].abs().max()
 
@@ -175,7 +176,8 @@ def test_a_variable_measured_in_one_corner():
     table, rng = survey(120)
     corner = (table["x"] < 0.3) & (table["y"] < 0.3)
     truth = 2 * table["a"] + rng.normal(0, 0.1, 120)
-    fit, _ = choose(Observations(table.assign(b=truth.where(corner)), ["x", "y"]))
+    with pytest.warns(cokrige.CokrigeWarning, match="'b' has 6"):
+        fit, _ = choose(Observations(table.assign(b=truth.where(corner)), ["x", "y"]))
     assert (fit.fill()["b_mean"] - truth).std() < 0.3 * truth.std()
 
 

@@ -23,6 +23,7 @@ class Estimation:
         status: For each parameter that was not fixed, "estimated", "grid" or "boundary".
         errors: Standard errors by name, shaped like the values.
         remarks: The warnings that were given.
+        shrunk: Whether the estimates are those of `core.estimators.shrinkage`.
     """
 
     method: str
@@ -34,3 +35,4 @@ class Estimation:
     trace: pd.DataFrame = field(default_factory=pd.DataFrame)
     starts: tuple[float, ...] = ()
     profile: pd.DataFrame = field(default_factory=pd.DataFrame)
+    shrunk: bool = False

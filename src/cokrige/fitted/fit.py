@@ -230,13 +230,15 @@ class Fit:
     def cross_validate(self, by: str = "site", *, blocks: int = 5) -> validation.CrossValidation:
         """Predict each part of the data from the rest.
 
-        The means are estimated afresh each time, but the covariance parameters are not.
+        The means are estimated afresh each time, but the covariance parameters are not. The
+        exception is a small table whose estimates `select` has shrunk. Those are estimated afresh
+        too, in five folds, which takes about five times as long as one fit.
 
         Args:
             by: Leave out every value at a `"site"`, a single `"value"`, or a spatial `"block"`.
             blocks: The number of blocks along each coordinate.
         """
-        return validation.cross_validate(self._predictor, by, blocks)
+        return validation.cross_validate(self._predictor, self._estimation, by, blocks)
 
     @keeps_warning_filters
     def check_approximation(

@@ -55,6 +55,7 @@ def write(predictor: Predictor, estimation: Estimation, path: str | PathLike[str
         "loglik": estimation.loglik,
         "converged": estimation.converged,
         "method": estimation.method,
+        **({"shrunk": True} if estimation.shrunk else {}),
         "neighbours": predictor.neighbours,
         "model": kinds.encode(predictor.model),
         "mean": predictor.trend.mean,
@@ -139,6 +140,7 @@ def _restore(content: dict[str, Any]) -> tuple[Predictor, Estimation]:
         _frame(content["trace"]),
         tuple(-np.inf if each is None else float(each) for each in content["starts"]),
         _frame(content["profile"]),
+        content.get("shrunk") is True,
     )
     return predictor, estimation
 

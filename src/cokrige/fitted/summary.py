@@ -58,9 +58,8 @@ def _description(model: Model) -> str:
 def facts(predictor: Predictor, estimation: Estimation, aic: float) -> dict[str, str]:
     """Return the lines at the head of a summary."""
     data = predictor.data
-    how = METHODS[estimation.method] + (
-        ", converged" if estimation.converged else ", NOT converged"
-    )
+    how = METHODS[estimation.method] + (" with shrinkage" if estimation.shrunk else "")
+    how += ", converged" if estimation.converged else ", NOT converged"
     how = how if estimation.status else "none: every parameter is given"
     distance = f"Euclidean, in the units of {', '.join(data.coords)}"
     if data.lonlat:

@@ -8,7 +8,9 @@ import pandas as pd
 
 from cokrige.errors import InputError, choose, warn
 from cokrige.fitted.columns import joined
+from cokrige.fitted.estimation import Estimation
 from cokrige.fitted.predictor import Predictor
+from cokrige.fitted.shrunk import held_out_afresh
 from cokrige.observations.repeats import first_rows, group_rows
 from cokrige.support.arrays import Index
 from cokrige.support.limits import check_count
@@ -54,11 +56,16 @@ def _labels(predictor: Predictor, by: str, blocks: int) -> Index:
     return group_rows(np.minimum(np.floor(shares * blocks), blocks - 1))[samples]
 
 
-def cross_validate(predictor: Predictor, by: str, blocks: int) -> CrossValidation:
+def cross_validate(
+    predictor: Predictor, estimation: Estimation, by: str, blocks: int
+) -> CrossValidation:
     """Predict each group of values from the rest: see `Fit.cross_validate`."""
     labels, data = _labels(predictor, by, blocks), predictor.data
     groups = np.split(np.argsort(labels, kind="stable"), np.cumsum(np.bincount(labels))[:-1])
-    mean, variance = predictor.held_out(groups)
+    if estimation.shrunk:
+        mean, variance = held_out_afresh(predictor, estimation, groups)
+    else:
+        mean, variance = predictor.held_out(groups)
     column, sample = np.nonzero(np.isfinite(data.values.T))
     observed, censoring = data.values[sample, column], data.censoring[sample, column]
     sd, sound = np.sqrt(variance), np.isfinite(mean)

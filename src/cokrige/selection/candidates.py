@@ -12,6 +12,7 @@ from cokrige.core.models.conditional import Conditional
 from cokrige.core.models.lcm import LCM
 from cokrige.core.models.matern import ParsimoniousMatern
 from cokrige.observations import Observations
+from cokrige.selection.sampling import MOST_VARIABLES
 
 # No smoothness is left free: in a small survey it can run so high that the map overshoots.
 ONE_STRUCTURE: dict[str, list[IsotropicKernel]] = {
@@ -97,10 +98,11 @@ def _share_samples(data: Observations) -> bool:
 def plainest(data: Observations) -> Candidate:
     """Return the model that any other has to beat."""
     count = len(data.variables)
-    # With few samples for each variable, a matrix of sills can fit them perfectly.
-    if count > 1 and len(data.frame) < _SAMPLES_PER_VARIABLE * count:
-        return Candidate(SEPARATE)
-    return Candidate()
+    # Trials are not shrunk, so with few samples their matrices can fit them perfectly.
+    enough_samples = len(data.frame) >= _SAMPLES_PER_VARIABLE * min(count, MOST_VARIABLES)
+    # There are two symmetric matrices, a mean for each variable, and a range.
+    enough_values = len(data) > count * (count + 1) + count + 1
+    return Candidate() if count == 1 or (enough_samples and enough_values) else Candidate(SEPARATE)
 
 
 def other_means(best: Candidate, data: Observations) -> dict[str, Candidate]:

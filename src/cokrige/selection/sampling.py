@@ -1,15 +1,25 @@
-"""The part of a large survey on which candidates are tried."""
+"""What the size of a survey changes: a large one is tried in part, and a small one is shrunk."""
 
 import numpy as np
 from scipy.spatial import KDTree
 
+from cokrige.core.estimators.shrinkage import LOST_SAMPLES
 from cokrige.observations import Observations
 
 MOST_VALUES = 4_000
 MOST_VARIABLES = 4
 
+_MOST_SAMPLES_SHRUNK = 1_000
+_LEAST_WIDENING = 0.04
 _PATCHES = 20
 _SCATTERED_SHARE = 0.25
+
+
+def is_small(data: Observations) -> bool:
+    """Whether some variable has so few measured values that shrinkage is worth its cost."""
+    fewest = (np.isfinite(data.values) & (data.censoring == 0)).sum(axis=0).min()
+    matters = len(data.variables) + LOST_SAMPLES > _LEAST_WIDENING * fewest
+    return bool(matters and len(data.frame) <= _MOST_SAMPLES_SHRUNK)
 
 
 def _some_variables(data: Observations) -> Observations:

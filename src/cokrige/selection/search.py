@@ -8,10 +8,12 @@ from typing import Any
 
 import pandas as pd
 
-from cokrige.errors import InputError, warn
+from cokrige.core.parameters.roles import Role
+from cokrige.core.parameters.tree import slots
+from cokrige.errors import InputError, silenced, warn
 from cokrige.fitted.fit import Fit
 from cokrige.fitted.sites import Sites
-from cokrige.fitting import ON_A_BOUNDARY, fit_quietly
+from cokrige.fitting import ON_A_BOUNDARY, Options, fit_quietly, fit_with
 from cokrige.observations import Observations
 from cokrige.selection.candidates import (
     Candidate,
@@ -22,7 +24,7 @@ from cokrige.selection.candidates import (
 )
 from cokrige.selection.places import find_places
 from cokrige.selection.report import Comparison
-from cokrige.selection.sampling import trial_subset
+from cokrige.selection.sampling import is_small, trial_subset
 from cokrige.selection.scoring import BETTER, WORSE, Scorer, build_scorer
 from cokrige.selection.trials import METHOD, Trial, check_candidate, evaluate, run_trial
 from cokrige.support.arrays import Array
@@ -104,10 +106,29 @@ class _Search:
             self.best = min(better, key=self.scorer.score)
             self.record(self.best.candidate, self.best, "kept")
 
+    def _fit_shrunk(self, data: Observations, standard_errors: bool) -> Fit:
+        """Fit the winner to a small table, with shrinkage."""
+        # The trial's matrices are often singular, where the penalty is infinite. Only directions
+        # and shifts have several modes, so only those start from the trial's estimates.
+        kept = (Role.ANISOTROPY, Role.SHIFT)
+        start = {slot.name: slot.value for slot in slots(self.best.model) if slot.role in kept}
+        options = Options(
+            METHOD,
+            start=start,
+            starts=1,
+            standard_errors=standard_errors,
+            progress=self.progress,
+            shrink=True,
+        )
+        with silenced():
+            return fit_with(self.best.candidate.model(data), data, options)
+
     def fit_winner(self, standard_errors: bool) -> Fit:
         """Fit the winner to all the data, unless that spoils it."""
         best, winner = self.best, self.best.candidate
         data = self.data.with_covariates(winner.mean(self.data))
+        if is_small(data):
+            return self._fit_shrunk(data, standard_errors)
         fit = partial(
             fit_quietly,
             data=data,
@@ -148,6 +169,11 @@ class _Search:
         if self.part is not self.data:
             heading += f"\nThe models were tried on {len(self.part):,} of {len(self.data):,} values"
             heading += f", those of {', '.join(self.part.variables)}."
+        if is_small(self.data):
+            heading += (
+                "\nThe values are few, so these coverages may be too high. "
+                "The winner's estimates are shrunk to allow for that."
+            )
         if self.refit_declined:
             heading += "\nThe winner's estimates are fixed there: those from all predict worse."
         self.record(self.best.candidate, self.best, "chosen")
@@ -169,7 +195,8 @@ def select(
 
     It starts from one exponential structure and constant means. It then tries each covariate, a
     trend, anisotropy, other kernels, a second structure and other families. It keeps a change only
-    if that predicts held-out values better and the likelihood agrees.
+    if that predicts held-out values better and the likelihood agrees. On a small table the winner's
+    estimates are shrunk, so that its intervals allow for their uncertainty.
 
     Args:
         data: The observations. Their covariates are offered to the means, and may be declined.

@@ -9,13 +9,14 @@ import numpy as np
 from cokrige.core.estimators.scales import measure
 from cokrige.core.models.base import Model
 from cokrige.core.parameters.free import FreeParameters
+from cokrige.core.samples.likelihoods import ABOVE, BELOW
 from cokrige.errors import InputError, silenced
 from cokrige.fitted.fit import Fit
-from cokrige.fitted.scores import score_each
 from cokrige.fitted.sites import like_nearest_samples
 from cokrige.fitting import fit, fit_quietly
 from cokrige.observations import Observations
 from cokrige.observations.matching import detrend
+from cokrige.observations.stacking import Detrended
 from cokrige.selection.candidates import Candidate
 from cokrige.support.arrays import Array
 
@@ -71,7 +72,7 @@ def ways_to_leave_out(data: Observations) -> list[tuple[str, int]]:
     return list(dict.fromkeys(ways))
 
 
-def _held_out(fitted: Fit, by: str, blocks: int) -> Array:
+def _held_out(fitted: Fit, detrended: Detrended, by: str, blocks: int) -> Array:
     """Return the CRPS, the cover and the standard error of each value, a row each."""
     data = fitted.data
     variable, sample = np.nonzero(np.isfinite(data.values.T))
@@ -80,11 +81,12 @@ def _held_out(fitted: Fit, by: str, blocks: int) -> Array:
         table = fitted.cross_validate(by, blocks=blocks).predictions
     except InputError:  # One block holds every value of some variable.
         return found
-    observed, mean, sd = table[["observed", "mean", "sd"]].to_numpy().T
-    censoring = data.censoring[sample, variable]
-    for number in range(len(data.variables)):
-        own = (variable == number) & np.isfinite(mean)
-        scored = score_each(observed[own], mean[own], sd[own], censoring[own])
+    mean, sd = table[["mean", "sd"]].to_numpy().T
+    for name, likelihood in detrended.likelihoods.items():
+        positions = detrended.positions[name]
+        predicted = np.isfinite(mean[positions])
+        own = positions[predicted]
+        scored = likelihood.take(predicted).score(mean[own], sd[own] ** 2)
         found[0, own], found[1, own] = scored.crps, scored.covered
     found[2] = np.sqrt(np.maximum(sd**2 - data.error_variances[sample, variable], 0))
     return found
@@ -93,11 +95,12 @@ def _held_out(fitted: Fit, by: str, blocks: int) -> Array:
 def _overshoot(fitted: Fit, places: Array) -> float:
     """Map the places in the data's own units, each with the covariates of its nearest sample."""
     data, worst = fitted.data, 0.0
-    for name in data.variables:
+    for name, side in zip(data.variables, data.censoring.T, strict=True):
         samples = data.frame[data.frame[name].notna().to_numpy()]
         table = like_nearest_samples(places, samples, data)
         means = fitted.predict(table, name, progress=False)[f"{name}_mean"]
-        low, high = samples[name].min(), samples[name].max()
+        # A cell such as "<1000" does not say that any value is so high.
+        low, high = data.frame[name][side != ABOVE].min(), data.frame[name][side != BELOW].max()
         worst = max(worst, (means.max() - high) / (high - low), (low - means.min()) / (high - low))
     return float(worst)
 
@@ -111,7 +114,8 @@ def evaluate(
     with silenced():
         loglik = fit(model, data, neighbours=neighbours, progress=False).loglik
         fitted = fit(model, data, method=METHOD, neighbours=neighbours, progress=False)
-        held_out = [_held_out(fitted, by, blocks) for by, blocks in ways_to_leave_out(data)]
+        detrended = detrend(model, data)
+        held_out = [_held_out(fitted, detrended, *way) for way in ways_to_leave_out(data)]
         overshoot = _overshoot(fitted, checked)
     crps, covered, sd = np.stack(held_out, axis=1)
     return Trial(candidate, model, parameters, loglik, fitted.loglik, crps, covered, sd, overshoot)
