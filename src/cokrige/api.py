@@ -29,6 +29,7 @@ from cokrige.fitted.validation import CrossValidation
 from cokrige.fitting import fit
 from cokrige.observations import Observations
 from cokrige.selection import select
+from cokrige.stations import Layer, Layered, Slope
 from cokrige.tables import read_table, write_table
 
 __all__ = [
@@ -45,6 +46,8 @@ __all__ = [
     "Gaussian",
     "GaussianInteraction",
     "InputError",
+    "Layer",
+    "Layered",
     "Matern",
     "MaternInteraction",
     "MatrixInteraction",
@@ -53,6 +56,7 @@ __all__ = [
     "Observations",
     "ParsimoniousMatern",
     "Pointwise",
+    "Slope",
     "Spherical",
     "WhiteNoise",
     "bayes",

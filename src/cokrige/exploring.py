@@ -8,6 +8,7 @@ import pandas as pd
 from cokrige.errors import InputError, listing, warn
 from cokrige.observations import Observations
 from cokrige.observations.stacking import Detrended
+from cokrige.observations.times import refuse_time
 from cokrige.observations.trend import Mean
 from cokrige.support.limits import check_count, check_limit
 from cokrige.variograms import isotropy
@@ -152,6 +153,7 @@ def _residuals(data: Observations, mean: Mean) -> Residuals:
         raise InputError(
             f"The data must be Observations(table, coords, ...), not {type(data).__name__}."
         )
+    refuse_time(data, "A variogram in space alone", "Use plots.variograms_in_time.")
     values = Detrended(data, data.variables, mean).residuals
     return Residuals(data.variables, data.space, data.space.embed(data.sites), values)
 

@@ -34,11 +34,13 @@ from cokrige.fitted.choice import (
 )
 from cokrige.fitted.estimation import METHODS, Estimation
 from cokrige.fitted.fit import Fit
+from cokrige.fitted.layering import in_time
 from cokrige.fitted.predictor import Predictor, condition
 from cokrige.fitted.shrunk import widened
 from cokrige.observations import Observations, diagnosis, scarcity
 from cokrige.observations.matching import detrend
 from cokrige.observations.stacking import Detrended
+from cokrige.observations.times import refuse_time
 from cokrige.observations.trend import Mean
 from cokrige.support.limits import MOST_SEARCHES, check_count, check_limit
 from cokrige.support.parallel import run_jobs
@@ -200,6 +202,8 @@ def _check_method(method: str, data: Observations) -> None:
             f"The method {method!r} cannot take censored values, and there are "
             f"{np.count_nonzero(data.censoring):,}. Use the method 'ml' or 'reml'."
         )
+    if method not in ("ml", "reml"):
+        refuse_time(data, f"The method {method!r}", "Use the method 'ml' or 'reml'.")
     if data.sd and method == "least-squares":
         raise InputError("Least squares cannot take known errors. Use the method 'ml' or 'reml'.")
 
@@ -276,7 +280,8 @@ def fit(
 
     Args:
         model: An `LCM`, a `Conditional` model or a multivariate Matérn. If every parameter is
-            given, nothing is estimated but the means.
+            given, nothing is estimated but the means. If the data have a `time`, it is a `Layered`
+            model, or else it becomes the fastest layer of one.
         data: The observations. Variables that the model does not name are ignored.
         method: `"ml"` or `"reml"` for any model. For an LCM also `"em"` (accelerated),
             `"plain-em"` (Zhang, 2007) or `"least-squares"` (Goulard & Voltz, 1992).
@@ -317,6 +322,7 @@ def fit(
 def fit_with(model: Model, data: Observations, options: Options) -> Fit:
     """Fit a model as `fit` does, with options that have been checked."""
     grid, progress = options.grid, options.progress
+    model = in_time(model, data, options.mean)
     detrended = detrend(model, data, options.mean)
     _check_method(options.method, detrended.data)
     points = _grid_points(grid)

@@ -16,6 +16,7 @@ from cokrige.errors import InputError, warn
 from cokrige.fitted.choice import Neighbours, automatic_remark, choose_engine, engine_neighbours
 from cokrige.observations import Observations
 from cokrige.observations.matching import detrend
+from cokrige.observations.times import refuse_time
 from cokrige.observations.trend import Mean
 from cokrige.support.limits import check_count, check_limit
 from cokrige.support.process import keeps_warning_filters
@@ -74,6 +75,7 @@ def sample(
     check_limit(draws * chains, _MOST_DRAWS, "draws in all chains")
     seed = check_count("seed", seed, 0)
     detrended = detrend(model, data, mean)
+    refuse_time(data, "Bayesian sampling", "Use cokrige.fit, or sample one time's values.")
     stacked = detrended.stacked
     if stacked.indirect:
         raise InputError(

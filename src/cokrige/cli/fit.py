@@ -33,6 +33,8 @@ examples:
   cokrige fit samples.gpkg --vars zinc --log zinc --covariates-from elevation.tif \\
       --model auto --out fit.json
   cokrige fit gauges.csv --coords x y --vars rain --sqrt rain --floor rain 0 --out fit.json
+  cokrige fit readings.csv --stations stations.csv --coords x y --time date --vars PM10 \\
+      --covariates altitude --out fit.json
 """
 
 
@@ -54,6 +56,17 @@ def add_options(parser: Parser) -> None:
     data = parser.add_argument_group("columns")
     add_list(data, "--coords", "X", "one to three coordinates, east first; points need none")
     add_list(data, "--vars", "A", "the measured variables; cells may be empty", required=True)
+    data.add_argument(
+        "--time", metavar="COLUMN", help="dates, times or numbers: follow the stations through time"
+    )
+    data.add_argument(
+        "--date-order", choices=["dmy", "mdy"], help="for dates such as 01/02/2005, if in doubt"
+    )
+    data.add_argument(
+        "--stations",
+        metavar="FILE",
+        help="a table of stations, joined by the column that it shares",
+    )
     add_list(data, "--covariates", "C", "columns that the means depend on; text is classes")
     add_list(data, "--factors", "F", "covariates whose numbers are codes for classes")
     add_list(data, "--covariates-from", "RASTER", "further covariates, looked up at each site")
@@ -108,8 +121,9 @@ def add_options(parser: Parser) -> None:
         "--cross-validate",
         nargs="?",
         const="site",
-        choices=["site", "value", "block"],
-        help="print scores from leaving out each site (the default), value or spatial block",
+        choices=["site", "value", "block", "future"],
+        help="print scores from leaving out each site (the default), value or spatial block, "
+        "or the future",
     )
     add_quiet(parser)
     add_reading(parser, "FILE")
@@ -128,6 +142,9 @@ def _observations(options: argparse.Namespace) -> "cokrige.Observations":
         coords=options.coords,
         crs=options.crs,
         variables=options.vars,
+        stations=options.stations,
+        time=options.time,
+        date_order=options.date_order,
         **reading(options),
     )
     return cokrige.Observations(
@@ -143,6 +160,8 @@ def _observations(options: argparse.Namespace) -> "cokrige.Observations":
         missing=options.missing,
         crs=options.crs,
         join=options.join,
+        time=options.time,
+        date_order=options.date_order,
         **measurements,
     )
 
@@ -154,8 +173,10 @@ def _check(options: argparse.Namespace) -> None:
     check_limit(len(options.vars), MOST_VARIABLES, "variables")
     if isinstance(options.neighbours, int):
         check_limit(options.neighbours, MOST_NEIGHBOURS, "neighbours")
-    protect(options.out, *options.files, *options.covariates_from)
+    protect(options.out, *options.files, options.stations, *options.covariates_from)
     check_destination(options.out)
+    if options.time is None and (options.date_order or options.cross_validate == "future"):
+        raise UsageError("--date-order and --cross-validate future need --time.")
     suffix = Path(options.out).suffix.lower()
     if suffix in (".csv", ".tsv", ".xlsx", ".tif", ".nc", ".gpkg"):
         raise UsageError(f"A fit is saved as JSON, not as {suffix}. Use --out fit.json.")

@@ -36,6 +36,7 @@ examples:
   cokrige predict fit.json --areas fields.gpkg --out means.gpkg
   cokrige predict fit.json --at new_samples.csv --given zinc --vars lead --out lead.csv
   cokrige predict fit.json --grid 50 --draws 100 --out simulations.csv
+  cokrige predict fit.json --grid 50 --times 2005-01-01 2005-06-30 --over month --out maps.nc
 """
 
 
@@ -59,6 +60,14 @@ def add_options(parser: Parser) -> None:
         "--within", metavar="FILE", help="polygons that --grid or --cell is to cover and keep to"
     )
     add_list(places, "--covariates-from", "RASTER", "look the covariates up in these")
+
+    when = parser.add_argument_group("when, for a fit with --time (or give SITES the time column)")
+    when.add_argument(
+        "--times", nargs=2, metavar=("FROM", "TO"), help="predict at each step between these"
+    )
+    when.add_argument(
+        "--over", choices=["day", "month", "year", "all"], help="the average over each such period"
+    )
 
     what = results.add_options(parser)
     add_list(what, "--given", "B", "columns of --at that were measured on those very samples")
@@ -103,6 +112,8 @@ def _check(options: argparse.Namespace) -> None:
         raise UsageError("--draws cannot be combined with --block, --interval or --threshold.")
     if options.draws and (options.areas or options.given):
         raise UsageError("--draws cannot be combined with --areas or --given.")
+    if options.draws and options.over:
+        raise UsageError("--draws cannot be combined with --over. Average the draws yourself.")
     if options.seed is not None and not options.draws:
         raise UsageError("--seed needs --draws: a prediction is not random.")
     if options.neighbours != "auto" and not options.draws:
@@ -127,7 +138,7 @@ def _places(fit: "cokrige.Fit", options: argparse.Namespace) -> "pd.DataFrame":
         if is_polygons(sites):
             raise UsageError(f"{options.at} holds polygons. For their averages, use --areas.")
         return sites
-    needed = [name for name in fit.covariates if name not in fit.data.coords]
+    needed = [name for name in fit.covariates if name not in fit.data.keys]
     if needed and not options.covariates_from:
         raise InputError(
             f"The means depend on {', '.join(map(repr, needed))}, which a grid lacks. Use "
@@ -157,8 +168,8 @@ def _check_room(fit: "cokrige.Fit", places: "pd.DataFrame", options: argparse.Na
             "Write a .nc or .csv, or fit again with two as --coords."
         )
     with silenced():
-        sites = read_sites(places, fit.data)
-    as_raster(sites[coords].assign(**{"": 0.0}), coords)
+        sites = read_sites(places, fit.data)[coords]
+    as_raster((sites.drop_duplicates() if fit.data.time else sites).assign(**{"": 0.0}), coords)
 
 
 def _is_raster(path: str) -> bool:
@@ -196,10 +207,11 @@ def _simulate(
         seed=options.seed or 0,
         target=options.target,
         neighbours=options.neighbours,
+        times=options.times,
         covariates_from=options.covariates_from,
         **keywords,
     )
-    return _bands(draws, len(fit.data.coords), options.draws) if _is_raster(options.out) else draws
+    return _bands(draws, len(fit.data.keys), options.draws) if _is_raster(options.out) else draws
 
 
 def _predict(
@@ -215,6 +227,8 @@ def _predict(
         covariates_from=options.covariates_from,
         target=options.target,
         block=options.block or None,
+        times=options.times,
+        over=options.over,
         **keywords,
     )
 
@@ -226,6 +240,8 @@ def execute(options: argparse.Namespace) -> None:
     protect(options.out, *inputs)
     cokrige.tables.check_writable(options.out)
     fit = cokrige.load(options.fit)
+    if options.check and fit.data.time is not None:
+        raise UsageError("A fit in time is exact, so leave --check out.")
     places = _places(fit, options)
     _check_room(fit, places, options)
     work = _simulate if options.draws else _predict

@@ -9,8 +9,11 @@ from cokrige.core.engines.base import Engine
 from cokrige.core.engines.dense import Dense
 from cokrige.core.engines.kronecker import Kronecker, separable
 from cokrige.core.samples.vector import DataVector
+from cokrige.errors import InputError
 from cokrige.large.engine import Vecchia
 from cokrige.large.revisits import Network, Revisits, has_errors
+from cokrige.stations.covariance import LayeredCovariance
+from cokrige.stations.engine import Kalman
 from cokrige.support.limits import MOST_NEIGHBOURS, check_count, check_limit
 
 Neighbours: TypeAlias = int | Literal["auto"] | None
@@ -64,6 +67,8 @@ def engine_neighbours(
     stacked: DataVector, covariance: Covariance, request: Neighbours
 ) -> int | None:
     """Return the number of neighbours that `choose_engine` takes, or None if it is exact."""
+    if isinstance(covariance, LayeredCovariance) and request not in ("auto", None):
+        raise InputError("A model in time is computed exactly, so it takes no `neighbours`.")
     size = exact_size(stacked, covariance) if request == "auto" else 0
     return neighbours_for(request, size, covariance.stationary)
 
@@ -89,6 +94,8 @@ def choose_engine(stacked: DataVector, covariance: Covariance, request: Neighbou
     """Return the engine for covariances of the same form as this one."""
     if (count := engine_neighbours(stacked, covariance, request)) is not None:
         return Vecchia.arrange(stacked, covariance, count)
+    if isinstance(covariance, LayeredCovariance):
+        return Kalman.arrange(stacked, covariance)
     if network := _revisited(stacked, covariance):
         return Revisits(stacked, network)
     return whole_matrix_engine(stacked, covariance)

@@ -108,7 +108,7 @@ def prediction_table(
     """Put the coordinates first, then every mean and standard deviation, then the rest."""
     cells = [(k, f"{name}_{k}", v) for name, own in described.items() for k, v in own.items()]
     cells.sort(key=lambda cell: cell[0] not in ("mean", "sd"))
-    places = [(str(name), column.to_numpy()) for name, column in coordinates.items()]
+    places = [(str(name), column.array) for name, column in coordinates.items()]
     table = joined([*places, *(cell[1:] for cell in cells)], coordinates.index)
     copy_place(coordinates, table)
     return table

@@ -78,6 +78,19 @@ def _likely_cause(sites: Array, data: Observations) -> str:
     )
 
 
+def _check_times(times: Array, data: Observations) -> bool:
+    """Warn if every time is further from the record than the record is long."""
+    assert data.clock is not None
+    if not np.ptp(data.times) or _gaps(times[:, None], data.times[:, None]).min() <= 1:
+        return False
+    first, last = data.clock.shown(np.array([data.times.min(), data.times.max()]))
+    warn(
+        f"The times are far from the record, which runs from {first} to {last}, so the results "
+        f"are only long-run means. The first is {data.clock.shown(times[:1])[0]}: check it."
+    )
+    return True
+
+
 def check_covariates(
     covariates: pd.DataFrame,
     sites: Array,
@@ -85,7 +98,7 @@ def check_covariates(
     means: Mapping[str, float | Sequence[str]],
 ) -> bool:
     """Warn of each covariate far outside its range in the `means`, and say whether any was."""
-    warned = False
+    warned = data.time is not None and _check_times(covariates[data.time].to_numpy(), data)
     for name, column in covariates.items():
         if name in data.coords or column.dtype.kind != "f":
             continue

@@ -19,7 +19,7 @@ from cokrige.fitted.choice import automatic_remark, exact_size, neighbours_for
 from cokrige.fitted.distributions import Predictive
 from cokrige.fitted.predictor import Predictand, Predictor, condition
 from cokrige.fitted.questions import Answer, Question, Request
-from cokrige.fitted.sites import Targets, system
+from cokrige.fitted.sites import Targets, system, with_times
 from cokrige.observations import Observations
 from cokrige.observations.identity import repeated_samples
 from cokrige.observations.matching import detrend
@@ -113,7 +113,7 @@ def own_samples(predictor: Predictor, request: Request) -> InSamples:
     """Ask for the values of all the data's samples."""
     data = predictor.data
     predictor.trend.check_classes(data.frame, request.predictand.variables)
-    coordinates = data.frame[list(data.coords)]
+    coordinates = with_times(data.frame[list(data.coords)], data.frame, data)
     write_notes(coordinates, coords=data.coords, crs=system(data))
     usable = np.ones(len(data.frame), dtype=bool)
     targets = Targets(coordinates, usable, data.sites, data.frame, data.frame)

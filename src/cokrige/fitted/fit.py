@@ -1,7 +1,8 @@
 """The fitted model that users hold."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from concurrent.futures import Executor
+from functools import partial
 from os import PathLike
 from typing import Any
 
@@ -17,8 +18,10 @@ from cokrige.fitted.predictor import Predictor, chosen_variables
 from cokrige.fitted.questions import Request
 from cokrige.fitted.simulation import simulate_given
 from cokrige.fitted.sites import Sites, read_targets, regular_grid
+from cokrige.fitted.timing import ask_in_time, at_times
 from cokrige.observations import Names
 from cokrige.observations.samples import Files
+from cokrige.observations.times import refuse_time
 from cokrige.support.process import keeps_warning_filters
 
 
@@ -106,6 +109,8 @@ class Fit:
         target: str = "measurement",
         component: str | None = None,
         block: ArrayLike | None = None,
+        times: Sequence[Any] | None = None,
+        over: str | None = None,
         threshold: float | Mapping[str, float] | None = None,
         interval: float | None = None,
         back_transform: bool = True,
@@ -134,6 +139,11 @@ class Fit:
                 widths along each coordinate, or a row of offsets for each of your own points. The
                 nugget and micro-scale variation average away. The average of a transformed
                 variable is that of its back-transformed values.
+            times: With a fit in time, the first time and the last. Every site is predicted at each
+                of the record's usual steps between them. Otherwise `sites` needs the time column.
+            over: Predict the average over each `"day"`, `"month"` or `"year"`, or over `"all"`, of
+                the times asked for, which by default are the whole record. The result has each
+                period's start, and the number of `steps` in it.
             threshold: Adds `A_exceedance`, the probability of a value above this one. Give one
                 number, or one for each of some variables, on the scale of the results.
             interval: Adds `A_lower` and `A_upper`, a central interval of this probability.
@@ -155,14 +165,15 @@ class Fit:
             interval=interval,
             back_transform=back_transform,
         )
-        question = ask(
+        in_space = partial(
+            ask,
             self._predictor,
-            sites,
-            request,
+            request=request,
             given=given,
             covariates_from=covariates_from,
             block=block,
         )
+        question = ask_in_time(self._predictor, sites, in_space, times, over, block is not None)
         return question.result(self.data, [question.answer(self._predictor, executor, progress)])
 
     @keeps_warning_filters
@@ -207,6 +218,7 @@ class Fit:
         back_transform: bool = True,
         neighbours: Neighbours = "auto",
         covariates_from: Files = (),
+        times: Sequence[Any] | None = None,
     ) -> pd.DataFrame:
         """Draw all variables at all sites jointly, given the data.
 
@@ -220,6 +232,7 @@ class Fit:
             variables.
         """
         names = chosen_variables(self.model, variables)
+        sites = at_times(self._predictor, sites, times)
         targets = read_targets(sites, self._predictor.detrended, names, covariates_from)
         self._predictor.trend.check_classes(targets.covariates, names)
         scales = columns.scales(self.data, names, back_transform)
@@ -236,6 +249,7 @@ class Fit:
 
         Args:
             by: Leave out every value at a `"site"`, a single `"value"`, or a spatial `"block"`.
+                With time, `"future"` predicts each time's values from earlier times alone.
             blocks: The number of blocks along each coordinate.
         """
         return validation.cross_validate(self._predictor, self._estimation, by, blocks)
@@ -263,6 +277,7 @@ class Fit:
             far the fit's estimates are below the maximum of the reference's log-likelihood. They
             are sound if it is under about half the number of parameters.
         """
+        refuse_time(self.data, "`check_approximation`", "A fit in time is exact, and needs none.")
         return approximation_error(self._predictor, self._estimation, sites, variables)
 
     def save(self, path: str | PathLike[str]) -> None:

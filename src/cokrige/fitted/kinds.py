@@ -6,6 +6,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 
+from cokrige import stations
 from cokrige.core.covariance import interactions, kernels
 from cokrige.core.covariance.mesh import Mesh
 from cokrige.core.models import anisotropy, conditional, lcm, matern, nuggets
@@ -36,6 +37,9 @@ KINDS: dict[str, type] = {
     "shared_nugget": nuggets.SharedNugget,
     "anisotropy": anisotropy.Anisotropy,
     "mesh": Mesh,
+    "layered": stations.Layered,
+    "layer": stations.Layer,
+    "slope": stations.Slope,
 }
 _BUILT_IN = frozenset([*KINDS, "mapping"])
 

@@ -117,19 +117,25 @@ class Predictor:
         """Tells which new sites are the data's own."""
         return SiteIndex(self.data)
 
-    def points_at(self, sites: Array, variables: Sequence[str]) -> Points:
-        """Return a new sample of some variables at each site."""
+    def points_at(
+        self, sites: Array, variables: Sequence[str], covariates: pd.DataFrame | None = None
+    ) -> Points:
+        """Return a new sample of some variables at each site. A model in time needs covariates."""
         # Only micro-scale variation tells a site of the data from one a rounding error away.
         if any(term.white for term in self.covariance.terms):
             sites = self.site_index.respelt(sites)
-        return Points.product(sites, self.model.indices(variables))
+        context = None if covariates is None else self.trend.context(covariates)
+        return Points.product(sites, self.model.indices(variables), context)
 
     def held_out(self, groups: Sequence[Index]) -> tuple[Array, Array]:
         """Return the mean and the variance of the Y behind each value, given all other groups.
 
         They are NaN outside the groups, and for a group without which the mean is unknown.
         """
-        errors, variances = self.factor.leave_out(groups)
+        return self.without(*self.factor.leave_out(groups))
+
+    def without(self, errors: Array, variances: Array) -> tuple[Array, Array]:
+        """Return what `held_out` does, given the errors of predicting the engine's own values."""
         if self.pseudo is not None:
             # What was left out there was a pseudo-value, with an error of its own that Y lacks.
             positions = self.detrended.stacked.indirect_positions
@@ -190,7 +196,7 @@ class Predictor:
         return means + offset.reshape(means.shape), covariances
 
     def _at_sites(self, predictand: Predictand, sites: Array, covariates: pd.DataFrame) -> Array:
-        points = self.points_at(sites, predictand.variables)
+        points = self.points_at(sites, predictand.variables, covariates)
         means, covariances = self.predict(points, covariates, predictand)
         # Rounding aside, a new sample is at least as uncertain as its own nugget.
         least = np.diag(self.covariance_of(predictand).nugget)[points.variable]

@@ -2,6 +2,7 @@
 
 import dataclasses
 from collections.abc import Mapping, Sequence
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -13,7 +14,7 @@ from cokrige.core.models.base import Model
 from cokrige.core.samples.points import Points
 from cokrige.core.samples.spaces import Space, as_sites
 from cokrige.errors import InputError, warn
-from cokrige.fitted.choice import Neighbours, neighbours_for
+from cokrige.fitted.choice import Neighbours, engine_neighbours, neighbours_for
 from cokrige.fitted.columns import joined
 from cokrige.fitted.indirect_draws import draw_through_indirect
 from cokrige.fitted.predictor import Predictor, chosen_variables, target_covariance
@@ -47,13 +48,17 @@ def _neighbours(request: Neighbours, size: int, covariance: Covariance) -> int |
     return count
 
 
+def _tiled(column: "pd.Series[Any]", count: int) -> Any:
+    return column.array[np.tile(np.arange(len(column)), count)]
+
+
 def _long(coordinates: pd.DataFrame, variables: Sequence[str], values: Array) -> pd.DataFrame:
     """Tabulate values that are indexed by variable, site and draw."""
     draws = values.shape[2]
     return joined(
         [
             ("draw", np.repeat(np.arange(draws), len(coordinates))),
-            *((str(name), np.tile(column, draws)) for name, column in coordinates.items()),
+            *((str(name), _tiled(column, draws)) for name, column in coordinates.items()),
             *((name, own.T.ravel()) for name, own in zip(variables, values, strict=True)),
         ]
     )
@@ -72,13 +77,15 @@ def simulate_given(
     variables = list(scales)
     size = len(targets.sites) * len(variables)
     rng = _generator(size, draws, seed)
-    if neighbours != "auto" or predictor.neighbours is None:
+    if predictor.data.time is not None:  # Draws through time are exact at any length.
+        engine_neighbours(predictor.stacked, predictor.covariance, neighbours)
+    elif neighbours != "auto" or predictor.neighbours is None:
         # The Y behind the indirect values are drawn jointly too, before the targets.
         largest = max(size, len(predictor.detrended.stacked.indirect_positions))
         count = _neighbours(neighbours, largest, predictor.covariance)
         if count != predictor.neighbours:
             predictor = dataclasses.replace(predictor, neighbours=count)
-    points = predictor.points_at(targets.sites, variables)
+    points = predictor.points_at(targets.sites, variables, targets.covariates)
     design, offset = predictor.mean_terms(points, targets.covariates)
     wanted = target_covariance(predictor.covariance, target)
     if predictor.pseudo is None:

@@ -83,6 +83,15 @@ def read_sites(sites: Sites, data: Observations) -> pd.DataFrame:
     return tables.locate(table, data.coords, crs=system(data), lonlat=False).frame
 
 
+def with_times(coordinates: pd.DataFrame, times: pd.DataFrame, data: Observations) -> pd.DataFrame:
+    """Return coordinates followed by any times of their rows, as users write them."""
+    if (clock := data.clock) is None:
+        return coordinates
+    shown = coordinates.assign(**{clock.column: clock.shown(times[clock.column].to_numpy())})
+    write_notes(shown, time=clock.column)
+    return shown
+
+
 def read_targets(
     sites: Sites, detrended: Detrended, variables: Sequence[str], covariates_from: Paths = ()
 ) -> Targets:
@@ -103,6 +112,7 @@ def read_targets(
         table = tables.add_covariates(table, covariates_from)
         reported = list(read_notes(table).covariates)
     covariates = detrended.trend.read(table, variables)
+    coordinates = with_times(coordinates, covariates, data)
     usable = placed & covariates.notna().all(axis=1).to_numpy()
     if not usable.any():
         raise InputError("Every site lacks a coordinate or a covariate.")
@@ -112,7 +122,7 @@ def read_targets(
             f"A coordinate or a covariate is missing in {tables.name_rows(table, lacking)}, "
             "so the results there are empty."
         )
-    positions = data.space.check(np.ascontiguousarray(coordinates.to_numpy()[usable]))
+    positions = data.space.check(np.ascontiguousarray(table[list(data.coords)].to_numpy()[usable]))
     covariates = covariates[usable]
     far = check_sites(positions, covariates, data)
     means = {name: mean for name, mean in detrended.trend.mean.items() if name in variables}

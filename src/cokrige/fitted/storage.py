@@ -1,5 +1,6 @@
 """A fit as plain JSON that stands alone. The manual describes the format."""
 
+import dataclasses
 import json
 from os import PathLike
 from pathlib import Path
@@ -18,8 +19,20 @@ from cokrige.observations.matching import detrend
 from cokrige.observations.measurements import ABOVE, BELOW, choose_transform
 from cokrige.observations.transforms import Logit, Sqrt
 from cokrige.support.limits import MOST_FIT_BYTES, check_limit
+from cokrige.tables.dates import Clock
 
-FORMAT = 2
+FORMAT = 3
+
+_LATER_KEYS: dict[str, Any] = {
+    "sqrt": [],
+    "logit": {},
+    "floor": {},
+    "sd": {},
+    "below": {},
+    "above": {},
+    "time": None,
+}
+"""The keys of `data` that format 1 lacks, each with what its absence means."""
 
 
 def _numbers(values: Any) -> Any:
@@ -77,6 +90,7 @@ def write(predictor: Predictor, estimation: Estimation, path: str | PathLike[str
             "sd": data.sd,
             "below": _rows_where(data, BELOW),
             "above": _rows_where(data, ABOVE),
+            "time": data.clock and dataclasses.asdict(data.clock),
             "lonlat": data.lonlat,
             "crs": None if data.crs is None else str(data.crs),
             "rows": index.tolist() if index.dtype.kind in "iu" else [str(row) for row in index],
@@ -92,11 +106,7 @@ def write(predictor: Predictor, estimation: Estimation, path: str | PathLike[str
 
 def _upgraded(content: dict[str, Any]) -> dict[str, Any]:
     """Return a file's content in the current format."""
-    if content["format"] == 1:
-        added: dict[str, Any] = {"sqrt": [], "logit": {}, "floor": {}, "sd": {}}
-        added |= {"below": {}, "above": {}}
-        content = content | {"format": 2, "data": added | content["data"]}
-    return content
+    return content | {"format": FORMAT, "data": _LATER_KEYS | content["data"]}
 
 
 def _observations(stored: dict[str, Any]) -> Observations:
@@ -120,6 +130,7 @@ def _observations(stored: dict[str, Any]) -> Observations:
         sd=dict(stored["sd"]),
         lonlat=bool(stored["lonlat"]),
         crs=stored["crs"],
+        clock=stored["time"] and Clock(**stored["time"]),
     )
 
 

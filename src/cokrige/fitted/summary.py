@@ -14,6 +14,8 @@ from cokrige.core.parameters.domains import Correlation
 from cokrige.core.parameters.tree import slots
 from cokrige.fitted.estimation import METHODS, Estimation
 from cokrige.fitted.predictor import Predictor
+from cokrige.observations import Observations
+from cokrige.stations import Layered
 
 
 def _entries(model: Model, estimation: Estimation) -> Iterator[tuple[str, float, float, str]]:
@@ -52,7 +54,19 @@ def _description(model: Model) -> str:
         details = [type(kernel).__name__ for kernel in model.kernels]
     if isinstance(model, Conditional):
         details = [f"{p} -> {c}: {type(b).__name__}" for (p, c), b in model.interactions.items()]
+    if isinstance(model, Layered):
+        details = [f"{name}: {_description(layer.space)}" for name, layer in model.layers.items()]
     return type(model).__name__ + (f" ({', '.join(details)})" if details else "")
+
+
+def _record(data: Observations) -> dict[str, str]:
+    """Describe the times, if there are any."""
+    if (clock := data.clock) is None:
+        return {}
+    ends = pd.Index(clock.shown(np.array([data.times.min(), data.times.max()]))).astype(str)
+    counts = f"{data.site_ids.max() + 1:,} stations at {len(np.unique(data.times)):,} times"
+    unit = "days" if clock.dated else f"the units of {clock.column}"
+    return {"Record": f"{counts}, from {ends[0]} to {ends[1]}; memories in {unit}"}
 
 
 def facts(predictor: Predictor, estimation: Estimation, aic: float) -> dict[str, str]:
@@ -67,6 +81,7 @@ def facts(predictor: Predictor, estimation: Estimation, aic: float) -> dict[str,
     return {
         "Model": _description(predictor.model),
         "Values": data.describe_values(),
+        **_record(data),
         "Distances": distance,
         "Ranges": "kernels are functions of distance / range, as in gstat",
         "Estimation": how + (f"; {predictor.neighbours} neighbours" * bool(predictor.neighbours)),

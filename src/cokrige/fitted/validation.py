@@ -12,7 +12,9 @@ from cokrige.fitted.estimation import Estimation
 from cokrige.fitted.predictor import Predictor
 from cokrige.fitted.shrunk import held_out_afresh
 from cokrige.observations.repeats import first_rows, group_rows
-from cokrige.support.arrays import Index
+from cokrige.stations.factor import KalmanFactor
+from cokrige.stations.network import split_by
+from cokrige.support.arrays import Array, Index
 from cokrige.support.limits import check_count
 
 
@@ -25,9 +27,9 @@ class CrossValidation:
             prediction error `RMSPE`, the continuous ranked probability score `CRPS`, the mean
             error `MPE` (observed minus predicted), `MSPE`, and the `coverage` of 95% intervals.
             With censored values, values and predictions alike are clipped to the limit first.
-        predictions: For each value its `row` in the data, its coordinates, its `variable`, the
-            `observed` value, and the `mean` and `sd` predicted without it. If any value is
-            censored, `censored` is -1 or 1 where `observed` is only a limit.
+        predictions: For each value its `row` in the data, its coordinates and any time, its
+            `variable`, the `observed` value, and the `mean` and `sd` predicted without it. If any
+            value is censored, `censored` is -1 or 1 where `observed` is only a limit.
         labels: The name of each variable's transform, such as `"log"`.
     """
 
@@ -45,7 +47,7 @@ class CrossValidation:
 def _labels(predictor: Predictor, by: str, blocks: int) -> Index:
     """Give values that are left out together the same label."""
     data, samples = predictor.data, predictor.detrended.stacked.points.sample
-    if choose("kind of cross-validation", by, ("site", "value", "block")) == "value":
+    if by == "value":
         return np.arange(len(samples))
     if by == "site":
         return data.site_numbers[samples]
@@ -56,16 +58,25 @@ def _labels(predictor: Predictor, by: str, blocks: int) -> Index:
     return group_rows(np.minimum(np.floor(shares * blocks), blocks - 1))[samples]
 
 
+def _predicted(
+    predictor: Predictor, estimation: Estimation, by: str, blocks: int
+) -> tuple[Array, Array]:
+    """Return what `Predictor.held_out` does."""
+    if choose("kind of cross-validation", by, ("site", "value", "block", "future")) == "future":
+        if not isinstance(predictor.factor, KalmanFactor):
+            raise InputError("Only observations with a `time` have a future to leave out.")
+        return predictor.without(*predictor.factor.forecast())
+    groups = split_by(_labels(predictor, by, blocks))
+    if estimation.shrunk:
+        return held_out_afresh(predictor, estimation, groups)
+    return predictor.held_out(groups)
+
+
 def cross_validate(
     predictor: Predictor, estimation: Estimation, by: str, blocks: int
 ) -> CrossValidation:
     """Predict each group of values from the rest: see `Fit.cross_validate`."""
-    labels, data = _labels(predictor, by, blocks), predictor.data
-    groups = np.split(np.argsort(labels, kind="stable"), np.cumsum(np.bincount(labels))[:-1])
-    if estimation.shrunk:
-        mean, variance = held_out_afresh(predictor, estimation, groups)
-    else:
-        mean, variance = predictor.held_out(groups)
+    data, (mean, variance) = predictor.data, _predicted(predictor, estimation, by, blocks)
     column, sample = np.nonzero(np.isfinite(data.values.T))
     observed, censoring = data.values[sample, column], data.censoring[sample, column]
     sd, sound = np.sqrt(variance), np.isfinite(mean)
@@ -76,7 +87,7 @@ def cross_validate(
             raise InputError(f"With a {by} left out, the mean of {name!r} cannot be estimated.")
         own = positions[scored]
         table[name] = likelihood.take(scored).score(mean[own], variance[own]).averaged()
-    if not sound.all():
+    if not sound.all() and by != "future":  # The first time never has a past.
         warn(
             f"{(~sound).sum()} values are not scored: without them, a coefficient of the mean "
             "cannot be estimated."
@@ -85,7 +96,9 @@ def cross_validate(
     ours |= {"mean": mean, "sd": sd}
     if censoring.any():
         ours["censored"] = censoring
-    coordinates = zip(data.coords, data.sites[sample].T, strict=True)
+    coordinates = list(zip(data.coords, data.sites[sample].T, strict=True))
+    if data.clock is not None:
+        coordinates.append((data.clock.column, data.clock.shown(data.times[sample])))
     # Coordinates may well be called "row", and the scores should not fail for that.
     places = [(name + "_" * (name in {"row", *ours}), values) for name, values in coordinates]
     predictions = joined([("row", list(data.frame.index[sample])), *places, *ours.items()])

@@ -65,9 +65,13 @@ def with_classes(frame: pd.DataFrame, covariates: Sequence[str]) -> pd.DataFrame
     return frame
 
 
-def usable_rows(frame: pd.DataFrame, variables: Sequence[str], needed: Sequence[str]) -> Mask:
-    """Mark the rows that have some value, and every coordinate and covariate."""
+def usable_rows(
+    frame: pd.DataFrame, variables: Sequence[str], needed: Sequence[str], empty: bool = False
+) -> Mask:
+    """Mark the rows that have every needed column, and some value unless they may be `empty`."""
     usable = frame[list(variables)].notna().any(axis=1).to_numpy(copy=True)
+    if empty:
+        usable |= frame[list(needed)].notna().any(axis=1).to_numpy()
     for name in needed:
         if (absent := usable & frame[name].isna().to_numpy()).any():
             warn(f"{name!r} is missing in {tables.name_rows(frame, absent)}: left out.")

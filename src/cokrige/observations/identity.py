@@ -50,7 +50,9 @@ def repeated_samples(data: Observations, frame: pd.DataFrame, censoring: Index) 
     errors = [both[column].where(both[name].notna()) for name, column in data.sd.items()]
     sides = np.concatenate([data.censoring, censoring]).T
     sites = data.space.canonical(both[list(data.coords)].to_numpy(float)).T
-    others = (both[name] for name in (*data.variables, *data.covariates))
+    others = (
+        both[name] for name in (*data.variables, *data.covariates, *data.keys[len(data.coords) :])
+    )
     cells = [np.asarray(column) for column in (*sites, *others, *errors, *sides)]
     kind = group_rows(pd.DataFrame(dict(enumerate(cells))))
 

@@ -9,6 +9,7 @@ from cokrige import tables
 from cokrige.core.models.base import Model
 from cokrige.errors import InputError
 from cokrige.observations import Observations
+from cokrige.observations.repeats import group_rows
 from cokrige.observations.stacking import Detrended
 from cokrige.observations.trend import Mean
 
@@ -45,7 +46,8 @@ def _refuse_replicates(data: Observations, name: str) -> None:
     column = data.variables.index(name)
     exact = np.isfinite(data.values[:, column]) & (data.error_variances[:, column] == 0)
     measured = data.frame[exact]
-    repeated = np.bincount(data.site_ids[exact])[data.site_ids[exact]] > 1
+    visit = group_rows(np.column_stack([data.site_ids, data.times])[exact])
+    repeated = np.bincount(visit)[visit] > 1
     if repeated.any():
         raise InputError(
             f"{name!r} has several values at one site ({tables.name_rows(measured, repeated)}), "

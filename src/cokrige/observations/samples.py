@@ -16,10 +16,12 @@ from cokrige.core.samples.spaces import Space, as_sites
 from cokrige.errors import InputError, choose, warn
 from cokrige.observations import cleaning, repeats
 from cokrige.observations.measurements import choose_transform, read_errors, read_measurements
+from cokrige.observations.times import hint_at_time
 from cokrige.observations.transforms import Transform
 from cokrige.support.arrays import Array, Index, Mask
 from cokrige.support.limits import MOST_OBSERVATIONS, MOST_VARIABLES, check_limit
 from cokrige.support.process import keeps_warning_filters
+from cokrige.tables.dates import Clock
 from cokrige.tables.notes import read_notes
 
 Names = str | Sequence[str]
@@ -65,9 +67,14 @@ class Observations:
         join: Sites this close or closer are one site, in km for longitude and latitude. Its rows
             become one sample where they have no variable in common. By default only sites that
             differ by rounding are joined, with a warning, and with False none are.
+        time: A column of dates, times or numbers. The sites are then stations that are followed
+            through time, and rows with no value are kept, so that `Fit.fill` returns them.
+        date_order: `"dmy"` or `"mdy"`, if the dates could have the day or the month first.
 
     Attributes:
-        frame: The cleaned table, before any transform. A censored cell holds its limit.
+        frame: The cleaned table, before any transform. A censored cell holds its limit, and
+            a date is the number of days since 1970.
+        clock: How the times are written, or None if there are none.
         censoring: By sample and variable, -1 for a value below its limit, 1 above, and else 0.
         transforms: Each variable's scale, with its `label`, `forward` and `inverse`.
         space: Where the sites lie.
@@ -77,6 +84,8 @@ class Observations:
         >>> Observations(table, "x")
         Observations(3 samples at x; values: a 3, b 2)
     """
+
+    clock: Clock | None = None
 
     @keeps_warning_filters
     def __init__(
@@ -97,6 +106,8 @@ class Observations:
         missing: Sequence[float | str] = (),
         crs: str | None = None,
         join: float | None = None,
+        time: str | None = None,
+        date_order: str | None = None,
     ) -> None:
         missing = [missing] if isinstance(missing, str | int | float) else list(missing)
         table = _as_table(table, missing=missing, coords=coords, crs=crs)
@@ -111,8 +122,12 @@ class Observations:
             )
             named += read_notes(table).covariates
         self.covariates = tuple(dict.fromkeys(named))
+        if time is None:
+            hint_at_time(table, self.coords, self.covariates)
+        else:
+            self.clock = Clock.of(table, time, date_order, missing)
         errors = tuple(sd.values()) if isinstance(sd, Mapping) else ()
-        self.variables = _variables(table, variables, self.coords + self.covariates + errors)
+        self.variables = _variables(table, variables, self.keys + self.covariates + errors)
 
         def by_variable(option: str, given: Any) -> dict[str, Any]:
             return cleaning.by_variable(option, given, table, self.variables)
@@ -126,7 +141,7 @@ class Observations:
         }
 
         # A coordinate may also be a covariate: that is a linear trend.
-        for roles in (self.coords, self.covariates, tuple(set(self.sd.values()))):
+        for roles in (self.keys, self.covariates, tuple(set(self.sd.values()))):
             cleaning.check_distinct(table, roles + self.variables)
         self._read(table, as_names(factors), missing)
         self._check()
@@ -142,20 +157,22 @@ class Observations:
         self.space.check(table[list(self.coords)].to_numpy(float)[placed])
         measured, censoring = self.read_values(table, self.variables, missing)
         columns: dict[str, Any] = {name: table[name].to_numpy(float) for name in self.coords}
+        if self.clock is not None:
+            columns[self.clock.column] = self.clock.read(table, missing)
         columns |= measured
         for name in self.covariates:
-            if name not in self.coords:
+            if name not in self.keys:
                 columns[name] = cleaning.read_covariate(table, name, name in factors, missing)
         frame = pd.DataFrame(columns, index=table.index)
 
         # A site that no raster covers was named when it was looked up.
         looked_up = [name for name in read_notes(table).covariates if name in frame]
         rows = np.flatnonzero(frame[looked_up].notna().all(axis=1))
-        needed = self.coords + self.covariates
-        rows = rows[cleaning.usable_rows(frame.iloc[rows], self.variables, needed)]
+        needed, timed = self.keys + self.covariates, self.clock is not None
+        rows = rows[cleaning.usable_rows(frame.iloc[rows], self.variables, needed, timed)]
         exact = frame[list(self.variables)].mask(censoring != 0)
         others = table.drop(columns=[tables.find_column(table, name) for name in columns])
-        parts = (frame.iloc[rows], self.coords, exact.iloc[rows], others.iloc[rows])
+        parts = (frame.iloc[rows], self.keys, exact.iloc[rows], others.iloc[rows])
         rows = rows[cleaning.original_rows(*parts)]
         self.frame = cleaning.with_classes(frame.iloc[rows], self.covariates)
         self.censoring: Index = censoring[rows]
@@ -208,7 +225,8 @@ class Observations:
         measured = frame[list(self.variables)].notna()
         for name, column in self.sd.items():
             frame[column] = frame[column].where(measured[name].to_numpy())
-        sample = repeats.sample_numbers(site, measured.to_numpy())
+        visit = repeats.group_rows(np.column_stack([site, self.times])) if self.time else site
+        sample = repeats.sample_numbers(visit, measured.to_numpy())
         joined = frame.groupby(sample).first().fillna(dict.fromkeys(self.sd.values(), 0.0))
         self.frame = joined.set_axis(frame.index[np.unique(sample)])
         self.censoring = pd.DataFrame(self.censoring).groupby(sample).sum().to_numpy(np.int8)
@@ -277,7 +295,7 @@ class Observations:
         vars(new).update(changes)
         new.transforms = {name: self.transforms[name] for name in new.variables}
         new.sd = {name: column for name, column in self.sd.items() if name in new.variables}
-        used = (*new.coords, *new.variables, *new.sd.values(), *new.covariates)
+        used = (*new.keys, *new.variables, *new.sd.values(), *new.covariates)
         new.frame = cleaning.with_classes(frame[list(dict.fromkeys(used))], new.covariates)
         new.censoring = censoring
         new._check()
@@ -292,12 +310,13 @@ class Observations:
         kept = np.arange(len(self.frame))
         if rows is not None:
             kept = kept[np.asarray(rows)]
-        kept = kept[np.isfinite(self.values[kept][:, columns]).any(axis=1)]
+        if self.clock is None:
+            kept = kept[np.isfinite(self.values[kept][:, columns]).any(axis=1)]
         return self._with(self.frame.iloc[kept], self.censoring[kept][:, columns], variables=names)
 
     def with_covariates(self, names: Names) -> Self:
         """Return the same samples with other covariates: any of these data's, or coordinates."""
-        known = self.covariates + self.coords
+        known = self.covariates + self.keys
         covariates = dict.fromkeys(choose("covariate", name, known) for name in as_names(names))
         return self._with(self.frame, self.censoring, covariates=tuple(covariates))
 
@@ -305,6 +324,21 @@ class Observations:
         """Return these samples followed by more, which `read_values` has read."""
         joined = pd.concat([self.frame.astype(dict.fromkeys(self.factors, object)), frame])
         return self._with(joined, np.concatenate([self.censoring, censoring]))
+
+    @property
+    def time(self) -> str | None:
+        """The name of the column of times, if there is one."""
+        return None if self.clock is None else self.clock.column
+
+    @property
+    def times(self) -> Array:
+        """Each sample's time as a number. With no times, all are zero."""
+        return np.zeros(len(self.frame)) if self.time is None else self.frame[self.time].to_numpy()
+
+    @property
+    def keys(self) -> tuple[str, ...]:
+        """The columns that say where a sample was taken, and when."""
+        return self.coords if self.time is None else (*self.coords, self.time)
 
     @property
     def log(self) -> tuple[str, ...]:
@@ -369,7 +403,7 @@ class Observations:
         return int(np.isfinite(self.values).sum())
 
     def __repr__(self) -> str:
-        where = f"{len(self.frame):,} samples at {', '.join(self.coords)}"
+        where = f"{len(self.frame):,} samples at {', '.join(self.keys)}"
         return f"Observations({where}; values: {self.describe_values()})"
 
 

@@ -48,7 +48,9 @@ class Detrended:
 
         column, sample = np.nonzero(np.isfinite(data.values.T))
         numbers = np.array([variables.index(name) for name in data.variables])
-        points = Points(data.sites, sample.copy(), numbers[column]).as_survey(data.site_ids)
+        points = Points(
+            data.sites, sample.copy(), numbers[column], context=self.trend.context(data.frame)
+        ).as_survey(data.site_ids)
         check_limit(len(points) * len(self.trend.labels), _MOST_DESIGN, "values × coefficients")
         design = self.trend.design(points, data.frame)
         self.trend.check_rank(design)

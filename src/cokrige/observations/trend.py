@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from cokrige import tables
-from cokrige.core.samples.points import Points
+from cokrige.core.samples.points import TIME, Points
 from cokrige.errors import InputError, choose, listing, warn
 from cokrige.observations.samples import Observations
 from cokrige.support.arrays import Array
@@ -51,6 +51,7 @@ class Trend:
         self.labels: list[tuple[str, str]] = []
         self._variables = list(variables)
         self._columns: list[tuple[int, str | None, Any]] = []
+        self._clock = data.clock
         self._longitude = data.coords[0] if data.lonlat else None
         self._meridian = _central_meridian(data) if data.lonlat else 0.0
         self._classes = {name: list(data.frame[name].cat.categories) for name in data.factors}
@@ -89,15 +90,22 @@ class Trend:
         """The covariates that some mean depends on."""
         return list(dict.fromkeys(name for _, name, _ in self._columns if name is not None))
 
-    def read(self, table: pd.DataFrame, variables: Sequence[str]) -> pd.DataFrame:
-        """Return the covariates that some variables' means need from a table of new sites.
+    def read(
+        self, table: pd.DataFrame, variables: Sequence[str], only: Sequence[str] | None = None
+    ) -> pd.DataFrame:
+        """Return any times, and the covariates that some variables' means need, from new sites.
 
-        A class is spelt as in the data if it is there, whatever its case.
+        A class is spelt as in the data if it is there, whatever its case. With `only`, no other
+        columns are read.
         """
         columns: dict[str, Any] = {}
+        if self._clock is not None and only is None:
+            columns[self._clock.column] = self._clock.read(table)
         for name in variables:
             terms = self.mean.get(name)
             for covariate in terms if isinstance(terms, list) else ():
+                if covariate in columns or (only is not None and covariate not in only):
+                    continue
                 try:
                     tables.find_column(table, covariate)
                 except InputError:
@@ -112,6 +120,16 @@ class Trend:
                 known = given.str.casefold().map({each.casefold(): each for each in classes})
                 columns[covariate] = known.where(known.notna(), given).to_numpy(object)
         return pd.DataFrame(columns, index=table.index)
+
+    def context(self, covariates: pd.DataFrame) -> dict[str, Array]:
+        """Return what a model in time needs of each row: its time and its covariates of numbers."""
+        if self._clock is None:
+            return {}
+        names = (
+            name for name in self.covariates if name in covariates and name not in self._classes
+        )
+        context = {name: self.unwrapped(name, covariates[name].to_numpy(float)) for name in names}
+        return context | {TIME: covariates[self._clock.column].to_numpy(float)}
 
     def check_classes(self, covariates: pd.DataFrame, variables: Sequence[str]) -> None:
         """Warn of rows in a class where a variable was never measured, which has no mean there.

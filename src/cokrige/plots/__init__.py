@@ -3,6 +3,7 @@
 from cokrige.plots.evidence import shifts
 from cokrige.plots.lags import cross_covariances, variogram_map, variograms
 from cokrige.plots.places import data, maps
+from cokrige.plots.records import series, variograms_in_time
 from cokrige.plots.validation import calibration
 
 __all__ = [
@@ -10,7 +11,9 @@ __all__ = [
     "cross_covariances",
     "data",
     "maps",
+    "series",
     "shifts",
     "variogram_map",
     "variograms",
+    "variograms_in_time",
 ]

@@ -12,6 +12,7 @@ from cokrige.core.samples.spaces import KM_PER_DEGREE
 from cokrige.fitted.fit import Fit
 from cokrige.observations import Names, Observations
 from cokrige.observations.stacking import Detrended
+from cokrige.observations.times import refuse_time
 from cokrige.observations.trend import Mean
 from cokrige.plots.panels import (
     COLOURS,
@@ -221,6 +222,7 @@ def cross_covariances(
     """
     require(fit, Fit, "a fit")
     data = fit.data
+    refuse_time(data, "This figure", "Use plots.variograms_in_time.")
     names = shown(variables, data.variables)
     reach = _reach(data) if cutoff is None else LENGTH.check("cutoff", cutoff)
     lags = reach * np.linspace(-1, 1, 2 * _STEPS)

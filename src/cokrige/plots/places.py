@@ -21,18 +21,21 @@ from cokrige.plots.panels import (
     shown,
 )
 from cokrige.support.arrays import Array
+from cokrige.tables.notes import read_notes
 from cokrige.tables.rasters import to_raster
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _MOST_MARKED = 2_000
+_MOST_TIMES = 4
 
 
 def data(data: Observations, variables: Names | None = None) -> "Figure":
     """Draw each variable at its sites, in its own units. A logged variable gets a log scale.
 
-    A censored value is an open triangle, which points down if the value is below its limit.
+    A censored value is an open triangle, which points down if the value is below its limit. With
+    a `time`, each station shows its mean.
 
     Args:
         data: The observations.
@@ -40,6 +43,7 @@ def data(data: Observations, variables: Names | None = None) -> "Figure":
     """
     require(data, Observations, "Observations")
     names, space = shown(variables, data.variables), data.space
+    stations = None if data.time is None else data.frame[names].groupby(data.site_ids)
     sites = space.unwrap(data.sites, data.sites)
     columns = 1 if space.dimension == 1 else min(len(names), 2 if len(names) <= 4 else 3)
     figure, grid = _panels(-(-len(names) // columns), columns, sites, space)
@@ -48,6 +52,11 @@ def data(data: Observations, variables: Names | None = None) -> "Figure":
         censoring = data.censoring[:, data.variables.index(name)]
         count, censored = np.isfinite(values).sum(), np.count_nonzero(censoring)
         known = np.isfinite(values) & (censoring == 0)
+        note = f",\n{censored:,} censored" if censored else ""
+        if stations is not None:
+            values, censoring = stations[name].transform("mean").to_numpy(), 0 * censoring
+            known = np.isfinite(values) & ~pd.Series(data.site_ids).duplicated().to_numpy()
+            note += ",\nthe mean at each station"
         scale = "log" if name in data.log else "linear"
         if space.dimension == 1:
             axes.scatter(sites[known, 0], values[known], dot_size(count), COLOURS[0])
@@ -57,7 +66,6 @@ def data(data: Observations, variables: Names | None = None) -> "Figure":
         else:
             _paint(axes, sites[known], values[known], space, "viridis", scale)
             mark_censored(axes, sites, censoring, dot_size(count))
-        note = f",\n{censored:,} censored" if censored else ""
         label(axes, title=f"{short(name)} ({count:,} values{note})")
     _finish(grid, len(names), data.coords)
     explain_censored(figure)
@@ -74,7 +82,8 @@ def maps(
     """Draw the mean and the standard error of a prediction, a row for each variable.
 
     Sites on a regular grid, which may have holes, make an image. Others are drawn as dots. A
-    variable that was transformed back from its logarithm gets log scales of colour.
+    variable that was transformed back from its logarithm gets log scales of colour. A prediction
+    through time has a row for each of up to four times, evenly spread, on common scales.
 
     Args:
         prediction: What `Fit.predict` returns.
@@ -86,6 +95,7 @@ def maps(
     """
     require(prediction, pd.DataFrame, "the table that `predict` returns")
     require(data, (Observations, type(None)), "Observations as its `data`")
+    prediction, moments = _some_times(prediction)
     coords, predicted = _layout(prediction)
     names, note = shown(variables, predicted), ""
     if data is not None and len(data.coords) != len(coords):
@@ -101,12 +111,15 @@ def maps(
             prediction, coords = prediction[heights == layers[nearest]], coords[:2]
     space = Space(len(coords), data is not None and data.lonlat)
     prediction = prediction.dropna(subset=coords)
-    sites = prediction[coords].to_numpy(float)
+    every = prediction[coords].to_numpy(float)
     if data is not None:
-        sites = space.unwrap(sites, data.sites)
-    figure, grid = _panels(len(names), 2, sites, space)
-    for (left, right), name in zip(grid, names, strict=True):
-        mean, sd = (prediction[f"{name}_{what}"].to_numpy(float) for what in ("mean", "sd"))
+        every = space.unwrap(every, data.sites)
+    titles = moments[prediction.index].to_numpy()
+    rows = [(name, title) for name in names for title in pd.unique(titles)]
+    figure, grid = _panels(len(rows), 2, every, space)
+    for (left, right), (name, title) in zip(grid, rows, strict=True):
+        means, sds = (prediction[f"{name}_{what}"].to_numpy(float) for what in ("mean", "sd"))
+        sites, mean, sd = (each[titles == title] for each in (every, means, sds))
         if space.dimension == 1:
             order = np.argsort(sites[:, 0])
             left.plot(sites[order, 0], mean[order], color=COLOURS[0])
@@ -115,16 +128,31 @@ def maps(
         else:
             # Any transform leaves a median. Only the data tell which it was.
             logged = f"{name}_median" in prediction.columns and (data is None or name in data.log)
-            for axes, values, colours in ((left, mean, "viridis"), (right, sd, "cividis")):
+            for axes, values, colours in ((left, means, "viridis"), (right, sds, "cividis")):
                 scale = "log" if logged and not (values <= 0).any() else "linear"
-                _paint(axes, sites, values, space, colours, scale)
+                limits = (np.nanmin(values), np.nanmax(values)) if title else (None, None)
+                _paint(axes, sites, values[titles == title], space, colours, scale, limits)
         if data is not None and name in data.variables:
             _mark(left, right, data, name, space)
-        label(left, title=f"{short(name)}: mean{note}")
-        label(right, title=f"{short(name)}: standard error{note}")
+        label(left, title=f"{short(name)}: mean{note}{title}")
+        label(right, title=f"{short(name)}: standard error{note}{title}")
     _finish(grid, grid.size, tuple(coords))
     explain_censored(figure)
     return figure
+
+
+def _some_times(prediction: pd.DataFrame) -> tuple[pd.DataFrame, "pd.Series[str]"]:
+    """Keep a few of any times, and drop their column. Also return each row's line of a title."""
+    time, prediction = read_notes(prediction).time, prediction.reset_index(drop=True)
+    if time is None or time not in prediction:
+        return prediction, pd.Series("", index=prediction.index)
+    times = pd.Index(prediction[time].dropna().unique()).sort_values()
+    times = times[np.unique(np.linspace(0, len(times) - 1, _MOST_TIMES).round().astype(int))]
+    prediction = prediction[prediction[time].isin(times)].sort_values(time, kind="stable")
+    titles = "\n" + prediction[time].astype(str)
+    if "steps" in prediction:
+        titles += ", over " + prediction.pop("steps").astype(str) + " steps"
+    return prediction.drop(columns=time), titles
 
 
 def _layout(prediction: pd.DataFrame) -> tuple[list[str], list[str]]:
@@ -168,9 +196,15 @@ def _panels(rows: int, columns: int, sites: Array, space: Space) -> tuple["Figur
 
 
 def _paint(
-    axes: Any, sites: Array, values: Array, space: Space, colours: str, scale: str = "linear"
+    axes: Any,
+    sites: Array,
+    values: Array,
+    space: Space,
+    colours: str,
+    scale: str = "linear",
+    limits: tuple[Any, Any] = (None, None),
 ) -> None:
-    style = {"cmap": colours, "norm": scale}
+    style = {"cmap": colours, "norm": scale, "vmin": limits[0], "vmax": limits[1]}
     if space.dimension == 3:
         size = dot_size(len(sites))
         drawn = axes.scatter(*sites.T, c=values, s=size, depthshade=False, **style)
@@ -215,10 +249,14 @@ def _mark(left: Any, right: Any, data: Observations, name: str, space: Space) ->
     """Show where a variable was measured, which explains its standard error."""
     values = data.frame[name].to_numpy()
     known = np.isfinite(values)
+    if data.time is not None:
+        if space.dimension == 1:
+            return
+        known[known] = ~pd.Series(data.site_ids[known]).duplicated()
     sites = space.unwrap(data.sites, data.sites)[known]
     if len(sites) > _MOST_MARKED or data.space.dimension == 3:
         return
-    censoring = data.censoring[known, data.variables.index(name)]
+    censoring = data.censoring[known, data.variables.index(name)] * (data.time is None)
     if space.dimension == 1:
         points, size = np.column_stack([sites, values[known]]), dot_size(len(sites))
         left.scatter(*points[censoring == 0].T, size / 3, "black", zorder=3)

@@ -23,6 +23,7 @@ from cokrige.errors import InputError, choose
 from cokrige.fitted.fit import Fit
 from cokrige.fitting import fit_quietly
 from cokrige.observations import Observations
+from cokrige.observations.times import refuse_time
 from cokrige.selection.shifts import chance_peaks
 from cokrige.support.arrays import Array
 from cokrige.support.limits import MOST_SEARCHES, check_count, check_limit
@@ -195,6 +196,7 @@ def study_pair(
         starts: As for `cokrige.fit`.
         simulations: The number of surveys that the test for a shift simulates.
     """
+    refuse_time(data, "The study of a pair", "Study one time's values, or the stations' means.")
     if len(data.variables) != 2:
         raise InputError(f"Name two variables to study as a pair, not {len(data.variables)}.")
     simulations = check_count("simulations", simulations, _FEWEST_SIMULATIONS)

@@ -23,6 +23,7 @@ from cokrige.selection.candidates import (
     plainest,
 )
 from cokrige.selection.places import find_places
+from cokrige.selection.records import select_in_time
 from cokrige.selection.report import Comparison
 from cokrige.selection.sampling import is_small, trial_subset
 from cokrige.selection.scoring import BETTER, WORSE, Scorer, build_scorer
@@ -181,6 +182,26 @@ class _Search:
         return Comparison(heading, table, self._reason())
 
 
+def _select_in_space(
+    data: Observations,
+    sites: Sites | None,
+    standard_errors: bool,
+    executor: Executor | None,
+    progress: bool,
+) -> tuple[Fit, Comparison]:
+    check_candidate(data, plainest(data))
+    part = trial_subset(data)
+    places = find_places(data, sites)
+    plain = run_trial(part, places.checked, plainest(data))
+    scorer = build_scorer(plain, part, data, places)
+    search = _Search(data, part, places.checked, scorer, plain, executor, progress)
+    search.record(plain.candidate, plain, "plainest")
+    search.improve(other_means)
+    search.improve(other_directions)
+    search.improve(other_families)
+    return search.fit_winner(standard_errors), search.comparison()
+
+
 @keeps_warning_filters
 def select(
     data: Observations,
@@ -198,6 +219,8 @@ def select(
     if that predicts held-out values better and the likelihood agrees. On a small table the winner's
     estimates are shrunk, so that its intervals allow for their uncertainty.
 
+    If the data have a `time`, it chooses the covariates and the layers, and `sites` has no effect.
+
     Args:
         data: The observations. Their covariates are offered to the means, and may be declined.
         sites: Where predictions will be wanted, in any form that `Fit.predict` takes. Only the
@@ -214,19 +237,12 @@ def select(
     """
     if not isinstance(data, Observations):
         raise InputError(f"select needs Observations, not {type(data).__name__}.")
-    check_candidate(data, plainest(data))
-    part = trial_subset(data)
-    places = find_places(data, sites)
-    plain = run_trial(part, places.checked, plainest(data))
-    scorer = build_scorer(plain, part, data, places)
-    search = _Search(data, part, places.checked, scorer, plain, executor, progress)
-    search.record(plain.candidate, plain, "plainest")
-    search.improve(other_means)
-    search.improve(other_directions)
-    search.improve(other_families)
-    chosen = search.fit_winner(standard_errors)
+    if data.time is None:
+        chosen, comparison = _select_in_space(data, sites, standard_errors, executor, progress)
+    else:
+        chosen, comparison = select_in_time(data, standard_errors, executor, progress)
     if report is not None:
-        report(search.comparison())
+        report(comparison)
     for remark in chosen.remarks:
         if not remark.startswith(ON_A_BOUNDARY):
             warn(remark)

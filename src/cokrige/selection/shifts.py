@@ -14,10 +14,12 @@ from cokrige.fitted.simulation import simulate
 from cokrige.observations import Observations
 from cokrige.observations.matching import detrend
 from cokrige.observations.stacking import Detrended
+from cokrige.observations.times import refuse_time
 from cokrige.support.arrays import Array
 
 
 def _scan(model: Model, detrended: Detrended) -> ShiftScan:
+    refuse_time(detrended.data, "A map of shifts", "Fit a shifted model, or map one time's values.")
     lags = measure(detrended.stacked, model.in_space(detrended.stacked.space)).lag
     assert isinstance(lags, Lags)
     return lags.scan

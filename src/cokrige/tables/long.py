@@ -20,7 +20,9 @@ _UNITS = re.compile(r"(?<![a-z])(units?|uom)(?![a-z])")
 _COORDINATE = re.compile(r"x|y|z|east(ing)?|north(ing)?|lon|long|longitude|lat|latitude")
 
 
-def widen(frame: pd.DataFrame, name: str, value: str, coords: Sequence[str]) -> pd.DataFrame:
+def widen(
+    frame: pd.DataFrame, name: str, value: str, coords: Sequence[str], time: str | None = None
+) -> pd.DataFrame:
     """Give each entry of the column `name` a column of its own, filled from `value`.
 
     Another column stays if it has one value for each sample. If not, it is spread too, as
@@ -45,6 +47,8 @@ def widen(frame: pd.DataFrame, name: str, value: str, coords: Sequence[str]) -> 
     results = _with_signs(frame, value, others)
 
     keys = _site_columns(frame, others, kinds, coords)
+    if time is not None:
+        keys = list(dict.fromkeys([*keys, str(find_column(others, time))]))
     sites = group_numbers(np.zeros(len(frame)), *(others[key] for key in keys))
     samples, unsure = find_samples(sites, kinds, others.drop(columns=keys))
     if unsure.any():

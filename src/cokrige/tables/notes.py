@@ -12,7 +12,7 @@ import pandas as pd
 from cokrige.tables.grids import Grid
 
 _NAMES = ("coords", "spare", "variables", "covariates")
-_PLACE = ("coords", "crs", "grid")
+_PLACE = ("coords", "crs", "grid", "time")
 
 
 @dataclass(frozen=True)
@@ -23,6 +23,7 @@ class Notes:
         coords: The columns that hold the table's own sites, east first.
         crs: The reference system of those columns.
         grid: The raster whose cells the rows are.
+        time: The column that holds the time of each row of a result.
         spare: Columns that came from a geometry and are not in use, such as a height.
         variables: The columns that a long table's results became.
         covariates: The columns that were looked up in rasters.
@@ -34,6 +35,7 @@ class Notes:
     coords: tuple[str, ...] = ()
     crs: str | None = None
     grid: Grid | None = None
+    time: str | None = None
     spare: tuple[str, ...] = ()
     variables: tuple[str, ...] = ()
     covariates: tuple[str, ...] = ()

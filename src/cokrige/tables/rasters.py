@@ -2,7 +2,7 @@
 
 import math
 import secrets
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from contextlib import ExitStack
 from dataclasses import dataclass
 from functools import partial
@@ -14,7 +14,9 @@ from numpy.typing import NDArray
 
 from cokrige.errors import InputError, listing
 from cokrige.tables.columns import find_column, name_rows, numbers
+from cokrige.tables.dates import Clock
 from cokrige.tables.grids import MAX_RASTER_CELLS, TOLERANCE, Grid
+from cokrige.tables.samples import group_numbers
 from cokrige.tables.systems import parse_crs, systems_differ
 
 
@@ -48,16 +50,25 @@ class Raster:
 
     Attributes:
         transform: That of the raster whose cells these are, to be written exactly as it is.
+        time: For maps through time, their axis. Dates are in days since 1970.
+        dated: Whether those times are dates.
     """
 
     axes: list[Axis]
     columns: dict[str, NDArray[np.float64]]
     transform: tuple[float, ...] | None = None
+    time: Axis | None = None
+    dated: bool = False
+
+    @property
+    def dimensions(self) -> list[Axis]:
+        """The axes in space, and then any in time."""
+        return self.axes if self.time is None else [*self.axes, self.time]
 
     def band(self, name: str) -> NDArray[np.float64]:
         """Spread a column over the grid, last axis first, with NaN in the holes."""
-        grid = np.full([axis.size for axis in self.axes[::-1]], np.nan)
-        grid[tuple(axis.cells for axis in self.axes[::-1])] = self.columns[name]
+        grid = np.full([axis.size for axis in self.dimensions[::-1]], np.nan)
+        grid[tuple(axis.cells for axis in self.dimensions[::-1])] = self.columns[name]
         return grid
 
 
@@ -100,6 +111,24 @@ def on_grid(
         axes.append(Axis(coords[2], np.array(grid.levels), levels))
     _check_cells(frame, axes)
     return Raster(axes, columns, tuple(grid.transform))
+
+
+def through_time(
+    frame: pd.DataFrame, coords: Sequence[str], time: str, place: Callable[[pd.DataFrame], Raster]
+) -> Raster:
+    """Put maps through time on one grid, given the way to put the sites alone on theirs."""
+    site = group_numbers(*(frame[name] for name in coords))
+    first = np.unique(site, return_index=True)[1]
+    flat = place(frame.iloc[first])
+    dated = frame[time].dtype.kind == "M"
+    times = Clock.of(frame, time, None, ()).read(frame) if dated else numbers(frame, time)
+    if np.isnan(times).any():
+        raise InputError(f"{time!r} is missing on {name_rows(frame, np.isnan(times))}.")
+    axes = [Axis(axis.name, axis.centres, axis.cells[site]) for axis in flat.axes]
+    levels, level = np.unique(times.astype(np.float64), return_inverse=True)
+    along = Axis(time, levels, level)
+    _check_cells(frame, [*axes, along])
+    return Raster(axes, _bands(frame.drop(columns=time), coords), flat.transform, along, dated)
 
 
 def _bands(frame: pd.DataFrame, coords: Sequence[str]) -> dict[str, NDArray[np.float64]]:
@@ -169,6 +198,9 @@ def write_geotiff(raster: Raster, path: Path, crs: object) -> None:
         raise InputError(
             f"A GeoTIFF needs exactly two coordinates, not {names}. Write a .nc or .csv."
         )
+    if raster.time is not None and raster.time.size > 1:
+        raise InputError("A GeoTIFF holds one time. For maps through time, write a .nc.")
+    raster = Raster(raster.axes, raster.columns, raster.transform)
     east, north = raster.axes
     # A single row or column has no spacing of its own, so its cells are made square.
     steps = [axis.step for axis in raster.axes if axis.size > 1] or [1.0]

@@ -25,12 +25,14 @@ from cokrige.tables.cells import (
     to_numbers,
 )
 from cokrige.tables.columns import fold, has_column
+from cokrige.tables.dates import with_read_times
 from cokrige.tables.delimited import read_delimited
 from cokrige.tables.formats import RASTERS, VECTORS, Paths, as_paths, find_format, naming_file
 from cokrige.tables.layout import MAX_BYTES, Sheet, check_size, count_words
 from cokrige.tables.long import widen
 from cokrige.tables.notes import write_notes
 from cokrige.tables.precision import has_long_integers, is_code, merged_spellings
+from cokrige.tables.stations import join_stations
 from cokrige.tables.surveys import join_files
 from cokrige.tables.vectors import read_parquet, read_vector
 from cokrige.tables.workbook import read_workbook
@@ -50,6 +52,9 @@ def read_table(
     coords: str | Sequence[str] | None = None,
     crs: object = None,
     variables: Sequence[str] | None = None,
+    stations: str | os.PathLike[str] | None = None,
+    time: str | None = None,
+    date_order: str | None = None,
 ) -> pd.DataFrame:
     """Read a table, finding its format and layout from its content.
 
@@ -70,6 +75,9 @@ def read_table(
         crs: For several files, the system of those that have none. The rest are reprojected to it.
         variables: For several files, the columns in which rows must agree to be one sample. By
             default, those that hold numbers.
+        stations: A table of stations, whose columns each row gets by the column that both have.
+        time: A column of times. With `long` or several files, only rows of one time are joined.
+        date_order: As for `Observations`.
 
     Returns:
         The table. Text and workbooks are indexed by each row's line in the file. A column is
@@ -90,6 +98,7 @@ def read_table(
     if len({os.path.realpath(Path(each).expanduser()) for each in paths}) < len(paths):
         raise InputError(f"A file is named twice among {listing(paths)}.")
     names = [coords] if isinstance(coords, str) else list(coords or ())
+    places = None if stations is None else read_table(stations, missing=missing, coords=coords)
     files = {}
     for each in paths:
         with naming_file(each):
@@ -102,6 +111,10 @@ def read_table(
                 table = _read_typed(file, kind, layer, encoding, names)
                 if decimal:
                     write_notes(table, decimal=decimal)
+            if places is not None:
+                table = join_stations(table, places)
+            if time is not None and (long or len(paths) > 1):
+                table = with_read_times(table, time, date_order, missing)
         files[str(each)] = table
         check_size(sum(map(len, files.values())), 1)
     if long:
@@ -109,10 +122,10 @@ def read_table(
         chosen = [name for name, table in files.items() if has_column(table, long[0])]
         for name in chosen or list(files):
             with naming_file(name):
-                files[name] = widen(files[name], long[0], long[1], names)
+                files[name] = widen(files[name], long[0], long[1], names, time)
     files = {name: _without_codes(table, missing) for name, table in files.items()}
     if len(files) > 1:
-        return join_files(files, names, crs, variables, missing)
+        return join_files(files, names, crs, variables, missing, time)
     return files[str(paths[0])]
 
 

@@ -11,7 +11,7 @@ from scipy.spatial import KDTree
 from cokrige.errors import InputError, listing, warn
 from cokrige.support.arrays import Array, Index
 from cokrige.tables.cells import Codes, is_value
-from cokrige.tables.columns import fold, name_rows
+from cokrige.tables.columns import find_column, fold, name_rows
 from cokrige.tables.layout import check_size
 from cokrige.tables.locating import Located, locate, names_degrees, own_system
 from cokrige.tables.notes import drop_notes, read_notes, write_notes
@@ -30,8 +30,9 @@ def join_files(
     crs: object,
     variables: Sequence[str] | None,
     missing: Codes,
+    time: str | None = None,
 ) -> pd.DataFrame:
-    """Join tables, so that rows of different files at one site become one sample.
+    """Join tables, so that rows of different files at one site and `time` become one sample.
 
     Two rows stay apart, as replicates, if they disagree in one of `variables`, or if the later
     adds none to the earlier. By default the variables are the columns that hold numbers.
@@ -48,7 +49,8 @@ def join_files(
     else:
         measured = [each for each in others if fold(each) in map(fold, variables)]
 
-    sites = group_numbers(*(rows[name] for name in coords))
+    keys = coords if time is None else (*coords, find_column(rows, time))
+    sites = group_numbers(*(rows[name] for name in keys))
     shared = [each for each in others if sum(each in table for table in tables) > 1]
     samples, unsure = find_samples(sites, kinds, rows[shared])
     samples = _part_replicates(rows[measured], samples, kinds)

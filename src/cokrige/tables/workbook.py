@@ -209,6 +209,8 @@ def write_workbook(frame: pd.DataFrame, path: Path) -> None:
             return None
         if isinstance(value, np.integer | np.floating | np.bool_):
             value = value.item()
+        if isinstance(value, pd.Timestamp) and value.tz is None and value.year > 1900:
+            return value.to_pydatetime(warn=False)
         # A spreadsheet keeps 15 digits of a number, so a longer key is written as text.
         if isinstance(value, int) and abs(value) < 10**15:
             return value

@@ -19,7 +19,7 @@ from cokrige.tables.locating import locate
 from cokrige.tables.netcdf.writing import write_netcdf
 from cokrige.tables.notes import drop_notes, read_notes
 from cokrige.tables.points import has_geometry
-from cokrige.tables.rasters import Raster, on_grid, to_raster, write_geotiff
+from cokrige.tables.rasters import Raster, on_grid, through_time, to_raster, write_geotiff
 from cokrige.tables.workbook import write_workbook
 
 # Each suffix, with the optional packages that it needs.
@@ -120,13 +120,19 @@ def as_raster(
     if like is not None:
         with naming_file(like), open_raster(Path(like).expanduser(), len(names)) as bands:
             grid = bands.grid
-    if grid is not None and (raster := on_grid(table, names, system, grid)) is not None:
-        return raster, grid.crs or system
-    if like is not None:
-        raise InputError(
-            f"The sites are not at the centres of {like}'s cells. Predict at that file."
-        )
-    return to_raster(table, names), system
+
+    def place(rows: pd.DataFrame) -> Raster:
+        if grid is not None and (raster := on_grid(rows, names, system, grid)) is not None:
+            return raster
+        if like is not None:
+            raise InputError(
+                f"The sites are not at the centres of {like}'s cells. Predict at that file."
+            )
+        return to_raster(rows, names)
+
+    time = read_notes(frame).time
+    raster = through_time(table, names, time, place) if time and time in table else place(table)
+    return raster, (grid.crs if grid and raster.transform else None) or system
 
 
 def _as_shapes(frame: Any, coords: Sequence[str], crs: object) -> Any:
@@ -170,7 +176,7 @@ def _escape(cell: object) -> object:
 def _write_delimited(frame: pd.DataFrame, path: Path, delimiter: str) -> None:
     safe = pd.DataFrame(frame).copy(deep=False)
     for position, dtype in enumerate(frame.dtypes):
-        if dtype.kind not in "biuf":
+        if dtype.kind not in "biufM":
             safe.isetitem(position, safe.iloc[:, position].astype(object).map(_escape).to_numpy())
     header = [str(_escape(str(name))) for name in frame.columns]
     safe.to_csv(path, sep=delimiter, header=header, index=False, lineterminator="\n")

@@ -50,6 +50,7 @@ class Engine(ABC):
 
     Attributes:
         cheap_information: Whether `information` costs so little that a search should use it.
+        additive_information: Whether that of a thinned likelihood, scaled up, is the whole's.
         exact_cavities: Whether `cavities` are those of this engine's own likelihood. Only then
             does expectation propagation give a likelihood that agrees with its gradient.
     """
@@ -57,6 +58,7 @@ class Engine(ABC):
     stacked: DataVector
 
     cheap_information: ClassVar[bool] = False
+    additive_information: ClassVar[bool] = True
     exact_cavities: ClassVar[bool] = True
 
     @abstractmethod

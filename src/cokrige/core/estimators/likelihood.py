@@ -188,10 +188,11 @@ def maximise_likelihood(
     """Return the best of several local maxima.
 
     The starts are tried on a thinned likelihood, if the engine has one. Pseudo-values follow every
-    step if the engine's cavities are exact. If not, they are held during each climb.
+    step if the engine's cavities are exact, unless it climbs by scoring, whose information is that
+    of Gaussian values. Otherwise they are held during each climb.
     """
-    free = objective.free
-    follows = objective.gaussian or objective.engine.exact_cavities
+    free, engine = objective.free, objective.engine
+    follows = objective.gaussian or (engine.exact_cavities and not engine.cheap_information)
     whole = objective if follows else _held_roughly(objective)
     pilot = whole.thinned(PILOT) if whole.size > 2 * PILOT else whole
     thin = pilot is not whole

@@ -125,7 +125,7 @@ class Objective:
 
     def information(self, vector: Array, count: int) -> Array:
         """Return the information, which an engine may estimate from about `count` densities."""
-        sample = self.but(part=None).thinned(count)
+        sample = self.but(part=None).thinned(count) if self.engine.additive_information else self
         if self.gaussian:
             information = (sample.part or sample.engine).information(sample, vector)
         else:

@@ -86,6 +86,7 @@ def measure(stacked: DataVector, model: Model) -> DataScale:
     shared_nugget = any(each and each.correlated for each in (model.nugget, model.microscale))
     scan = ShiftScan(stacked, spacing, length, stretch, shared_nugget)
     lags, closest = Lags(scan, model), float(gaps.min())
-    return DataScale(
+    scale = DataScale(
         space, spacing, extent, length, covariance, lags, sites, closest=closest, spans=tuple(spans)
     )
+    return model.completed_scale(scale, stacked)

@@ -17,6 +17,7 @@ from cokrige.core.parameters.scale import DataScale
 from cokrige.core.parameters.tree import Parametric
 from cokrige.core.samples.points import Points
 from cokrige.core.samples.spaces import Geometry, SameSite, Space, as_sites
+from cokrige.core.samples.vector import DataVector
 from cokrige.errors import InputError, choose, listing
 from cokrige.support.arrays import Array, Traced
 from cokrige.support.limits import MOST_DENSE, MOST_VARIABLES, check_limit
@@ -111,6 +112,10 @@ class Model(Parametric):
             return scale
         observed = [self.variables.index(name) for name in self.observed]
         return scale.but(covariance=NUGGET_SHARE * scale.covariance[np.ix_(observed, observed)])
+
+    def completed_scale(self, scale: DataScale, stacked: DataVector) -> DataScale:
+        """Return the data's scale with any further sizes that this model's starts need."""
+        return scale
 
     def flat_parameters(self, scale: DataScale) -> dict[str, str]:
         """Say which fitted parameters lie where the likelihood is flat, and why."""

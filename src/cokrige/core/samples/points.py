@@ -1,5 +1,6 @@
 """Lists of (variable, site) pairs."""
 
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import NamedTuple
@@ -9,6 +10,9 @@ from numpy.typing import ArrayLike
 from scipy import sparse
 
 from cokrige.support.arrays import Array, Index
+
+TIME = ""
+"""The key of the samples' times in `Points.context`, which no covariate can have."""
 
 
 class Selection(NamedTuple):
@@ -42,29 +46,45 @@ class Points:
         variable: For each pair, its place among the model's variables.
         identity: The ids of the rows of `sites`, if those are a survey's own samples. With None
             they are new samples, which share a nugget with nothing in any other list.
+        context: What else a covariance may need, such as a time or a covariate: by name, a
+            number for each row of `sites`.
     """
 
     sites: Array
     sample: Index
     variable: Index
     identity: Identity | None = None
+    context: Mapping[str, Array] = field(default_factory=dict)
     _selections: dict[tuple[int, ...], Selection] = field(default_factory=dict, repr=False)
 
     @classmethod
-    def product(cls, sites: Array, variables: ArrayLike) -> "Points":
+    def product(
+        cls, sites: Array, variables: ArrayLike, context: Mapping[str, Array] | None = None
+    ) -> "Points":
         """Pair every variable with every site, variable by variable."""
         numbers = np.asarray(variables, dtype=np.intp)
         samples = np.tile(np.arange(len(sites)), len(numbers))
-        return cls(sites, samples, np.repeat(numbers, len(sites)))
+        return cls(sites, samples, np.repeat(numbers, len(sites)), context=context or {})
+
+    @classmethod
+    def joined(cls, lists: Sequence["Points"]) -> "Points":
+        """Return several lists as one list of new samples, with the context that they share."""
+        starts = np.cumsum([0, *(len(each.sites) for each in lists[:-1])])
+        sites = np.concatenate([each.sites for each in lists])
+        sample = np.concatenate([e.sample + start for e, start in zip(lists, starts, strict=True)])
+        variable = np.concatenate([each.variable for each in lists])
+        names = [name for name in lists[0].context if all(name in e.context for e in lists)]
+        context = {name: np.concatenate([each.context[name] for each in lists]) for name in names}
+        return cls(sites, sample, variable, context=context)
 
     def as_survey(self, site_ids: Index) -> "Points":
         """Return the pairs as a survey, whose samples are the rows of `sites`."""
         identity = Identity(np.arange(len(self.sites)), site_ids)
-        return Points(self.sites, self.sample, self.variable, identity)
+        return Points(self.sites, self.sample, self.variable, identity, self.context)
 
     def in_samples(self, rows: Index, variable: Index) -> "Points":
         """Return other pairs in these same samples, given each one's row of `sites`."""
-        return Points(self.sites, rows, variable, self.identity)
+        return Points(self.sites, rows, variable, self.identity, self.context)
 
     @property
     def sample_ids(self) -> Index:
@@ -83,7 +103,7 @@ class Points:
 
     def take(self, positions: Index | slice) -> "Points":
         """Return some of the pairs."""
-        return Points(self.sites, self.sample[positions], self.variable[positions], self.identity)
+        return self.in_samples(self.sample[positions], self.variable[positions])
 
     def select(self, variables: tuple[int, ...]) -> Selection:
         """Return the pairs of these variables, which are renumbered in the order given."""

@@ -35,7 +35,7 @@ _MORE_ON_RASTER = 16
 
 
 @dataclass(frozen=True, eq=False)
-class _Rasters:
+class Rasters:
     """Rasters, with the band that gives each covariate that is read from them."""
 
     paths: Paths
@@ -59,7 +59,7 @@ class _Rasters:
 
 
 def _mean_terms(
-    cubature: Cubature, rasters: _Rasters, covariates: pd.DataFrame, rows: Index, sums: Sums
+    cubature: Cubature, rasters: Rasters, covariates: pd.DataFrame, rows: Index, sums: Sums
 ) -> tuple[Array, Array]:
     """Return the design and the offset at some regions' points, given each one's covariates."""
     predictor, predictand, points = cubature.predictor, cubature.predictand, sums.points
@@ -74,13 +74,13 @@ def _mean_terms(
     return design, np.where(table.notna().all(axis=1), offset, np.nan)
 
 
-def _job(cubature: Cubature, rasters: _Rasters, job: tuple[Regions, pd.DataFrame]) -> Array:
+def _job(cubature: Cubature, rasters: Rasters, job: tuple[Regions, pd.DataFrame]) -> Array:
     regions, covariates = job
     mean_terms = partial(_mean_terms, cubature, rasters, covariates)
     return cubature.averages(regions, len(covariates), mean_terms)
 
 
-def _matched(mean: Array, variance: Array, transform: Transform) -> Predictive:
+def matched(mean: Array, variance: Array, transform: Transform) -> Predictive:
     """Describe an average as the transformed Gaussian that has its mean and variance."""
     if transform.plain:
         return Predictive(mean, variance, transform)
@@ -97,7 +97,7 @@ class OverRegions(Question):
     """
 
     regions: Regions
-    rasters: _Rasters
+    rasters: Rasters
     polygons: pd.DataFrame | None = None
 
     def answer(
@@ -129,7 +129,7 @@ class OverRegions(Question):
             rough: (doubtful == 1).any(axis=0),
         }
         each = zip(names, means, variances, strict=True)
-        return Answer({name: _matched(m, v, transforms[name]) for name, m, v in each}, doubts)
+        return Answer({name: matched(m, v, transforms[name]) for name, m, v in each}, doubts)
 
     def table(self, data: Observations, described: Described) -> pd.DataFrame:
         _, transforms, _, thresholds = self.request
@@ -152,7 +152,7 @@ def over_blocks(
     predictor: Predictor, targets: Targets, block: ArrayLike, request: Request, paths: Paths
 ) -> OverRegions:
     """Ask for the average over a block about each site, with covariates from some rasters."""
-    rasters = _Rasters.open(predictor, request, paths)
+    rasters = Rasters.open(predictor, request, paths)
     fewest = 4 ** len(predictor.data.coords) * (_MORE_ON_RASTER if rasters.bands else 1)
     home = np.median(predictor.data.sites, axis=0)
     regions = blocks(targets.sites, block, predictor.covariance.geometry, home, fewest)
@@ -172,7 +172,7 @@ def over_polygons(
     from cokrige.tables.outlines import inner_sites
 
     sites = inner_sites(shapes)
-    rasters = _Rasters.open(predictor, request, paths)
+    rasters = Rasters.open(predictor, request, paths)
     own = pd.DataFrame(table).assign(**dict(zip(data.coords, sites.T, strict=True)))
     covariates = predictor.trend.read(own.assign(**rasters.at(sites)), names)
 

@@ -13,6 +13,12 @@ from cokrige.tables.netcdf.reading import VOLUME
 from cokrige.tables.rasters import Raster
 from cokrige.tables.systems import check_degrees, crs_text, parse_crs
 
+_DATES = {
+    "standard_name": "time",
+    "units": "seconds since 1970-01-01 00:00:00",
+    "calendar": "proleptic_gregorian",
+}
+
 
 def write_netcdf(raster: Raster, path: Path, crs: object) -> None:
     """Write a variable for each column, claiming the CF conventions where it keeps to them."""
@@ -46,6 +52,14 @@ def _fill(file: Any, raster: Raster, system: Any) -> None:
         centres = file.createVariable(name, "f8", (name,))
         centres[:] = axis.centres
         centres.setncatts({"axis": letter, **described.get(letter, {})})
+    if raster.time is not None:
+        dimensions.append(name := legal(raster.time.name))
+        file.createDimension(name, raster.time.size)
+        times = file.createVariable(name, "f8", (name,))
+        times[:], times.axis = raster.time.centres, "T"
+        if raster.dated:
+            times[:] = np.round(raster.time.centres * 86_400, 3)
+            times.setncatts(_DATES)
     if system is not None:
         file.createVariable("crs", "i4").setncatts(mapping)
     for name in raster.columns:
@@ -57,10 +71,11 @@ def _fill(file: Any, raster: Raster, system: Any) -> None:
         if system is not None:
             variable.grid_mapping = "crs"
     if len(raster.axes) == 3:
-        file.setncattr(VOLUME, " ".join(dimensions))
+        file.setncattr(VOLUME, " ".join(dimensions[:3]))
     # CF has no name for some projections, and wants units and a direction for a third axis.
     plain_names = all(re.fullmatch(r"[A-Za-z]\w*", name, re.ASCII) for name in taken)
-    if "grid_mapping_name" in mapping and len(raster.axes) == 2 and plain_names:
+    described_axes = len(raster.dimensions) == 2 + raster.dated
+    if "grid_mapping_name" in mapping and described_axes and plain_names:
         file.Conventions = "CF-1.8"
 
 
