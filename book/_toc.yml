@@ -29,6 +29,7 @@ parts:
       - file: detection_limits
       - file: large_data
       - file: your_data
+      - file: your_pair
   - caption: The book and the papers
     chapters:
       - file: notation

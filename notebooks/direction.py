@@ -1,10 +1,12 @@
 # ---
 # jupyter:
 #   cokrige:
-#     seconds: 65
+#     seconds: 70
 #     variant:
 #       parameters: {mesh: "none", smoothness: 0.5, starts: 1}
 #       expect: "with no mesh"
+#       overturns: "temperature first wins clearly"
+#       gone: ["Ripples come from the mesh", "owe something to the mesh", "as clearly as before"]
 # ---
 
 # %% [markdown]
@@ -24,16 +26,16 @@
 mesh = "paper"
 # A value at which to hold the smoothness of both variables. None estimates them.
 smoothness: float = None
-# The number of starts for each fit.
+# The number of starts for each fit. A shift is sought by a scan, whatever this is.
 starts = 4
 
 # %%
 import numpy as np
 
 import cokrige
-from cokrige.chapters import Chapter, weather
+from cokrige.chapters import Chapter, plain, weather
 
-chapter = Chapter("direction", globals())
+chapter = Chapter("direction", globals(), recheck=True)
 data = cokrige.datasets.weather()
 
 # %% tags=["hide-input"]
@@ -45,9 +47,17 @@ import pandas as pd
 from cokrige.chapters.ledger import printed_tolerance
 from cokrige.chapters.markdown import rounded
 from cokrige.chapters.weather import LABELS, UNITS
+from cokrige.core.estimators.lags import RIVAL_SHIFT
 
 # Most fits here put a micro-scale variance at zero, as the paper's do.
 warnings.filterwarnings("ignore", "The fit lies on a boundary")
+# The section on the evidence for every shift quotes this warning.
+warnings.filterwarnings("ignore", RIVAL_SHIFT)
+
+
+def degrees(shift):
+    return f"({rounded(shift[0], 1)}°, {rounded(shift[1], 1)}°)"
+
 
 warm, high = data.frame["temperature"], data.frame["pressure"]
 centre, spread = (warm.mean(), high.mean()), np.cov(warm, high)
@@ -209,6 +219,8 @@ for name, fit in theirs.items():
     }
 places = {"Printed log-likelihood": 3, "At their estimates": 3}
 chapter.table(pd.DataFrame.from_dict(rows, orient="index"), places)
+if mesh != "paper" or smoothness is not None:
+    chapter.say("Theirs have the paper's mesh and free smoothnesses, so ours are other models.")
 
 # %% tags=["remove-input"]
 chapter.finding(
@@ -222,9 +234,9 @@ chapter.finding(
 )
 chapter.finding(
     all(fits[name].loglik > theirs[name].loglik for name in theirs),
-    "Our own fits climb higher, and Model 8 by "
+    "[[mesh, smoothness: Our own fits climb higher, and Model 8 by "
     f"{fits['8'].loglik - theirs['8'].loglik:.1f}. A direction must not lose just because its "
-    "search stopped early, so this is worth following up.",
+    "search stopped early, so this is worth following up.]]",
 )
 
 # %% [markdown]
@@ -254,18 +266,26 @@ chapter.figure(
 lead, printed_lead = aic[1] - aic[0], printed[1] - printed[0]
 chapter.say(f"Of our eight fits, {LABELS[results['AIC'].idxmin()]} has the lowest AIC.")
 chapter.finding(
-    results["AIC"].idxmin() == "4" and printed_lead[3] > lead[3] > 10 and lead[2] > 0,
-    f"With a shifted bisquare, temperature first wins by {lead[3]:.1f}. The paper has "
-    f"{printed_lead[3]:.1f}, so its choice survives the better search. With an unshifted bisquare "
-    f"the lead is {lead[2]:.1f}. Both leads owe something to the mesh, and [without "
-    "it](robustness.md#no-mesh-at-all) they are less than half as large.",
+    lead[3] > 10,
+    f"With a shifted bisquare, temperature first wins clearly, by {lead[3]:.1f}. The paper has "
+    f"{printed_lead[3]:.1f}, so its choice survives the better search.",
+    f"With a shifted bisquare, {'temperature' if lead[3] > 0 else 'pressure'} first leads by "
+    f"{abs(lead[3]):.1f}. We would call a lead of over 10 clear, and the paper has "
+    f"{printed_lead[3]:.1f} for temperature.",
 )
 chapter.finding(
-    max(lead[1], printed_lead[1]) < -2,
+    lead[2] > 0,
+    f"With an unshifted bisquare, temperature first leads by {lead[2]:.1f}. [[mesh, smoothness: "
+    "Both leads owe something to the mesh, and [without it](robustness.md#no-mesh-at-all) they are "
+    "less than half as large.]]",
+    f"With an unshifted bisquare, pressure first leads by {abs(lead[2]):.1f}.",
+)
+chapter.finding(
+    max(lead[1], printed_lead[1]) < -2 and lead[3] > 0,
     f"Now look at the pointwise row. There *pressure* first wins, by {-lead[1]:.1f} in our fits "
     f"and {-printed_lead[1]:.1f} in the case study's. The paper describes the changes in Models 1 "
-    "to 3 as not substantial. They are smaller than Model 4's, but they carry a lesson: the "
-    "preferred direction depends on the interaction, so choose the two together.",
+    "to 3 as not substantial. But they carry a lesson: the preferred direction depends on the "
+    "interaction, so choose the two together.",
 )
 
 # %% [markdown]
@@ -291,9 +311,9 @@ chapter.table(paired, digits=0)
 ratio = excess.mean() / excess.sem()
 chapter.finding(
     (ratio > 0).all() and (ratio < 2).all(),
-    "Cross-validation points the same way for both variables, but neither difference reaches two "
-    "standard errors. Those errors are rough, too, since they treat the stations as independent. "
-    "The likelihood, which judges the whole joint distribution, is the sharper tool here.",
+    "Cross-validation favours temperature first for both variables, but neither difference reaches "
+    "two standard errors. Those errors are rough, too, since they treat the stations as "
+    "independent. The likelihood, which judges the whole joint distribution, is the sharper tool.",
 )
 
 # %% [markdown]
@@ -314,6 +334,7 @@ for label, fit in shown.items():
     (interaction[label],) = fit.model.interactions.values()
     pair = {"pressure": here}, {"temperature": here + lags}
     cross[label] = fit.model.covariance(*pair, lonlat=True)
+shift4, shift8, their_shift8 = (np.array(b.shift) for b in interaction.values())
 
 # %% tags=["hide-input"]
 figure, panels = plt.subplots(2, 3, figsize=(7.5, 4.7), sharex=True, sharey=True)
@@ -321,6 +342,8 @@ most = max(np.abs(each).max() for each in cross.values())
 for (upper, lower), label in zip(panels.T, shown, strict=True):
     b = interaction[label]
     image = (b(lags) / abs(b.amplitude)).reshape(len(steps), -1)
+    if b.aperture < 2 * (steps[1] - steps[0]):
+        upper.scatter(*b.shift, 12, "black")
     weights = upper.pcolormesh(steps, steps, image, cmap="RdBu_r", vmin=-1, vmax=1)
     image = cross[label].reshape(len(steps), -1)
     shades = lower.pcolormesh(steps, steps, image, cmap="RdBu_r", vmin=-most, vmax=most)
@@ -333,24 +356,21 @@ figure.colorbar(shades, ax=panels[1], label="Covariance (Pa °C)")
 chapter.figure(
     figure,
     "Above: the weight that the child at $s$ gives to the parent at $s + h$. Below: the covariance "
-    "of pressure at $s$ with temperature at $s + h$, in every column. Ripples come from the mesh. "
-    "The outer columns correspond to the case study's Figure 3.",
+    "of pressure at $s$ with temperature at $s + h$, in every column. "
+    + "Ripples come from the mesh. " * (quadrature is not None)
+    + "A black dot is a bisquare too narrow to draw. "
+    * any(b.aperture < 2 * (steps[1] - steps[0]) for b in interaction.values())
+    + "The outer columns correspond to the case study's Figure 3.",
     alt="The interaction functions and the cross-covariances of three fits, against the lag.",
 )
 
 # %% tags=["remove-input"]
-shift4, shift8, their_shift8 = (np.array(b.shift) for b in interaction.values())
-
-
-def degrees(shift):
-    return f"({rounded(shift[0], 1)}°, {rounded(shift[1], 1)}°)"
-
-
 chapter.say(f"Our shift is {degrees(shift4)} in Model 4, and {degrees(shift8)} in Model 8.")
 chapter.finding(
     np.linalg.norm(shift4 + shift8) < 0.2,
     "They are almost opposite. The directions disagree about which field is the parent, but they "
     "agree on how the fields are displaced.",
+    "They are not opposite, so the two directions disagree on how the fields are displaced.",
 )
 chapter.finding(
     np.linalg.norm(their_shift8) < 0.3 and np.linalg.norm(shift8 - their_shift8) > 1,
@@ -360,7 +380,7 @@ chapter.finding(
 )
 
 # %% [markdown]
-# ## Why does temperature win?
+# ## [[mesh, smoothness: Why does temperature win? || Why might temperature win?]]
 #
 # The paper expected it to. Averaging smooths, and observed pressure is smoother than observed
 # temperature, so pressure is the natural child.
@@ -376,9 +396,9 @@ chapter.say(
     rf"$\nu_{{2|1}} = {ours['nu2_1']:.2f}$ and $\nu_{{11}} = {ours['nu11']:.2f}$."
 )
 chapter.finding(
-    ours["nu2_1"] < ours["nu11"],
-    "So our pressure is, if anything, the rougher field, and yet temperature first still wins. "
-    "Smoothness cannot be the whole reason, as the first exercise confirms.",
+    ours["nu2_1"] <= ours["nu11"] and fits["4"].aic < fits["8"].aic,
+    "So our pressure is no smoother than our temperature, and yet temperature first has the lower "
+    "AIC. Smoothness cannot be the whole reason. The first exercise follows that up.",
 )
 reach = {
     name: np.sqrt(8 * symbols["nu11"]) / symbols["kappa11"]
@@ -386,13 +406,16 @@ reach = {
 }
 chapter.finding(
     reach["8"] > 2 * reach["4"],
-    "The lower row of the last figure suggests another. As a parent, temperature has a correlation "
-    f"that falls to about 0.1 in {round(reach['4'], -1):.0f} km, and pressure one that takes "
-    f"{round(reach['8'], -2):.0f} km. Model 4 can therefore tie the fields together in one small "
-    "patch. Model 8 has to spread their covariance over the whole region.",
+    "The lower row of the last figure suggests another reason. As a parent, temperature has a "
+    f"correlation that falls to about 0.1 in {round(reach['4'], -1):.0f} km, and pressure one that "
+    f"takes {round(reach['8'], -2):.0f} km. Model 4 can therefore tie the fields together in one "
+    "small patch. Model 8 has to spread their covariance over the whole region.",
 )
 
 # %% [markdown]
+# [[mesh, smoothness: Take that reason lightly. Model 8's likelihood has another summit, almost as
+# high, at which pressure is smooth and its reach is much shorter.]]
+#
 # ## The asymmetry without a joint model
 #
 # Is the shift in the data, or did our models put it there? The authors looked before they fitted
@@ -435,10 +458,84 @@ chapter.say(
     f"{rounded(matched.min(), 2)}, at {degrees([offsets[east], offsets[north]])}."
 )
 chapter.finding(
-    offsets[east] > 0 > offsets[north],
+    offsets[east] > 0 > offsets[north] and shift4[0] > 0 > shift4[1],
     "That is the dip to the south-east which the paper describes, and it lies on the way to "
     "Model 4's shift.",
 )
+
+# %% [markdown]
+# ## The evidence for every shift
+#
+# That picture is broad, because two smooth maps resemble each other at many lags. The likelihood
+# is sharper, and has a summit wherever the fine detail happens to match. A climb finds only the
+# nearest summit, so `fit` first scans all the shifts, and climbs from the best.
+#
+# The scan is a regression. For a shift $\Delta$, krige the parent at the child's sites plus
+# $\Delta$, and call the result $u$. Let $z$ be the child's values, and $P$ the inverse of their
+# covariance matrix when the child is fitted alone. Regressing $z$ on $u$ raises the log-likelihood
+# by about
+#
+# $$
+# E(\Delta) = \frac{(u' P z)^2}{2\, u' P u} ,
+# $$
+#
+# which we call the *evidence* for $\Delta$. The matrix $P$ removes what a station's neighbours
+# already explain. Model 1 has all that we need.
+
+# %%
+z = data.frame["pressure"].to_numpy()
+P = np.linalg.inv(fits["1"].model.covariance({"pressure": data.sites}, lonlat=True))
+
+
+def evidence(shift):
+    u = fits["1"].predict(data.sites + shift, "temperature")["temperature_mean"].to_numpy()
+    return (u @ P @ z) ** 2 / (2 * u @ P @ u)
+
+
+tried = {"None": [0, 0], "Model 4's": shift4, "Its opposite": -shift4}
+by_hand = {name: evidence(shift) for name, shift in tried.items()}
+
+# %% tags=["hide-input"]
+from scipy.interpolate import interpn
+
+from cokrige.selection.shifts import shift_map
+
+scan = shift_map(fits["4"], "temperature", "pressure")
+scanned = interpn(scan.axes, scan.evidence, np.array(list(tried.values())), bounds_error=False)
+both = pd.DataFrame({"By hand": by_hand}).assign(**{"The library's scan": scanned})
+chapter.table(both.rename_axis("Shift"), digits=1)
+
+# %% [markdown]
+# The library's scan makes quicker fits of each variable and interpolates, so its numbers differ a
+# little. It takes a fraction of a second for thousands of shifts, and `cokrige.plots.shifts` draws
+# them.
+
+# %%
+chapter.figure(
+    cokrige.plots.shifts(fits["4"]),
+    "The evidence for every shift, with temperature first. The star is Model 4's estimate.",
+    alt="A map of the evidence against the shift, with several separate peaks.",
+)
+
+# %% tags=["remove-input"]
+peaks = scan.peaks()
+distant = next(peak for peak in peaks if np.linalg.norm(peak.shift) > 3)
+chapter.finding(
+    np.linalg.norm(peaks[0].shift) < 0.5 and np.linalg.norm(peaks[1].shift - shift4) < 0.7,
+    f"The highest peak, of {peaks[0].evidence:.0f}, is close to no shift. The next, of "
+    f"{peaks[1].evidence:.0f}, is close to Model 4's. The scan is too rough to choose between "
+    "them, so `fit` tries both, and the full likelihood decides.",
+)
+chapter.say(
+    f"There is also a peak of {distant.evidence:.0f} far away, at {degrees(distant.shift)}. Among "
+    "so many shifts, some match by luck, and a model that may choose any of them will always gain "
+    "something. [The template for your own pair](your_pair.md#is-there-a-shift) measures that luck."
+)
+for name in "48":
+    for remark in fits[name].remarks:
+        if remark.startswith(RIVAL_SHIFT):
+            chapter.say(f"When two summits are nearly as high, `fit` warns. For {LABELS[name]}:")
+            chapter.say(f"> {plain(remark)}")
 
 # %% [markdown]
 # ## A direction is not a cause
@@ -459,15 +556,19 @@ alike = {
     for name in "48"
 }
 print(f"AIC: {alike['4'].aic:.0f} for Model 4, and {alike['8'].aic:.0f} for Model 8")
+chapter.say(
+    f"{'Temperature' if alike['4'].aic < alike['8'].aic else 'Pressure'} does, by "
+    f"{abs(alike['8'].aic - alike['4'].aic):.0f} in AIC."
+)
 chapter.finding(
     alike["8"].aic - alike["4"].aic > 10 and alike["4"].aic < fits["4"].aic,
-    "Temperature, as clearly as before. Model 4's AIC even improves: estimating the two "
-    "smoothnesses was not worth two parameters.",
+    "[[mesh, smoothness: So it wins as clearly as before. Model 4's AIC even improves: estimating "
+    "the two smoothnesses was not worth two parameters.]]",
 )
 
 # %% [markdown] tags=["exercise"]
-# The authors began Model 8 with no shift. Do the same, with a single start. Does the climb reach
-# our best fit? What should you do about it in your own work?
+# The authors began Model 8 with no shift. Do the same: a starting shift and a single start turn
+# the scan off. Does the climb reach our best fit?
 
 # %% tags=["solution"]
 model8 = weather.model("8", quadrature, smoothness=smoothness)
@@ -478,7 +579,26 @@ print(f"It ends at {once.loglik:.1f}, with the shift ({found[0]:.1f}°, {found[1
 print(f"The fit in this chapter has {fits['8'].loglik:.1f}.")
 chapter.finding(
     once.converged and once.loglik < fits["8"].loglik - 0.3,
-    "No. It reports convergence, and rightly, but on a lower summit about half-way there. Give "
-    "every model in a comparison several starts, and give a shift starts at several lags. The "
-    "sliding picture above is a cheap way to choose them.",
+    "No. It reports convergence, and rightly, but on a lower summit.",
+    "Here the climb does about as well as the scan, or has not converged.",
 )
+chapter.say(
+    "A climb stops on the first summit that it meets, and nothing there tells of a higher one. So "
+    "leave a shift's start to the scan, and look at the evidence for every shift."
+)
+
+# %% [markdown]
+# ## An open problem
+#
+# How often does AIC choose the right direction? Simulate surveys at these stations from the fitted
+# Model 4 with `cokrige.simulate`, and fit Models 4 and 8 to each. Then do the same from Model 8.
+# Where does the lead of the real data lie in the two distributions? Find what makes the directions
+# easier to tell apart: more stations, a wider aperture, or more unequal ranges.
+#
+# ## Further reading
+#
+# - {cite:t}`royle1999` model one spatial variable given another, the idea that the 2016 paper
+#   extends.
+# - {cite:t}`verhoef1993` and {cite:t}`li2011` make a cross-covariance asymmetric by a shift.
+# - {cite:t}`genton2015` review models for cross-covariances, asymmetric ones among them.
+# - {cite:t}`stone1977` shows why AIC and cross-validation tend to agree in large samples.

@@ -5,6 +5,7 @@
 #     variant:
 #       parameters: {variables: [copper], log: [], grid: 20}
 #       expect: "nothing to cokrige with"
+#       gone: ["more than halves the error", "cokriging lowers"]
 # ---
 
 # %% [markdown]
@@ -104,11 +105,13 @@ from cokrige import Bisquare, Matern, Pointwise, plots
 from cokrige.chapters import Chapter, output_folder, plain
 from cokrige.errors import choose, silenced, warn
 
-chapter = Chapter("your_data", globals())
+chapter = Chapter("your_data", globals(), recheck=True)
 stem = output_folder() / "your_data"
 
 # %% tags=["hide-input"]
+from cokrige.chapters.wording import figures, words
 from cokrige.tables import check_writable
+from cokrige.tables.notes import read_notes
 from cokrige.tables.polygons import polygon_table
 
 if crs is not None:
@@ -121,24 +124,6 @@ if file is None and (more_files or long):
     raise cokrige.InputError("With more_files or long, name the file too.")
 for path in filter(None, (areas, within)):
     polygon_table(path)
-
-
-def words(items):
-    """Join names as a sentence would."""
-    *rest, last = map(plain, items)
-    return f"{', '.join(rest)} and {last}" if rest else last
-
-
-def figures(frame, count=3):
-    """Round to significant figures, which suits any units."""
-
-    def write(value):
-        rounded = float(f"{value:.{count}g}")
-        small = abs(rounded) < 10 ** (count - 1)
-        return (f"{rounded:#.{count}g}" if small else f"{rounded:.12g}").replace("-", "−")
-
-    return frame.map(write, na_action="ignore")
-
 
 # %% [markdown]
 # ## The data
@@ -265,7 +250,7 @@ if stretched:
     chapter.say(f"The data suggest anisotropy in {words(stretched)}.")
     show_directions(stretched, directions.loc[stretched[0], "angle"])
 elif directions["p_value"].notna().any():
-    chapter.say("The test finds none that is clear, but in a small survey it easily misses some.")
+    chapter.say("The test finds none, but in a small survey it easily misses some.")
 else:
     chapter.say("These sites are too few, or too nearly on one line, for the test.")
 
@@ -290,7 +275,8 @@ else:
 #   ones, plus a field of its own. It suits one variable that drives another.
 #
 # By default [`select`](manual/selection.md) chooses. It starts from the plainest model, and takes a
-# change only if that clearly predicts better. Name some `models` to compare those instead.
+# change only if that clearly predicts better, by the rule on that page. Name some `models` to
+# compare those instead.
 
 # %%
 named = [name.lower() for name in models]
@@ -298,7 +284,7 @@ automatic = named == ["auto"] and not anisotropy
 if named == ["auto"]:
     named = ["lcm", "parsimonious", "conditional"]
 
-wanted = None if sites is None else cokrige.read_table(sites, **reading)
+wanted = None if sites is None else cokrige.read_table(sites, coords=data.coords, **reading)
 reports, fits, refusals = [], {}, {}
 own = dict.fromkeys(names, Matern())
 
@@ -431,8 +417,8 @@ for by in (["site", "value"] if shared else ["site"]) if joint else []:
         saved = rows["kriging"] - rows["cokriging"]
         error = np.sqrt(rows.mean())
         gain = 100 * (1 - error["cokriging"] / error["kriging"])
-        clear = abs(gain) > 2 and abs(saved.mean()) > 2 * saved.sem()
-        verdict = ("helps" if gain > 0 else "harms") if clear else "no clear difference"
+        counts = abs(gain) > 2 and abs(saved.mean()) > 2 * saved.sem()
+        verdict = ("helps" if gain > 0 else "harms") if counts else "too close to call"
         verdicts[by, name] = (*error, gain, verdict)
 
 # %% tags=["hide-input"]
@@ -454,7 +440,7 @@ elif not joint:
 else:
     chapter.say(
         f"Next we set the {joint[0]} model against kriging each variable alone. A difference "
-        "counts as clear if it is above 2% and above twice its standard error. That is a rough "
+        "counts only if it is above 2% and above twice its standard error. That is a rough "
         "guide, since errors at nearby sites are not independent."
     )
     if not (fits["independent"].converged and fits[joint[0]].converged):
@@ -468,23 +454,30 @@ else:
     for by, rows in results.groupby("Left out"):
         effects = [
             f"{verb} the error for {words(rows['Variable'][rows['Verdict'] == verdict])}"
-            for verdict, verb in (("helps", "clearly lowers"), ("harms", "clearly raises"))
+            for verdict, verb in (("helps", "lowers"), ("harms", "raises"))
             if verdict in set(rows["Verdict"])
         ]
-        effect = ", but ".join(effects) or "makes no clear difference"
+        effect = ", but ".join(effects) or "and kriging are too close to call"
         chapter.say(f"**{places[by]}**, cokriging {effect}.")
     if not shared:
         chapter.say("No site has two variables, so the second test does not arise.")
+    if not fits[joint[0]].model.shifted_pairs(len(data.coords)):
+        chapter.say(
+            "This verdict is for a model with no [shift](glossary.md#shift). If one variable "
+            "follows another at a distance, as wind or water can make it, a shifted model may gain "
+            "more. The template [for a pair of variables](your_pair.md) tries the paper's shifted "
+            "models, and tests for a shift."
+        )
 
 # %% tags=["remove-input"]
-if chapter.at_defaults:
-    chapter.finding(
-        all(row[2] > 50 if by == "value" else row[2] < 5 for (by, _), row in verdicts.items()),
-        "This is common. When every variable is measured at every site, the neighbours' lead says "
-        "little about zinc that their zinc has not said. Lead at the site itself is another "
-        "matter: it more than halves the error. Cokriging pays where one variable is sampled more "
-        "densely than another, as in [the Jura](jura.md).",
-    )
+chapter.finding(
+    ("value", "zinc") in verdicts
+    and all(row[2] > 50 if by == "value" else row[2] < 5 for (by, _), row in verdicts.items()),
+    "[[file, variables: This is common. When every variable is measured at every site, the "
+    "neighbours' lead says little about zinc that their zinc has not said. Lead at the site itself "
+    "is another matter: it more than halves the error. Cokriging pays where one variable is "
+    "sampled more densely than another, as in [the Jura](jura.md).]]",
+)
 
 # %% [markdown]
 # ## A closer look at the model
@@ -575,7 +568,7 @@ written = {
     "maps.png": "The maps above",
 }
 gridded = where == "on a grid" or (targets is flood_plain and data.coords == ("x", "y"))
-if len(data.coords) == 2 and ("grid" in targets.attrs or gridded) and data.crs is not None:
+if len(data.coords) == 2 and (read_notes(targets).grid or gridded) and data.crs is not None:
     cokrige.write_table(prediction, f"{stem}_maps.tif")
     written["maps.tif"] = "The predictions as a GeoTIFF"
 
@@ -644,6 +637,7 @@ chapter.table(files.rename_axis("File").to_frame(), markdown=True)
 # The saved fit answers further questions without being fitted again: other sites, block averages,
 # the chance of passing a limit, or simulations. See [the command line](manual/command_line.md).
 #
+# [[file:
 # ## Things to try
 #
 # :::{tip}
@@ -652,6 +646,7 @@ chapter.table(files.rename_axis("File").to_frame(), markdown=True)
 # :::
 #
 # :::{tip}
-# Pair a metal with something less like it: `-p variables elev,zinc`. Is the gain from cokriging
-# still clear? Then compare the papers' own models, with `-p models lcm,parsimonious,conditional`.
+# Pair a metal with something less like it: `-p variables elev,zinc`. Does cokriging still help?
+# Then compare the papers' own models, with `-p models lcm,parsimonious,conditional`.
 # :::
+# ]]

@@ -27,6 +27,8 @@ _LEAST_SHARE = 0.5
 """A peak is a candidate if it has this share of the best peak's evidence."""
 _MOST_CLIMBS = 4
 _TIE = 0.01
+_DESIGNED_STARTS = 2
+"""The first start is the given one, and the second has rough fields and small nuggets."""
 _MOST_REGAINED = 8.0
 """The log-likelihood that a climb may hope to gain, after only the shift has been moved."""
 
@@ -171,7 +173,7 @@ def find_summits(
         first: The summit that was reached from the best peaks.
         climb: Climbs from some starting values by name, with a number of starts about them.
         loglik: Gives the log-likelihood of a complete model.
-        starts: The number of starts that led to `first`. A better shift is given as many.
+        starts: The number of starts that led to `first`. A further peak that wins gets as many.
 
     Returns:
         The summits, the highest first. A model with no shift to estimate has only `first`.
@@ -192,9 +194,12 @@ def find_summits(
             moves = _moves(free, lags, best.model, visited, loglik)
         moves = [move for move in moves if (move.pair, move.rank) not in visited]
         others.append(summit)
-    if best is not first and starts > 1:
-        again = climb({name: best.model.parameters[name] for name in free.slots}, starts)
-        if again.loglik > best.loglik - _TIE:
+    # The starts that were tried at the best peak say little about another shift.
+    at_best_peaks = {(pair, 0) for pair in lags.free_pairs} <= _peaks_reached(best.model, lags)
+    if starts > 1 and not (best is first and at_best_peaks):
+        values = {name: best.model.parameters[name] for name in free.slots}
+        again = climb(values, _DESIGNED_STARTS if best is first else starts)
+        if again.loglik > best.loglik + (_TIE if best is first else -_TIE):
             best, others = again, [*others, best]
     return [best, *sorted(others, key=lambda summit: -summit.loglik)]
 
