@@ -94,3 +94,14 @@ def test_a_network_too_large_to_be_exact_is_named(monkeypatch):
     model = ck.LCM("a", [ck.Exponential(25.0, 40.0)], nugget=100.0)
     with pytest.warns(ck.CokrigeWarning, match="revisited.*each site's averages"):
         ck.fit(model, ck.Observations(readings(30, 10), XY))
+
+
+def test_known_errors_can_take_the_place_of_the_nugget():
+    table = readings(30, 100).assign(error=10.0)
+    kernels = [ck.Exponential(25.0, 40.0)]
+    stated = ck.fit(
+        ck.LCM("a", kernels, nugget=0), ck.Observations(table, XY, "a", sd={"a": "error"})
+    )
+    plain = ck.fit(ck.LCM("a", kernels, nugget=100.0), ck.Observations(table, XY, "a"))
+    assert stated.neighbours is None
+    assert stated.loglik == pytest.approx(plain.loglik)

@@ -57,10 +57,11 @@ class Network(NamedTuple):
 
 def has_errors(stacked: DataVector, covariance: Covariance) -> bool:
     """Whether every combination of a sample's values has some error, as this engine needs."""
-    measured = np.unique(stacked.points.variable)
+    # A variable whose values all have known errors needs no nugget.
+    measured = np.unique(stacked.points.variable[stacked.noise == 0])
     nugget = covariance.nugget[np.ix_(measured, measured)]
     sd = np.sqrt(np.diag(nugget))
-    return bool(sd.all() and np.linalg.eigvalsh(nugget / np.outer(sd, sd))[0] > 1e-9)
+    return bool(sd.all() and np.linalg.eigvalsh(nugget / np.outer(sd, sd)).min(initial=1) > 1e-9)
 
 
 def _block_diagonal(groups: Sequence[Index], blocks: Sequence[Array], size: int) -> Any:

@@ -206,6 +206,8 @@ class Tiling:
 
     def first_nodes(self, box: Array, angle: float = ANGLE, most: int = MOST_AT_FIRST) -> Index:
         """Choose nodes by geometry alone, more coarsely if they have above `most` aggregates."""
+        if self._one_tile:
+            return self._lossless
         boxes, finest = self._images(widened(box)), 0.0
         least = max(float(np.linalg.norm(box[1] - box[0])) / 100, self._resolution)
         while (nodes := self._tree.seen_from(boxes, angle, finest, most)) is None:
