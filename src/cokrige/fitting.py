@@ -208,12 +208,15 @@ def _check_method(method: str, data: Observations) -> None:
         raise InputError("Least squares cannot take known errors. Use the method 'ml' or 'reml'.")
 
 
-def _diagnoses(model: Model, data: Observations) -> list[str]:
+def _diagnoses(model: Model, detrended: Detrended) -> list[str]:
     """Say what the data keep a fit from learning, before any time is spent on it."""
+    data = detrended.data
+    remarks = diagnosis.censored_classes(data, detrended.trend.mean)
     if all(value is not None for value in model.parameters.values()):
-        return []
-    dependence = diagnosis.dependence(data)
-    remarks = [dependence] if dependence else []
+        return remarks
+    diagnosis.check_measured(data)
+    if dependence := diagnosis.dependence(data):
+        remarks.append(dependence)
     return remarks + diagnosis.heaped_zeros(data) + diagnosis.unlearnable(model, data)
 
 
@@ -327,7 +330,7 @@ def fit_with(model: Model, data: Observations, options: Options) -> Fit:
     _check_method(options.method, detrended.data)
     points = _grid_points(grid)
     models = [model.in_space(data.space).fix(point) for point in points]
-    diagnoses = _diagnoses(models[0], detrended.data)
+    diagnoses = _diagnoses(models[0], detrended)
 
     job = partial(_estimate, detrended, options)
     best = None

@@ -39,8 +39,8 @@ examples:
 
 
 def _distance(text: str) -> float:
-    """Read `--join`, for which 'never' is False."""
-    return False if text == "never" else number(text)
+    """Read `--join`, for which 'never' is False, as is the word that a warning advises."""
+    return False if text.lower() in ("never", "false") else number(text)
 
 
 def add_options(parser: Parser) -> None:
@@ -136,12 +136,13 @@ def _observations(options: argparse.Namespace) -> "cokrige.Observations":
         "floor": by_variable(options, "floor", number),
         "sd": by_variable(options, "sd", str),
     }
+    errors = measurements["sd"].values()
     table = cokrige.tables.read_table(
         options.files,
         long=options.long,
         coords=options.coords,
         crs=options.crs,
-        variables=options.vars,
+        variables=[*options.vars, *options.covariates, *options.factors, *errors],
         stations=options.stations,
         time=options.time,
         date_order=options.date_order,

@@ -4,11 +4,12 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 import pandas as pd
+from scipy.spatial import KDTree
 
 from cokrige import tables
 from cokrige.errors import warn
 from cokrige.observations import Observations
-from cokrige.support.arrays import Array
+from cokrige.support.arrays import Array, Mask
 from cokrige.tables.systems import describe_box
 
 _FEWEST = 10  # samples, below which their box says little about the region
@@ -24,13 +25,13 @@ _IN_M = "They seem to be in m, and the data in km: divide them by 1000."
 
 def check_sites(sites: Array, rows: pd.DataFrame, data: Observations) -> bool:
     """Warn of sites far from the data, and say whether there were any. `rows` labels them."""
-    known = data.space.embed(data.sites)
+    known = data.space.embed(data.sites[~data.remote])
     if len(known) < _FEWEST or not np.ptp(known, axis=0).any() or not len(sites):
         return False
     gaps = _gaps(data.space.embed(sites), known)
     if np.median(gaps) > _MOST_WITHIN:
         fault, cause = "are far from the data", _likely_cause(sites, data)
-    elif (stray := gaps > _ALL_WITHIN).any():
+    elif (stray := _strays(sites, gaps, data)).any():
         fault = f"on {tables.name_rows(rows, stray)} are far from the data"
         cause = "Check those coordinates, and that no code for a missing one is among them."
     elif not data.lonlat and _covers(1000 * sites, known):
@@ -39,9 +40,17 @@ def check_sites(sites: Array, rows: pd.DataFrame, data: Observations) -> bool:
         return False
     warn(
         f"The sites {fault}, so the results there say little. The sites span "
-        f"{describe_box(sites)}, and the data {describe_box(data.sites)}. {cause}"
+        f"{describe_box(sites)}, and the data {describe_box(data.sites[~data.remote])}. {cause}"
     )
     return True
+
+
+def _strays(sites: Array, gaps: Array, data: Observations) -> Mask:
+    """Mark the sites that are far from the data, but for the data's own remote ones."""
+    stray = gaps > _ALL_WITHIN
+    if stray.any() and data.remote.any():
+        stray[stray] = KDTree(data.sites[data.remote]).query(sites[stray])[0] > 0
+    return stray
 
 
 def _gaps(sites: Array, known: Array) -> Array:
@@ -68,7 +77,7 @@ def _likely_cause(sites: Array, data: Observations) -> str:
         horizontal = np.arange(sites.shape[1]) < 2
         for factor, cause in ((1000, _IN_KM), (0.001, _IN_M)):
             slips[cause] = sites * np.where(horizontal, factor, 1)
-    known = data.space.embed(data.sites)
+    known = data.space.embed(data.sites[~data.remote])
     for cause, mended in slips.items():
         if np.median(_gaps(data.space.embed(mended), known)) < 0.5:
             return cause

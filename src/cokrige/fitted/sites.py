@@ -173,7 +173,8 @@ def regular_grid(
     """
     if (size is None) == (cell is None):
         raise InputError("A grid needs either its `size` or the width of a `cell`, but not both.")
-    sites = data.space.unwrap(data.sites, data.sites)
+    near = data.sites[~data.remote]
+    sites = data.space.unwrap(near, near)
     if data.lonlat and np.abs(sites[:, 0]).max() > 360:
         sites = sites - [360 * np.sign(sites[0, 0]), 0]
     low, high, crs = sites.min(axis=0), sites.max(axis=0), system(data)

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from cokrige import tables
-from cokrige.errors import InputError
+from cokrige.errors import InputError, silenced
 from cokrige.fitted import kinds
 from cokrige.fitted.estimation import METHODS, Estimation
 from cokrige.fitted.predictor import Predictor, condition
@@ -110,7 +110,7 @@ def _upgraded(content: dict[str, Any]) -> dict[str, Any]:
 
 
 def _observations(stored: dict[str, Any]) -> Observations:
-    """Restore the data exactly as they were fitted."""
+    """Restore the data as they were fitted, with the checks of values that a table gets."""
     frame = _frame(stored["columns"], stored["rows"])
     numeric = [name for name in frame.columns if name not in stored["factors"]]
     frame = frame.astype(dict.fromkeys(numeric, float))
@@ -118,6 +118,8 @@ def _observations(stored: dict[str, Any]) -> Observations:
     censoring = np.zeros((len(frame), len(variables)), dtype=np.int8)
     for key, side in (("below", BELOW), ("above", ABOVE)):
         for name, rows in stored[key].items():
+            if min(rows, default=0) < 0:
+                raise InputError(f"The rows in {key!r} count from 0.")
             censoring[rows, variables.index(name)] = side
     options = [stored[key] for key in ("log", "sqrt", "logit", "floor")]
     return Observations.from_cleaned(
@@ -135,12 +137,17 @@ def _observations(stored: dict[str, Any]) -> Observations:
 
 
 def _restore(content: dict[str, Any]) -> tuple[Predictor, Estimation]:
-    data = _observations(content["data"])
+    with silenced():
+        data = _observations(content["data"])
     model = kinds.decode(content["model"])
     method = {name: name for name in METHODS}[content["method"]]
     detrended = detrend(model, data, content["mean"])
     model.covariance_in(data.space)
     predictor = condition(model, detrended, content["neighbours"], method == "reml")
+    # Data that still give the saved likelihood had their warnings when they were first read.
+    # With neighbours it would take too long to find that out.
+    if content["neighbours"] or not np.isclose(predictor.loglik, float(content["loglik"])):
+        _observations(content["data"])
     estimation = Estimation(
         method,
         float(content["loglik"]),

@@ -3,12 +3,10 @@
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
 from cokrige import tables
 from cokrige.errors import InputError, choose, listing, warn
-from cokrige.observations import repeats
 from cokrige.support.arrays import Mask
 from cokrige.support.limits import MOST_LEVELS, check_limit
 from cokrige.tables.cells import to_number
@@ -77,19 +75,3 @@ def usable_rows(
             warn(f"{name!r} is missing in {tables.name_rows(frame, absent)}: left out.")
             usable &= ~absent
     return usable
-
-
-def original_rows(
-    frame: pd.DataFrame, coords: Sequence[str], exact: pd.DataFrame, others: pd.DataFrame
-) -> Mask:
-    """Mark the rows that are not pasted copies. The arguments are `repeats.pasted_copies`'."""
-    source = repeats.pasted_copies(frame, coords, exact, others)
-    copy = source != np.arange(len(frame))
-    if copy.any():
-        copied = np.isin(np.arange(len(frame)), source[copy])
-        warn(
-            f"The table repeats {tables.name_rows(frame, copied)} in every value, on "
-            f"{tables.name_rows(frame, copy)}. Each is used once, since a copy would pass for a "
-            "replicate with no error and shrink the nugget. Delete the copies."
-        )
-    return np.asarray(~copy)

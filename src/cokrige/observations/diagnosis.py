@@ -1,8 +1,10 @@
 """What a survey's design keeps a fit from learning. Each remark names the cause and the way out."""
 
+from collections.abc import Mapping, Sequence
 from itertools import combinations
 
 import numpy as np
+import pandas as pd
 
 from cokrige.core.models.base import Model
 from cokrige.core.models.nuggets import DiagonalNugget, SharedNugget
@@ -11,10 +13,12 @@ from cokrige.core.parameters.tree import Slot, slots
 from cokrige.errors import InputError, listing
 from cokrige.observations import Observations
 from cokrige.observations.repeats import group_rows
+from cokrige.tables import name_rows
 
 _EXACT = 1e-6
 _ROUNDED = 0.1
 _HEAP = 0.2
+_FEWEST_MEASURED = 3
 
 
 def dependence(data: Observations) -> str | None:
@@ -50,6 +54,48 @@ def _constant_sum(data: Observations, names: list[str], total: float, exact: boo
     if exact and not any(data.transforms[name].label for name in names):
         raise InputError(f"{message} Together they have no likelihood.")
     return message
+
+
+def check_measured(data: Observations) -> None:
+    """Refuse a censored variable that has too few measured values to tell how much it varies."""
+    for name, values, sides in zip(data.variables, data.values.T, data.censoring.T, strict=True):
+        measured = np.isfinite(values) & (sides == 0)
+        if not sides.any() or (count := int(measured.sum())) >= _FEWEST_MEASURED:
+            continue
+        floored = np.isfinite(data.transforms[name].floor)
+        raise InputError(
+            f"Only {'one value' if count == 1 else f'{count} values'} of {name!r} "
+            f"{'is' if count == 1 else 'are'} {'above the floor' if floored else 'measured'}, on "
+            f"{name_rows(data.frame, measured)}, and the rest are censored. It takes at least "
+            f"{_FEWEST_MEASURED} to estimate how much it varies. Leave it out or, in Python, give "
+            "every parameter of its model."
+        )
+
+
+def censored_classes(data: Observations, mean: Mapping[str, float | Sequence[str]]) -> list[str]:
+    """Remark on each class in which a variable is always censored on one side.
+
+    The likelihood rises for ever as such a class's mean moves away from the limit.
+    """
+    remarks = []
+    for name, sides in zip(data.variables, data.censoring.T, strict=True):
+        terms, measured = mean.get(name), data.frame[name].notna().to_numpy()
+        if not sides.any() or not isinstance(terms, Sequence):
+            continue
+        for covariate in terms:
+            classes = data.frame[covariate]
+            if covariate not in data.factors and classes[measured].nunique() > 2:
+                continue
+            share = pd.Series(sides[measured]).groupby(classes.to_numpy()[measured]).mean()
+            if len(lost := share.index[share.abs() == 1]):
+                rows = name_rows(data.frame, measured & classes.isin(lost).to_numpy())
+                remarks.append(
+                    f"Every value of {name!r} is censored where {covariate!r} is "
+                    f"{listing(map(repr, lost))} ({rows}). Nothing says how far past the limit "
+                    "the mean lies there, so predictions for that class are not to be trusted. "
+                    f"Merge it with another class, or leave {covariate!r} out of the covariates."
+                )
+    return remarks
 
 
 def heaped_zeros(data: Observations) -> list[str]:

@@ -13,6 +13,7 @@ from cokrige.core.samples.likelihoods import BELOW as BELOW
 from cokrige.errors import InputError, warn
 from cokrige.observations.transforms import Log, Logit, Sqrt, Transform
 from cokrige.support.arrays import Array, Index
+from cokrige.tables.qualifiers import qualified
 
 
 class Measurements(NamedTuple):
@@ -25,6 +26,11 @@ class Measurements(NamedTuple):
 
     values: Array
     censoring: Index
+
+    @property
+    def exact(self) -> Array:
+        """The values, with NaN for those that are only limits."""
+        return np.where(self.censoring == 0, self.values, np.nan)
 
 
 def _number(option: str, name: str, value: Any) -> float:
@@ -57,8 +63,17 @@ def choose_transform(
 def read_measurements(
     table: pd.DataFrame, name: str, transform: Transform, missing: Sequence[float | str] = ()
 ) -> Measurements:
-    """Read a variable's column, and refuse values that its transform cannot take."""
-    values, censoring = tables.censored_numbers(table, name, missing=missing)
+    """Read a variable's column with its qualifiers, and apply its transform's rules."""
+    table = qualified(table, name, missing)
+    read = Measurements(*tables.censored_numbers(table, name, missing=missing))
+    return within_bounds(table, name, transform, read)
+
+
+def within_bounds(
+    table: pd.DataFrame, name: str, transform: Transform, measured: Measurements
+) -> Measurements:
+    """Censor values at their floor, and refuse those that their transform cannot take."""
+    values, censoring = measured.values.copy(), measured.censoring.copy()
     floored = values <= transform.floor
     values[floored] = transform.floor
     censoring[floored & (censoring != ABOVE)] = BELOW
@@ -68,13 +83,14 @@ def read_measurements(
         raise InputError(
             f"The log of {name!r} needs positive values, but it is zero or less in "
             f"{tables.name_rows(table, wrong)}. If those are below a detection limit, write them "
-            "as <LIMIT, or give that limit with `floor`. Otherwise declare them as missing, or "
-            "use `sqrt`."
+            "as <LIMIT, or give that limit with `floor`. Otherwise declare them with `missing`"
+            f"{'' if (values < 0).any() else ', or use `sqrt` in place of `log`'}."
         )
     if isinstance(transform, Sqrt) and (wrong := values < 0).any():
         raise InputError(
             f"The square root of {name!r} needs values of zero or more, but it is negative in "
-            f"{tables.name_rows(table, wrong)}. Declare those as missing, or set a `floor` of 0."
+            f"{tables.name_rows(table, wrong)}. Declare those with `missing`, or set a `floor` "
+            "of 0."
         )
     return Measurements(values, censoring)
 
@@ -88,13 +104,19 @@ def _censor_ends(table: pd.DataFrame, name: str, total: float, measured: Measure
             f"in {tables.name_rows(table, beyond)}. Correct those values or the total."
         )
     inside = values[(values > 0) & (values < total)]
+    if not len(inside) and np.isfinite(values).any():
+        raise InputError(
+            f"Every value of {name!r} is 0 or {total:g}, and those have no logit. For presence and "
+            "absence, leave `logit` out: the map of the plain values then estimates the chance, "
+            "though it may stray a little past its bounds."
+        )
     for end, side in ((0.0, BELOW), (total, ABOVE)):
         if not (at_end := values == end).any():
             continue
-        if not len(inside) or (censoring[at_end] == -side).any():
+        if (censoring[at_end] == -side).any():
             raise InputError(
                 f"{name!r} is {end:g} in {tables.name_rows(table, at_end)}, which has no logit and "
-                "tells nothing as a limit. Declare those cells as missing."
+                "tells nothing as a limit. Leave those cells empty."
             )
         limit = (end + (inside.max() if side == ABOVE else inside.min())) / 2
         values[at_end], censoring[at_end] = limit, side

@@ -1,7 +1,5 @@
 """Rows that are the same without being meant to be: pasted twice, or a rounding error apart."""
 
-from collections.abc import Sequence
-
 import numpy as np
 import pandas as pd
 from scipy import sparse
@@ -12,6 +10,7 @@ from cokrige.support.arrays import Array, Index, Mask
 from cokrige.tables.samples import group_numbers
 
 # As shares of the spacing that the sites would have on a regular grid.
+_LAST_DIGITS = 1e-8
 _ROUNDING = 3e-5
 _COARSE_ROUNDING = 1e-2
 
@@ -27,58 +26,49 @@ def first_rows(groups: Index) -> Index:
     return first[inverse]
 
 
-def _originals(frame: pd.DataFrame, variables: Sequence[str], sites: Index) -> Index:
-    """Return, for each row, a row at its site that has all its values, and perhaps more.
+def _originals(results: Array, occasion: Index) -> Index:
+    """Return, for each row, a row of its occasion that has all its results, and perhaps more.
 
     A line that is pasted twice in a table of results repeats only a part of its sample.
     """
-    first = first_rows(group_rows(frame))
-    values = frame[list(variables)].to_numpy(float)
-    absent = np.isnan(values)
+    first = first_rows(group_rows(np.column_stack([occasion, results])))
+    absent = np.isnan(results)
     fullest_first = np.argsort(absent.sum(axis=1), kind="stable")
-    for column in values.T:
-        alike = group_rows(np.column_stack([sites, column]).astype(float)[fullest_first])
+    for column in results.T:
+        alike = group_rows(np.column_stack([occasion, column]).astype(float)[fullest_first])
         fuller = np.empty_like(first)
         fuller[fullest_first] = fullest_first[first_rows(alike)]
-        contained = (absent | (values == values[fuller])).all(axis=1)
+        contained = (absent | (results == results[fuller])).all(axis=1)
         first = np.where(contained & (absent & ~absent[fuller]).any(axis=1), fuller, first)
     return first
 
 
-def pasted_copies(
-    frame: pd.DataFrame, coords: Sequence[str], exact: pd.DataFrame, others: pd.DataFrame
-) -> Index:
-    """Return, for each row, the row of which it is a copy, or else its own position.
+def repeated_rows(occasion: Index, results: Array, exact: pd.DataFrame) -> Index:
+    """Return, for each row, the row whose results it repeats, or else its own position.
 
     Equal rows are true replicates if chance explains them, as with whole numbers at stations that
-    are visited often, or if they agree in just one value and another column tells them apart.
+    are visited often, or if they hold nothing but limits.
 
     Args:
-        frame: The columns in use.
-        coords: Those that hold the site.
+        occasion: A number for each row, the same for rows with equal sites and covariates.
+        results: By row and variable, a number that is the same for results with equal values,
+            censoring and known errors. It is NaN where there is no result.
         exact: The variables, with NaN for a value that is missing or only a limit.
-        others: The table's other columns.
     """
-    own = np.arange(len(frame))
-    if not frame.duplicated(list(coords)).any():
-        return own
-    sites = group_rows(frame[list(coords)])
-    first = _originals(frame, list(exact.columns), sites)
-    agreeing = exact.notna().sum(axis=1).to_numpy()
-    notes = others.astype(str).to_numpy()
-    told_apart = (agreeing == 1) & (notes != notes[first]).any(axis=1)
-    copy = (first != own) & (agreeing > 0) & ~told_apart
+    own = np.arange(len(occasion))
+    first = _originals(results, occasion)
+    copy = (first != own) & exact.notna().any(axis=1).to_numpy()
 
-    chance = np.ones(len(frame))
+    chance = np.ones(len(occasion))
     replicated = False
     for _, values in exact.items():
         measured = values.notna().to_numpy()
         distinct = measured & (first == own)
-        replicated |= _tied_pairs(sites[distinct]) > 0
+        replicated |= _tied_pairs(occasion[distinct]) > 0
         # Replicates are more alike than two rows taken at random, so they tie more often.
         ties = _tied_pairs(values[distinct]) / max(1, distinct.sum() ** 2 / 2)
         chance[measured] *= min(1, 10 * ties)
-    by_chance = replicated & (chance * _tied_pairs(sites) > 0.1)
+    by_chance = replicated & (chance * _tied_pairs(occasion) > 0.1)
     return np.where(copy & ~by_chance, first, own)
 
 
@@ -92,7 +82,7 @@ def _linked(count: int, first: Index, second: Index) -> Index:
     return np.asarray(connected_components(links, directed=False)[1])
 
 
-def site_numbers(sites: Array, measured: Mask) -> Index:
+def site_numbers(sites: Array, measured: Mask, remote: Mask) -> Index:
     """Give the same number to samples whose sites are equal, or differ only by rounding.
 
     Rounding shows as pairs of sites that are far closer than any others. It may be coarser where
@@ -101,15 +91,16 @@ def site_numbers(sites: Array, measured: Mask) -> Index:
     Args:
         sites: A row for each sample.
         measured: Whether each sample has each variable.
+        remote: The samples that are too far from the others to count in the survey's extent.
     """
     site = group_rows(sites)
     distinct = sites[np.unique(site, return_index=True)[1]]
-    spans = np.ptp(distinct, axis=0)
+    spans = np.ptp(sites[~remote], axis=0)
     if len(distinct) < 4:
         return site
     # Depths are short beside distances on a map, so each axis is measured against its own span.
-    scaled = distinct[:, spans > 0] / spans[spans > 0]
-    scaled *= len(distinct) ** (1 / scaled.shape[1])
+    scaled = distinct / np.where(spans > 0, spans, 1)
+    scaled *= len(distinct) ** (1 / np.count_nonzero(spans))
     tree = KDTree(scaled, balanced_tree=False)
     distances, nearest = tree.query(scaled, k=[2], distance_upper_bound=10 * _COARSE_ROUNDING)
     gap = distances[:, 0]
@@ -125,6 +116,11 @@ def site_numbers(sites: Array, measured: Mask) -> Index:
     coarse = complementary & (gap <= _COARSE_ROUNDING)
     if coarse.sum() >= max(10, 0.7 * complementary.sum()):
         twin |= coarse
+    if twin.any() and np.median(gap[twin]) > _LAST_DIGITS:
+        # In small fields that lie far apart every site is close to several, and none is a twin.
+        further, _ = tree.query(scaled[twin], k=[min(9, len(distinct))])
+        if np.median(gap[twin] / further[:, 0]) > 0.05:
+            return site
     return _linked(len(distinct), np.flatnonzero(twin), nearest[twin])[site]
 
 
@@ -138,7 +134,7 @@ def within(positions: Array, distance: float) -> Index:
 
 
 def sample_numbers(site: Index, measured: Mask) -> Index:
-    """Give the same number to rows at one site that have no variable in common."""
+    """Give the same number to rows that have one `site` number and no variable in common."""
     sample = np.arange(len(site))
     open_samples: dict[int, list[tuple[int, Mask]]] = {}
     for row in np.flatnonzero(np.bincount(site)[site] > 1):

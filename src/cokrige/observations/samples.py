@@ -1,9 +1,9 @@
 """The samples of a survey."""
 
 import copy
+import re
 from collections.abc import Mapping, Sequence
 from functools import cached_property
-from numbers import Real
 from os import PathLike
 from typing import Any, Self, TypeAlias
 
@@ -12,10 +12,17 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from cokrige import tables
+from cokrige.core.samples.remote import remote_sites
 from cokrige.core.samples.spaces import Space, as_sites
-from cokrige.errors import InputError, choose, warn
-from cokrige.observations import cleaning, repeats
-from cokrige.observations.measurements import choose_transform, read_errors, read_measurements
+from cokrige.errors import InputError, choose
+from cokrige.observations import cleaning, doubts, joining, repeats, replicates
+from cokrige.observations.measurements import (
+    Measurements,
+    choose_transform,
+    read_errors,
+    read_measurements,
+)
+from cokrige.observations.restoring import checked_again
 from cokrige.observations.times import hint_at_time
 from cokrige.observations.transforms import Transform
 from cokrige.support.arrays import Array, Index, Mask
@@ -65,8 +72,9 @@ class Observations:
         crs: The coordinate reference system, which is kept for maps written later. A
             GeoDataFrame brings its own, and is reprojected if another is given.
         join: Sites this close or closer are one site, in km for longitude and latitude. Its rows
-            become one sample where they have no variable in common. By default only sites that
-            differ by rounding are joined, with a warning, and with False none are.
+            become one sample where they have equal covariates and no variable in common. By
+            default only sites that differ by rounding are joined, with a warning, and with False
+            none are.
         time: A column of dates, times or numbers. The sites are then stations that are followed
             through time, and rows with no value are kept, so that `Fit.fill` returns them.
         date_order: `"dmy"` or `"mdy"`, if the dates could have the day or the month first.
@@ -110,12 +118,15 @@ class Observations:
         date_order: str | None = None,
     ) -> None:
         missing = [missing] if isinstance(missing, str | int | float) else list(missing)
-        table = _as_table(table, missing=missing, coords=coords, crs=crs)
+        errors = tuple(sd.values()) if isinstance(sd, Mapping) else ()
+        named = as_names(covariates) + as_names(factors)
+        in_use = None if variables is None else as_names(variables) + named + errors
+        joining_files = {"variables": in_use, "time": time, "date_order": date_order}
+        table = _as_table(table, missing=missing, coords=coords, crs=crs, **joining_files)
         located = tables.locate(table, coords, crs=crs, lonlat=lonlat, missing=missing)
         table, self.coords, self.crs, self.lonlat = located
         self.space = Space(len(self.coords), self.lonlat)
 
-        named = as_names(covariates) + as_names(factors)
         if covariates_from:
             table = tables.add_covariates(
                 table, covariates_from, self.coords, self.crs, lonlat=self.lonlat
@@ -126,7 +137,6 @@ class Observations:
             hint_at_time(table, self.coords, self.covariates)
         else:
             self.clock = Clock.of(table, time, date_order, missing)
-        errors = tuple(sd.values()) if isinstance(sd, Mapping) else ()
         self.variables = _variables(table, variables, self.keys + self.covariates + errors)
 
         def by_variable(option: str, given: Any) -> dict[str, Any]:
@@ -145,17 +155,18 @@ class Observations:
             cleaning.check_distinct(table, roles + self.variables)
         self._read(table, as_names(factors), missing)
         self._check()
+        doubts.check_data(self)
         if join is None:
-            self._join_twins()
+            self._join(joining.twins(self))
         elif join is not False:
-            self._join_within(join)
+            self._join(joining.within(self, join))
 
     def _read(
         self, table: pd.DataFrame, factors: Sequence[str], missing: Sequence[float | str]
     ) -> None:
         placed = table[list(self.coords)].notna().all(axis=1).to_numpy()
         self.space.check(table[list(self.coords)].to_numpy(float)[placed])
-        measured, censoring = self.read_values(table, self.variables, missing)
+        measured, censoring = self._read_columns(table, self.variables, missing)
         columns: dict[str, Any] = {name: table[name].to_numpy(float) for name in self.coords}
         if self.clock is not None:
             columns[self.clock.column] = self.clock.read(table, missing)
@@ -170,21 +181,29 @@ class Observations:
         rows = np.flatnonzero(frame[looked_up].notna().all(axis=1))
         needed, timed = self.keys + self.covariates, self.clock is not None
         rows = rows[cleaning.usable_rows(frame.iloc[rows], self.variables, needed, timed)]
-        exact = frame[list(self.variables)].mask(censoring != 0)
-        others = table.drop(columns=[tables.find_column(table, name) for name in columns])
-        parts = (frame.iloc[rows], self.keys, exact.iloc[rows], others.iloc[rows])
-        rows = rows[cleaning.original_rows(*parts)]
         self.frame = cleaning.with_classes(frame.iloc[rows], self.covariates)
         self.censoring: Index = censoring[rows]
+        kept = replicates.original_rows(self, table.iloc[rows])
+        self.frame, self.censoring = self.frame[kept], self.censoring[kept]
 
     def read_values(
         self, table: pd.DataFrame, variables: Sequence[str], missing: Sequence[float | str] = ()
     ) -> tuple[dict[str, Array], Index]:
-        """Read some variables from a table by these data's rules.
+        """Read new values of some variables by these data's rules, and warn of suspect ones.
 
         Returns:
             Their columns with those of their known errors, and a `censoring` for all variables.
         """
+        columns, censoring = self._read_columns(table, variables, missing)
+        for name in variables:
+            new = Measurements(columns[name], censoring[:, self.variables.index(name)]).exact
+            fitted = self.uncensored[name].to_numpy()
+            doubts.check_given(table, name, new, fitted, self.transforms[name])
+        return columns, censoring
+
+    def _read_columns(
+        self, table: pd.DataFrame, variables: Sequence[str], missing: Sequence[float | str]
+    ) -> tuple[dict[str, Array], Index]:
         columns = {}
         censoring = np.zeros((len(table), len(self.variables)), dtype=np.int8)
         for name in variables:
@@ -195,45 +214,13 @@ class Observations:
                 columns[self.sd[name]] = read_errors(table, self.sd[name], measured, missing)
         return columns, censoring
 
-    def _join_within(self, distance: Any) -> None:
-        is_number = isinstance(distance, Real) and not isinstance(distance, bool)
-        if not (is_number and distance >= 0):
-            raise InputError(f"`join` is a distance of zero or more, not {distance!r}.")
-        self._join(repeats.within(self.space.embed(self.sites), float(distance)))
-
-    def _join_twins(self) -> None:
-        site, positions = self.site_numbers, self.space.embed(self.sites)
-        gaps = np.linalg.norm(positions - positions[repeats.first_rows(site)], axis=1)
-        # A longitude and the same one 360° on are a few bits apart, and are one site already.
-        moved = gaps > 1e-9 * self.lonlat
-        if not moved.any():
-            return
-        examples = tables.name_rows(self.frame, np.isin(site, site[moved][:3]))
-        warn(
-            f"{moved.sum():,} of the sites differ from another only by rounding, by up to "
-            f"{gaps.max():.2g}, as in {examples}. They are joined, since a fit would take such "
-            f"pairs for a very short range. Set `join` to {2 * gaps.max():.1g} to confirm that, or "
-            "to False to keep them apart."
-        )
-        alone = len(site) + np.arange(len(site))
-        self._join(np.where(np.isin(site, site[moved]), site, alone))
-
-    def _join(self, site: Index) -> None:
-        """Move rows with the same number to one site, and merge those that make one sample."""
-        frame = self.frame.copy()
-        frame[list(self.coords)] = self.sites[repeats.first_rows(site)]
-        measured = frame[list(self.variables)].notna()
-        for name, column in self.sd.items():
-            frame[column] = frame[column].where(measured[name].to_numpy())
-        visit = repeats.group_rows(np.column_stack([site, self.times])) if self.time else site
-        sample = repeats.sample_numbers(visit, measured.to_numpy())
-        joined = frame.groupby(sample).first().fillna(dict.fromkeys(self.sd.values(), 0.0))
-        self.frame = joined.set_axis(frame.index[np.unique(sample)])
-        self.censoring = pd.DataFrame(self.censoring).groupby(sample).sum().to_numpy(np.int8)
-        self._forget()
+    def _join(self, site: Index | None) -> None:
+        if site is not None:
+            self.frame, self.censoring = joining.joined(self, site)
+            self._forget()
 
     def _forget(self) -> None:
-        for cached in ("sites", "values", "error_variances", "site_ids", "site_numbers"):
+        for cached in ("sites", "values", "error_variances", "site_ids", "site_numbers", "remote"):
             vars(self).pop(cached, None)
 
     def _check(self) -> None:
@@ -278,14 +265,18 @@ class Observations:
 
     @classmethod
     def from_cleaned(cls, frame: pd.DataFrame, censoring: Index, **attributes: Any) -> Self:
-        """Restore observations from the attributes of earlier ones, and clean nothing again."""
+        """Restore observations from the attributes of earlier ones, which may have been edited.
+
+        No row is dropped or joined, but the values must keep the rules that a table's do.
+        """
         data = cls.__new__(cls)
         vars(data).update(attributes)
         data.space = Space(len(data.coords), data.lonlat)
+        frame, data.censoring = checked_again(data, frame, censoring)
         data.frame = cleaning.with_classes(frame, data.covariates)
-        data.censoring = censoring
         data.space.check(as_sites(data.sites))
         data._check()
+        doubts.check_data(data)
         return data
 
     def _with(self, frame: pd.DataFrame, censoring: Index, **changes: Any) -> Self:
@@ -350,6 +341,11 @@ class Observations:
         """The covariates that are classes."""
         return [name for name in self.covariates if self.frame[name].dtype == "category"]
 
+    @property
+    def uncensored(self) -> pd.DataFrame:
+        """The variables in their own units, with NaN for a value that is only a limit."""
+        return self.frame[list(self.variables)].mask(self.censoring != 0)
+
     @cached_property
     def sites(self) -> Array:
         """The coordinates, with a row for each sample."""
@@ -364,7 +360,13 @@ class Observations:
     def site_numbers(self) -> Index:
         """A number for each sample, the same where sites are equal or differ only by rounding."""
         measured: Mask = np.isfinite(self.values)
-        return repeats.site_numbers(self.space.unwrap(self.sites, self.sites), measured)
+        sites = self.space.unwrap(self.sites, self.sites[~self.remote])
+        return repeats.site_numbers(sites, measured, self.remote)
+
+    @cached_property
+    def remote(self) -> Mask:
+        """Whether each sample is so far from all the others that it sets no scale."""
+        return remote_sites(self.space.embed(self.sites))
 
     @cached_property
     def values(self) -> Array:
@@ -413,7 +415,12 @@ def _as_table(table: Any, **options: Any) -> pd.DataFrame:
     files = table if isinstance(table, list | tuple) else [table]
     if not files or not all(isinstance(each, str | PathLike) for each in files):
         raise InputError(f"Observations need a DataFrame or a path, not {type(table).__name__}.")
-    return tables.read_table(table, **options)
+    try:
+        return tables.read_table(table, **options)
+    except InputError as error:
+        if not re.search("`(sheet|layer|encoding)`", str(error)):
+            raise
+        raise InputError(f"{error} That is an option of `read_table`: pass its result.") from None
 
 
 def _variables(table: pd.DataFrame, given: Names | None, taken: Sequence[str]) -> tuple[str, ...]:

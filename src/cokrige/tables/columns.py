@@ -20,11 +20,9 @@ from cokrige.tables.cells import (
     to_number,
     to_numbers,
 )
+from cokrige.tables.codes import likely_codes, spell
 from cokrige.tables.notes import copy_notes, read_notes, write_notes
 from cokrige.tables.precision import is_code
-
-_NINES = (99, 99.9, 99.99, 999, 999.9, 999.99, 999.25, 9999, 9999.9, 9999.99, 99999, 999999)
-_LIKELY_CODES = (*(-code for code in _NINES), -32768, -32767, 999, 999.9, 9999, 9999.9, 99999)
 
 
 def fold(name: object) -> str:
@@ -201,23 +199,12 @@ def _parse(
 
 def _warn_of_codes(frame: pd.DataFrame, label: Hashable, values: NDArray[np.float64]) -> None:
     """Warn of a customary code that lies far from all the other values."""
-    suspect = np.isin(values, _LIKELY_CODES) | (np.abs(values) >= 1e30)
-    others = values[~suspect & ~np.isnan(values)]
-    if not suspect.any() or len(others) < 3:
-        return
-    low, high = others.min(), others.max()
-    near = (high - low) * min(0.5, 5 / len(np.unique(others)))  # a few steps of a grid
-    for code in np.unique(values[suspect])[:4]:
-        here = values == code
-        # A repeated negative code among positive values stands out however wide their range.
-        wrong_sign = code <= -999 and low >= 0 and (here.sum() > 1 or len(others) >= 30)
-        gap = max(low - code, code - high)
-        if gap > 3 * (high - low) or (wrong_sign and gap > near):
-            shown = str(code).removesuffix(".0")
-            warn(
-                f"Column {label!r} has {shown} on {name_rows(frame, here)}, far from its other "
-                f"values. If that stands for a missing value, declare {shown} with `missing`."
-            )
+    for code in likely_codes(values):
+        warn(
+            f"Column {label!r} has {spell(code)} on {name_rows(frame, values == code)}, far from "
+            f"its other values. If that stands for a missing value, declare {spell(code)} with "
+            "`missing`."
+        )
 
 
 def categories(frame: pd.DataFrame, name: Hashable, *, missing: Codes = ()) -> "pd.Series[str]":
@@ -241,7 +228,7 @@ def categories(frame: pd.DataFrame, name: Hashable, *, missing: Codes = ()) -> "
         )
     spellings: dict[str, str] = {}
 
-    def spell(level: object) -> str | None:
+    def class_of(level: object) -> str | None:
         # A gap turns whole-number codes into floats, and class 1.0 must still be class 1.
         text = str(level).removesuffix(".0") if isinstance(level, float) else tidy(str(level))
         number = to_number(text)
@@ -249,5 +236,5 @@ def categories(frame: pd.DataFrame, name: Hashable, *, missing: Codes = ()) -> "
             return None
         return spellings.setdefault(fold(text).rstrip("."), text)
 
-    texts = np.array([*map(spell, levels), None], dtype=object)
+    texts = np.array([*map(class_of, levels), None], dtype=object)
     return pd.Series(texts[positions], index=frame.index, name=label, dtype="string")

@@ -11,6 +11,7 @@ from dataclasses import replace
 from itertools import chain, islice
 
 from cokrige.errors import InputError
+from cokrige.tables.aligned import RULE, with_tabs
 from cokrige.tables.cells import is_value
 from cokrige.tables.gslib import read_gslib
 from cokrige.tables.layout import (
@@ -44,12 +45,40 @@ def read_delimited(data: bytes, encoding: str | None) -> Sheet:
     check_size(max(data.count(b"\n"), data.count(b"\r")) - HEAD, 1)
     if (gslib := read_gslib(data)) is not None:
         return gslib
-    lines = io.TextIOWrapper(io.BytesIO(data), "utf-8")
-    top = list(islice(lines, HEAD))
+    top = list(islice(_lines(data), HEAD))
     if top and (declared := re.match(r'"?sep=(.)"?[\s,;]*$', top[0], re.IGNORECASE)):
-        delimiter, top[0] = declared[1], "\n"
-    else:
-        delimiter = _find_delimiter(top)
+        return _read_rows(chain(["\n"], islice(_lines(data), 1, None)), declared[1])
+    delimiter = _find_delimiter(top)
+    header = _aligned_header(top, delimiter)
+    if header is not None and (tabbed := with_tabs(list(_lines(data)), header)):
+        return _read_rows(iter(tabbed), "\t")
+    return _read_rows(_lines(data), delimiter)
+
+
+def _lines(data: bytes) -> Iterator[str]:
+    return io.TextIOWrapper(io.BytesIO(data), "utf-8")
+
+
+def _aligned_header(top: list[str], delimiter: str) -> int | None:
+    """Find the header of what may be fixed widths: it is underlined, or spaces split unevenly."""
+    for index, line in enumerate(top[1:], start=1):
+        if RULE.fullmatch(line) and top[index - 1].strip():
+            return index - 1
+    if delimiter != " " and any(delimiter in line for line in top[-2:]):
+        return None
+    head = list(_split(top, " "))
+    try:
+        index = find_header(head)
+    except InputError:
+        return None
+    widths = {len(cells) for _, cells in head[index:] if not (is_blank(cells) or is_comment(cells))}
+    quoted = any('"' in line for line in top)
+    return head[index][0] - 1 if len(widths - {1}) > 1 and not quoted else None
+
+
+def _read_rows(lines: Iterator[str], delimiter: str) -> Sheet:
+    """Find the header among some lines, and gather the rows below it."""
+    top = list(islice(lines, HEAD))
     head = list(_split(top, delimiter))
     index = find_header(head)
     line, names = head[index]
@@ -61,7 +90,7 @@ def read_delimited(data: bytes, encoding: str | None) -> Sheet:
         names = ["", *names]
     rows = _split(chain(top[start - 1 :], lines), delimiter, start, strict=True)
     # Where semicolons separate cells, 1.234 is as likely to be over a thousand as not.
-    sheet = gather(names, _even(rows, names), marks="" if delimiter == ";" else ".")
+    sheet = gather(names, _even(rows, names, delimiter), marks="" if delimiter == ";" else ".")
     return replace(
         sheet,
         names=[_unescape(name.strip()) for name in names],
@@ -172,7 +201,7 @@ def _has_row_names(names: list[str], below: list[Row], top: list[str], delimiter
     return filled and (quoted or counted) and len(set(labels)) == len(labels)
 
 
-def _even(rows: Iterable[Row], names: list[str]) -> Iterator[Row]:
+def _even(rows: Iterable[Row], names: list[str], delimiter: str) -> Iterator[Row]:
     """Skip empty lines and comments, and refuse a row that does not match the header."""
     width = len(names)
     named = max((k + 1 for k, name in enumerate(names) if name.strip()), default=0)
@@ -184,10 +213,12 @@ def _even(rows: Iterable[Row], names: list[str]) -> Iterator[Row]:
         elif len(cells) >= named and is_blank(cells[width:]):
             yield line, (cells + [""] * width)[:width]
         else:
+            aligned = " For fixed widths, keep the columns aligned, and underline each name with -."
             raise InputError(
                 f"Line {line} has {len(cells)} cells, but the header has {named}: "
                 f"{str(cells)[:80]}. Give each row a cell for each column, put quotes round "
                 "a cell that holds the delimiter, and start a note with #."
+                + (aligned if delimiter == " " else "")
             )
 
 

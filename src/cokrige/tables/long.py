@@ -9,11 +9,12 @@ import pandas as pd
 
 from cokrige.errors import InputError, listing, warn
 from cokrige.support.arrays import Index
-from cokrige.tables.cells import split_limit, tidy
+from cokrige.tables.cells import Codes, tidy
 from cokrige.tables.columns import find_column, fold, name_rows
 from cokrige.tables.layout import check_size
 from cokrige.tables.notes import copy_notes, write_notes
 from cokrige.tables.points import has_geometry
+from cokrige.tables.qualifiers import read_marks, with_limits
 from cokrige.tables.samples import count_links, find_samples, group_numbers, repeats, settle
 
 _UNITS = re.compile(r"(?<![a-z])(units?|uom)(?![a-z])")
@@ -21,7 +22,12 @@ _COORDINATE = re.compile(r"x|y|z|east(ing)?|north(ing)?|lon|long|longitude|lat|l
 
 
 def widen(
-    frame: pd.DataFrame, name: str, value: str, coords: Sequence[str], time: str | None = None
+    frame: pd.DataFrame,
+    name: str,
+    value: str,
+    coords: Sequence[str],
+    time: str | None = None,
+    missing: Codes = (),
 ) -> pd.DataFrame:
     """Give each entry of the column `name` a column of its own, filled from `value`.
 
@@ -44,7 +50,7 @@ def widen(
     if has_geometry(frame):
         others[frame.active_geometry_name] = frame.geometry.to_wkb()
     _check_units(others, kinds, variables)
-    results = _with_signs(frame, value, others)
+    results = with_limits(frame, value, list(others.columns), missing)
 
     keys = _site_columns(frame, others, kinds, coords)
     if time is not None:
@@ -59,6 +65,9 @@ def widen(
         )
     first = np.unique(samples, return_index=True)[1]
     shared = others.groupby(samples).nunique().max() <= 1
+    # A qualifier is empty for most results, and must not pass to the sample's other variables.
+    qualifiers = [each for each in others if each not in keys and read_marks(frame[each])]
+    shared &= ~shared.index.isin(qualifiers)
     check_size(len(first), int(shared.sum() + len(variables) * (1 + (~shared).sum())))
 
     def spread(column: Any, ending: str = "") -> dict[str, Any]:
@@ -98,23 +107,6 @@ def _check_units(others: pd.DataFrame, kinds: Index, variables: Sequence[str]) -
                         f"{variable!r} has several entries in {label!r}: "
                         f"{listing(found.values())}. If those are its units, convert them to one."
                     )
-
-
-def _with_signs(frame: pd.DataFrame, value: str, others: pd.DataFrame) -> "pd.Series[Any]":
-    """Give the results, with any < or > that the laboratory put in a column of its own."""
-    results = settle(frame, value).astype(object)
-    for _, column in others.select_dtypes(exclude="number").items():
-        codes, levels = pd.factorize(column)
-        marks = [split_limit(str(level).strip()) for level in levels]
-        signs = np.array(
-            [*("" if rest or not side else "<>"[side > 0] for side, rest in marks), ""]
-        )
-        cells = results.to_numpy(copy=True)
-        for row in np.flatnonzero((signs[codes] != "") & results.notna().to_numpy()):
-            if not isinstance(cells[row], str):
-                cells[row] = f"{signs[codes[row]]}{cells[row]:.17e}"
-        results = pd.Series(cells, index=results.index, dtype=object)
-    return results
 
 
 def _site_columns(

@@ -38,6 +38,8 @@ from cokrige.tables.vectors import read_parquet, read_vector
 from cokrige.tables.workbook import read_workbook
 
 _SUMMARY = re.compile(r"(grand )?(totals?|sum|mean|average):?", re.IGNORECASE)
+_RULE = re.compile(r"(:?[-=]{2,}:?)?")
+_WIDTH = re.compile(r"\d{0,3}[sdn]")  # The second row of a USGS RDB file, such as 15s.
 
 
 def read_table(
@@ -122,7 +124,7 @@ def read_table(
         chosen = [name for name, table in files.items() if has_column(table, long[0])]
         for name in chosen or list(files):
             with naming_file(name):
-                files[name] = widen(files[name], long[0], long[1], names, time)
+                files[name] = widen(files[name], long[0], long[1], names, time, missing)
     files = {name: _without_codes(table, missing) for name, table in files.items()}
     if len(files) > 1:
         return join_files(files, names, crs, variables, missing, time)
@@ -246,14 +248,19 @@ def _is_whole(values: NDArray[Any]) -> bool:
 
 
 def _data_rows(sheet: Sheet) -> slice:
-    """Leave out, with a warning, a row of units at the top and a row of totals at the foot."""
+    """Leave out, with a warning, a row of units at the top and a row of totals at the foot.
+
+    A rule of dashes or a row of widths below the header says nothing, and goes with no warning.
+    """
     start, stop = 0, len(sheet.lines)
     if stop < 3:
         return slice(start, stop)
     first, second = zip(*(_unpack(packed, 2) for packed in sheet.columns), strict=True)
     units = [unit for unit, cell in zip(first, second, strict=True) if is_value(cell)]
     # A cell such as <0.5 or 12 m is a value, however badly written, and no unit.
-    if count_words(units) > 1 and not any(re.match(r"\W*\d+(?![\d/^])", cell) for cell in first):
+    if all(map(_RULE.fullmatch, first)) or all(map(_WIDTH.fullmatch, first)):
+        start += 1
+    elif count_words(units) > 1 and not any(re.match(r"\W*\d+(?![\d/^])", cell) for cell in first):
         warn(f"Line {sheet.lines[0]} seems to hold units ({listing(units)}), so it is left out.")
         start += 1
     label = next((cell for packed in sheet.columns if (cell := packed.rpartition("\0")[2])), "")

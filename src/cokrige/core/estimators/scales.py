@@ -8,6 +8,7 @@ from cokrige.core.estimators.lags import Lags
 from cokrige.core.estimators.scan import ShiftScan
 from cokrige.core.models.base import Model
 from cokrige.core.parameters.scale import DataScale
+from cokrige.core.samples.remote import remote_sites
 from cokrige.core.samples.vector import DataVector
 from cokrige.errors import InputError
 from cokrige.support.arrays import Array, Index
@@ -70,6 +71,7 @@ def measure(stacked: DataVector, model: Model) -> DataScale:
     positions = np.unique(space.embed(stacked.points.sites), axis=0)
     if len(positions) < 3:
         raise InputError(f"A fit needs at least 3 distinct sites, and there are {len(positions)}.")
+    positions = positions[~remote_sites(positions)]
     spans = np.ptp(positions, axis=0)
     stretch = np.ones(len(spans))
     if model.anisotropy is not None:
