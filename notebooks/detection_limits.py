@@ -3,15 +3,18 @@
 #   cokrige:
 #     seconds: 22
 #     variant:
-#       parameters: {limits: [1.5], surveys: 2, draws: 50}
-#       expect: "below 1.5 mg/kg"
+#       parameters: {limits: [0.5], surveys: 2, draws: 50}
+#       expect: "below 0.5 mg/kg"
+#       overturns: "the likelihood wins"
+#       gone: ["a quarter of the cadmium column", "At 1 mg/kg", "the other four are nearly white"]
 # ---
 
 # %% [markdown]
 # # Below the detection limit
 #
-# The laboratory's report is back, and a quarter of the cadmium column says `<1`. The instrument
-# could not tell those samples from a blank. What do you type into the model?
+# The laboratory's report is back, and [[limits: a quarter of the cadmium column says `<1` || part
+# of the cadmium column says only “less than the limit”]]. The instrument could not tell those
+# samples from a blank. What do you type into the model?
 #
 # Many people delete the rows. Many more write half the limit. This chapter adds a third way, and
 # tests all three on a survey whose answers we know: we take the topsoil samples of the Meuse flood
@@ -38,7 +41,7 @@ from cokrige import LCM, Exponential, plots
 from cokrige.chapters import Chapter
 from cokrige.errors import silenced
 
-chapter = Chapter("detection_limits", globals())
+chapter = Chapter("detection_limits", globals(), recheck=True)
 
 # %% tags=["remove-input"]
 if not limits or not all(0.3 <= each <= 8 for each in limits):
@@ -66,14 +69,14 @@ chapter.figure(
     plots.data(data),
     f"Cadmium in mg/kg. The triangles are the {hidden.sum()} samples, of {len(meuse)}, that are "
     f"below {limit:g} mg/kg.",
-    alt="A map of soil samples along a river bend. The high values are by the river, and the "
-    "triangles lie together away from it.",
+    alt="A map of soil samples along a river bend. The high values are by the river. "
+    "[[limits: The triangles lie together away from it.]]",
 )
 
 # %% [markdown]
-# Such a value is called *censored*. It is not missing. Nobody knows whether it is 0.3 or 0.9, but
-# we do know that it is low, and the triangles mark out the clean ground. Delete them, and the map
-# will fill that ground in from the polluted samples around it.
+# Such a value is called *censored*. It is not missing. Nobody knows how far below the limit it is,
+# but we do know that it is low, and the triangles mark out the cleaner ground. Delete them, and the
+# map will fill that ground in from the more polluted samples around it.
 #
 # ## A likelihood for "less than"
 #
@@ -129,8 +132,8 @@ chapter.figure(
     figure,
     "The normal distribution that each method fits. None of them sees the pale bars, to the left "
     "of the limit.",
-    alt="A histogram cut by a vertical line, with three bell curves. The dotted one is narrow and "
-    "too far to the right. The other two are nearly the same.",
+    alt="A histogram cut by a vertical line, with three bell curves. [[limits: The dotted one is "
+    "narrow and too far to the right. The other two are nearly the same.]]",
 )
 
 # %% tags=["remove-input"]
@@ -150,7 +153,8 @@ chapter.say(
 # ## One censored value among its neighbours
 #
 # Now bring the map back, with an exponential [covariance](first_steps.md) and a
-# [nugget](glossary.md#nugget). The library reads `<1` as censored, so the fit looks like any other.
+# [nugget](glossary.md#nugget). The library reads a cell such as `<1` as censored, so the fit looks
+# like any other.
 
 # %%
 fit = cokrige.fit(LCM("cadmium", [Exponential()]), data, starts=1)
@@ -177,11 +181,11 @@ panels[0].set(ylabel="Density", ylim=(0, None))
 panels[0].legend(loc="upper right")
 chapter.figure(
     figure,
-    "Two samples with the same report. Among low values the limit adds little to what the "
-    "neighbours say. Among high ones the value is probably just under it. A substitute gives both "
-    "the same number, and claims to know it exactly.",
-    alt="Two bell curves, each with its part left of the limit shaded. On the left nearly all is "
-    "shaded. On the right only a tail is, scaled up to a sharp peak at the limit.",
+    "Two samples with the same report. [[limits: Among low values the limit adds little to what "
+    "the neighbours say. Among high ones the value is probably just under it.]] A substitute gives "
+    "both the same number, and claims to know it exactly.",
+    alt="Two bell curves, each with its part left of the limit shaded. [[limits: On the left "
+    "nearly all is shaded. On the right only a tail is, scaled up to a sharp peak at the limit.]]",
 )
 
 # %% [markdown]
@@ -225,7 +229,10 @@ chapter.say(
     f"deviation is {ratios.mean():.2f} times the sampled one."
 )
 chapter.finding(
-    typical < 1.5 * noise and abs(ratios.mean() - 1) < 0.02, "The short cut loses next to nothing."
+    typical < min(1.5 * noise, 0.1) and abs(ratios.mean() - 1) < 0.02,
+    "So expectation propagation loses next to nothing.",
+    otherwise="This run does not confirm that the two methods agree closely. A sharp comparison "
+    "needs a thousand chains or so, and more sweeps if most values are censored.",
 )
 
 # %% [markdown]
@@ -282,8 +289,8 @@ chapter.figure(
     figure,
     f"Each map less the map from the complete data, with a limit of {limit:g} mg/kg. Red is too "
     "high: an error of 0.7 doubles the concentration.",
-    alt="Six maps of the flood plain. Dropping with cadmium alone is dark red away from the "
-    "river. Dropping with zinc is paler, and the other four are nearly white.",
+    alt="Six maps of the flood plain. [[limits: Dropping with cadmium alone is dark red away from "
+    "the river. Dropping with zinc is paler, and the other four are nearly white.]]",
 )
 
 sizes = pd.Series({key: np.sqrt(np.mean(error**2)) for key, error in errors.items()})
@@ -296,28 +303,37 @@ shown = (
 shown.insert(1, "Hidden", shares)
 chapter.table(shown.rename(columns={"censored": "censored likelihood"}))
 
-# %%
-if chapter.at_defaults:
-    chapter.finding(
-        (scores["dropped"].xs("alone", level=1) > 2 * scores["censored"].xs("alone", level=1)).all()
-        and scores.loc[(1, "with zinc"), "dropped"] < 0.5 * scores.loc[(1, "alone"), "dropped"],
-        "**Dropping is the one thing not to do.** With cadmium alone it paints the clean ground "
-        "several times too high. Zinc repairs much of that, because it is still there to say "
-        "where the ground is clean.",
-    )
-    chapter.finding(
-        (scores.loc[1, "half the limit"] < scores.loc[1, "censored"]).all(),
-        "**At 1 mg/kg, half the limit wins**, if narrowly. The likelihood trusts the normal curve, "
-        "which puts most hidden values just under the limit, while half of them are in fact the "
-        "tall bar at 0.2. The crude substitute happens to land nearer.",
-    )
-    chapter.finding(
-        (scores.loc[2, "half the limit"] > scores.loc[2, "censored"]).all()
-        and scores.loc[(2, "with zinc"), "censored"] == scores.loc[2].min(axis=None),
-        "**At 2 mg/kg the likelihood wins**, and most clearly with zinc. When half of the samples "
-        "are censored they differ a good deal among themselves. A substitute flattens them to one "
-        "value, where the likelihood lets zinc tell them apart.",
-    )
+# %% tags=["remove-input"]
+alone, with_zinc = (scores.xs(using, level=1) for using in ("alone", "with zinc"))
+chapter.finding(
+    (alone["dropped"] > 2 * alone["censored"]).all()
+    and errors[limit, "alone", "dropped"].max() > 1,
+    "**Dropping is the one thing not to do.** With cadmium alone it paints the clean ground "
+    "several times too high.",
+)
+chapter.finding(
+    with_zinc.loc[limit, "dropped"] < 0.5 * alone.loc[limit, "dropped"],
+    f"With a limit of {limit:g} mg/kg, zinc repairs most of the harm of dropping, because it is "
+    "still there to say where the ground is clean.",
+    otherwise=f"With a limit of {limit:g} mg/kg, zinc does not halve the error of dropping.",
+)
+lowest, highest = min(limits), max(limits)
+chapter.finding(
+    (scores.loc[lowest, "half the limit"] < scores.loc[lowest, "censored"]).all(),
+    f"**At {lowest:g} mg/kg, half the limit beats the likelihood.** [[limits: The likelihood "
+    "trusts the normal curve, which puts most hidden values just under the limit, while half of "
+    "them are in fact the tall bar at 0.2. The crude substitute happens to land nearer.]]",
+    otherwise=f"At {lowest:g} mg/kg, half the limit does not beat the likelihood in both rows.",
+)
+chapter.finding(
+    scores.loc[highest].idxmin(axis=1).eq("censored").all()
+    and with_zinc.loc[highest, "censored"] < alone.loc[highest, "censored"],
+    f"**At {highest:g} mg/kg the likelihood wins**, and is best with zinc. The "
+    f"{(meuse['cadmium'] < highest).sum()} censored samples differ among themselves. A substitute "
+    "flattens them to one value, where the likelihood lets zinc tell them apart.",
+    otherwise=f"At {highest:g} mg/kg the smallest error with cadmium alone is that of "
+    f"“{alone.loc[highest].idxmin()}”, and with zinc that of “{with_zinc.loc[highest].idxmin()}”.",
+)
 
 # %% [markdown]
 # ## When the model is right
@@ -358,8 +374,9 @@ panels[0].invert_yaxis()
 chapter.figure(
     figure,
     "A dot for each simulated survey. The lines are the truth.",
-    alt="Dots for four methods. Those for the complete data and the censored likelihood scatter "
-    "about the truth. The variances after dropping or substituting are all too small.",
+    alt="Dots for four methods. [[surveys, seed: Those for the complete data and the censored "
+    "likelihood scatter about the truth. The variances after dropping or substituting are all too "
+    "small.]]",
 )
 
 # %% tags=["remove-input"]
@@ -373,14 +390,16 @@ chapter.finding(
     abs(average["censored"] / average["complete"] - 1) < 0.15
     and average["half the limit"] < 0.7 * average["complete"],
     "A substitute removes all the variation below the limit. The fitted variance is then too "
-    "small, and so are the standard errors on the map. It can draw a fair picture, as it did "
-    "above, and still be too sure of it.",
+    "small, and so are the standard errors on the map. A substitute can draw a fair picture, and "
+    "still be too sure of it.",
+    otherwise="In the book, the censored likelihood comes within 15% of the complete surveys' "
+    "variance, and half the limit falls over 30% short. These surveys do not show both.",
 )
 
 # %% [markdown]
-# The censored likelihood has its own weak point, and the Meuse showed it. It learns the lower tail
-# from the upper one, so it leans on the transform more than an ordinary fit does, and no plot of
-# the measured values can check that.
+# The censored likelihood has its own weak point. [[limits: The Meuse showed it.]] It learns the
+# lower tail from the upper one, so it leans on the transform more than an ordinary fit does, and no
+# plot of the measured values can check that.
 #
 # The same idea serves a gauge that overflows (`>100`) and a dry day, which is rain censored at
 # zero. See [measurements](manual/measurements.md).
@@ -403,16 +422,16 @@ for share in (0.1, 0.5, 1.0):
 
 # %% [markdown] tags=["exercise"]
 # A standard normal value is known to be below $c$. Show that its mean is $-\phi(c) / \Phi(c)$. What
-# happens to that as $c$ becomes very large, and very negative? Match each case to a panel of the
-# figure of two samples.
+# happens to that as $c$ becomes very large, and very negative?
+# [[limits: Match each case to a panel of the figure of two samples.]]
 
 # %% [markdown] tags=["solution"]
 # Since $\phi'(z) = -z \phi(z)$, the integral of $z \phi(z)$ up to $c$ is $-\phi(c)$. Divide by the
 # probability $\Phi(c)$.
 #
-# For large $c$ the mean tends to 0: the limit is no news, as in the left panel. For very negative
-# $c$ it approaches $c$ itself: the report is a surprise, and the least surprising value is just
-# under the limit, as in the right panel.
+# For large $c$ the mean tends to 0: the limit is no news. For very negative $c$ it approaches $c$
+# itself: the report is a surprise, and the least surprising value is just under the limit.
+# [[limits: The left panel shows the first case, and the right panel the second.]]
 
 # %% tags=["solution"]
 for bound in (3.0, 0.0, -3.0):
@@ -433,3 +452,18 @@ for bound in (3.0, 0.0, -3.0):
 chances = fit.fill(threshold=limit / 2)["cadmium_exceedance"][hidden]
 actual = (meuse["cadmium"][hidden] > limit / 2).sum()
 print(f"Of {hidden.sum()} samples, expected: {chances.sum():.0f}; in fact: {actual}")
+
+# %% [markdown]
+# ## An open problem
+#
+# The censored likelihood trusts a tail that nobody measured. Suppose that you can send ten of the
+# censored samples to a better laboratory. Which ten should they be, if you want the best map? Which
+# ten, if you want to check the tail? Try your rules on the Meuse, where the answers are known, and
+# on simulated surveys whose lower tail is not normal.
+#
+# ## Further reading
+#
+# - {cite:t}`helsel2012` is a practical book on censored environmental data, and makes the case
+#   against substitution.
+# - {cite:t}`minka2001` introduces expectation propagation.
+# - {cite:t}`bishop2006` explains both Gibbs sampling and expectation propagation.

@@ -3,17 +3,20 @@
 #   cokrige:
 #     seconds: 50
 #     variant:
-#       parameters: {step: 8, neighbours: 8, sample: 200, simulated: 600, shift: [-1.5, 0.0]}
+#       parameters: {step: 8, neighbours: 2, sample: 200, simulated: 200, shift: [-1.5, 0.0]}
 #       expect: "1,254 sites"
+#       overturns: "the approximation is close"
+#       gone: ["at every metre", "would not fit in your computer", "Those of cokriging are paler"]
 # ---
 
 # %% [markdown]
 # # Large data
 #
-# Two variables have been mapped at every metre of a site, but one of the maps has holes. We know
-# how to fill them: fit a model, then [cokrige](first_steps.md#cokriging). Both steps start from
-# the covariance matrix of all the values, and here that matrix would not fit in your computer.
-# What can we leave out of the calculation, and still get the same map?
+# Two variables have been mapped [[step: at every metre of a site || on a grid]], but one of the
+# maps has holes. We know how to fill them: fit a model, then [cokrige](first_steps.md#cokriging).
+# Both steps start from the covariance matrix of all the values, and
+# [[step: here that matrix would not fit in your computer || that matrix grows as the square of
+# their number]]. What can we leave out of the calculation, and still get the same map?
 
 # %% tags=["parameters"]
 # The number of neighbours of each value.
@@ -44,7 +47,7 @@ import cokrige
 from cokrige import LCM, Bisquare, Conditional, Exponential, Observations
 from cokrige.chapters import Chapter
 
-chapter = Chapter("large_data", globals())
+chapter = Chapter("large_data", globals(), recheck=True)
 
 # %% tags=["hide-input"]
 import warnings
@@ -105,7 +108,7 @@ chapter.say(
 
 # %% [markdown]
 # Time is worse than memory. Factorising the matrix takes about $N^3/3$ operations, so ten times the
-# data cost a thousand times as much. Neither of our two papers works at this size.
+# data cost a thousand times as much. Neither of our two papers works with large data.
 #
 # We need two ideas, one for fitting and one for predicting. We try each on a survey so small that
 # the exact answer is there to compare with, and then come back to the holes.
@@ -203,10 +206,20 @@ def loglik(length, m):
     return cokrige.fit(model, small, mean=0, neighbours=m).loglik
 
 
+exact = loglik(20, None)
 assert np.isclose(by_hand, loglik(20, neighbours))
 print(f"By hand:     {by_hand:.2f}")
 print(f"The library: {loglik(20, neighbours):.2f}")
-print(f"Exact:       {loglik(20, None):.2f}")
+print(f"Exact:       {exact:.2f}")
+
+# %% tags=["remove-input"]
+off_by = abs(by_hand - exact)
+verdict = f"The log-likelihood of {sample:,} values is off by {off_by:.1f}."
+chapter.finding(
+    off_by < sample / 200,
+    f"With {neighbours} neighbours the approximation is close. {verdict}",
+    otherwise=f"With `neighbours` at {neighbours}, the approximation is rough. {verdict}",
+)
 
 # %% [markdown]
 # For fitting, the height of the log-likelihood matters less than the place of its peak. So let us
@@ -226,17 +239,23 @@ chapter.figure(
     figure,
     "The log-likelihood of the small survey, with the sill and nugget held at their true values. "
     "A dot marks the best whole number on each curve.",
-    alt="Four arched curves. Those with more neighbours lie higher, and the one with 20 neighbours "
-    "nearly coincides with the exact one.",
+    alt="Four curves against the range. [[sample, seed: Each is an arch. Those with more "
+    "neighbours lie higher, and the one with 20 nearly coincides with the exact one.]]",
 )
 
 # %%
+chapter.say(
+    f"Over these ranges, the exact curve peaks at {peaks[None]:.0f}. With 20 neighbours the peak "
+    f"is at {peaks[20]:.0f}, and with 2 it is at {peaks[2]:.0f}."
+)
 chapter.finding(
-    abs(peaks[20] - peaks[None]) <= 1 and curves[2].max() < curves[None].max() - 20,
-    f"With 2 neighbours the curve is {curves[None].max() - curves[2].max():.0f} units too low, "
-    f"and peaks at {peaks[2]:.0f}. With 20 it peaks at {peaks[20]:.0f}, and the exact curve at "
-    f"{peaks[None]:.0f}. Notice the trap: a log-likelihood depends on $m$, so two models can be "
-    "compared only with the same number of neighbours.",
+    curves[2].max() < curves[None].max() - 2,
+    f"With 2 neighbours the curve is {curves[None].max() - curves[2].max():.0f} units too low.",
+    otherwise="In this survey even 2 neighbours lose little of the curve's height.",
+)
+chapter.say(
+    "Notice the trap: a log-likelihood depends on $m$, so two models can be compared only with the "
+    "same number of neighbours."
 )
 
 # %% [markdown]
@@ -330,6 +349,8 @@ chapter.finding(
     f"need hardly a larger matrix than the nearest readings do, and come "
     f"{gaps['30 nearest'] / gaps['35 averages']:.0f} times closer. What they miss is the slope "
     "across a village. The library splits an average where that matters, and is closer still.",
+    otherwise="In the book the averages more than halve the gap of the nearest readings, and the "
+    "library beats the averages. The table shows that this run does not do both.",
 )
 
 # %% [markdown]
@@ -345,7 +366,8 @@ chapter.table(villages.check_approximation()[["RMSE", "sd", "reference"]], digit
 #
 # We fit a [linear coregionalization model](coregionalization.md) with a nugget and one exponential
 # structure to all the values. The call is the same as for a small data set. Left to itself, `fit`
-# takes 30 neighbours above 2,000 values, and says so.
+# takes 30 neighbours when its matrix would have more than 2,000 rows, and says so. Some large
+# surveys, such as daily readings at a few stations, [need no such matrix](manual/large_data.md).
 
 # %%
 model = LCM(["U", "V"], [Exponential()])
@@ -354,7 +376,10 @@ chapter.table(fit.parameters[["estimate", "status"]], digits=1)
 
 # %%
 chapter.finding(
-    fit.converged and fit.parameters.loc["nugget[U,V]", "status"] == "boundary",
+    fit.converged
+    and fit.parameters.loc["nugget[U,V]", "status"] == "boundary"
+    and (np.diag(fit.model.parameters["nugget"]) < 0.2 * np.nanvar(data.values, axis=0)).all()
+    and (np.diag(fit.model.parameters["nugget"]) > 1e-3).all(),
     "The nugget is small. Its status, *boundary*, says that its parts for $U$ and $V$ are as "
     "strongly correlated as they can be. That is plausible for two variables made from the same "
     "elevations.",
@@ -389,17 +414,22 @@ figure.colorbar(mesh, ax=panels, extend="both", label="Error in log(1 + U)")
 chapter.figure(
     figure,
     "True minus predicted values in the holes. Paler is better.",
-    alt="Two maps of errors in scattered squares. Those of cokriging are paler.",
+    alt="Two maps of errors in scattered squares. [[all: Those of cokriging are paler.]]",
 )
 
 # %% tags=["remove-input"]
 kriged, cokriged = scores["Root mean squared error"]
 inside = scores.loc["Cokriging", "Inside 95% interval"]
 chapter.finding(
-    cokriged < 0.9 * kriged and inside > 0.96,
-    f"Kriging can only carry a hole's rim inwards. Cokriging sees through $V$ what happens inside, "
-    f"and cuts the error by {1 - cokriged / kriged:.0%}. Its intervals are somewhat too wide, as "
-    f"they hold {inside:.0%} of the true values.",
+    cokriged < 0.9 * kriged,
+    "Kriging can only carry the values at a hole's rim inwards. Cokriging sees through $V$ what "
+    f"happens inside, and cuts the error by {1 - cokriged / kriged:.0%}.",
+    otherwise="Cokriging cuts the error by less than a tenth here, if at all.",
+)
+chapter.finding(
+    inside > 0.96,
+    f"Cokriging's intervals are somewhat too wide, as they hold {inside:.0%} of the true values.",
+    otherwise=f"Cokriging's 95% intervals hold {inside:.0%} of the true values.",
 )
 
 # %% [markdown]
@@ -476,6 +506,8 @@ chapter.finding(
     found.converged and (distance < 3).all() and (entries["standard_error"] < 0.2).all(),
     "Both coordinates are within three standard errors of the truth, and those errors are a small "
     "part of the distance between sites.",
+    otherwise="This fit does not pin the shift down. That would take a converged fit, standard "
+    "errors below 0.2, and estimates within three of them of the truth.",
 )
 
 # %% [markdown]
@@ -517,6 +549,9 @@ chapter.finding(
     "With two neighbours the sweep is the better, since its neighbours are always close by. From "
     "five on, coarse to fine wins. Its neighbours surround a site, where the sweep's all lie to "
     "one side, and its early values look across the whole region.",
+    otherwise="In this survey, coarse to fine wins for "
+    f"{(losses.idxmin() == 'Coarse to fine').sum()} of the five numbers of neighbours. Its "
+    "neighbours surround a site, where the sweep's all lie to one side.",
 )
 
 # %% [markdown] tags=["exercise"]
@@ -538,3 +573,19 @@ from_all = np.exp(-cdist(cells, repeated) / 20) @ np.linalg.solve(K_all, reading
 from_averages = np.exp(-cdist(cells, spots) / 20) @ np.linalg.solve(K_averages, A @ readings)
 assert np.allclose(from_all, from_averages)
 print("The two maps agree.")
+
+# %% [markdown]
+# ## An open problem
+#
+# The nearest values need not be the most useful. Change `one_by_one` so that it picks neighbours
+# one at a time, each time taking the earlier value that lowers the kriging variance most. By the
+# measure of the first exercise, how many nearest neighbours does it take to match ten chosen in
+# this way? Does the answer change with a larger nugget, or in the villages?
+#
+# ## Further reading
+#
+# - {cite:t}`vecchia1988` proposes the approximation.
+# - {cite:t}`guinness2018` studies the order of the values, and {cite:t}`guinness2021` how to
+#   maximise the approximate likelihood quickly.
+# - {cite:t}`katzfuss2021` show that many other approximations are cases of this one.
+# - {cite:t}`heaton2019` compare many methods for large data on one satellite image.

@@ -571,7 +571,7 @@ if waynick is not None:
 #
 # Now we leave our field for his. He prints his estimates and the maximised log-likelihood of each
 # model. It seems that we could check neither without his data. But we can check one against the
-# other.
+# other. His numbers come from [a transcription](differences.md#coregionalization) of the paper.
 #
 # The Gaussian log-likelihood of $N$ values is
 #
