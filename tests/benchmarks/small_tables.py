@@ -24,16 +24,12 @@ from cokrige.errors import silenced
 Z95 = stats.norm.ppf(0.975)
 NEW_SITES = 30
 TABLES_PER_MODEL = {
-    (2, 25): 4,
-    (2, 60): 2,
-    (2, 150): 1,
-    (4, 25): 2,
-    (4, 60): 1,
-    (4, 150): 1,
-    (8, 25): 1,
-    (8, 60): 1,
+    (2, 25): 3,
+    (4, 25): 1,
     (12, 25): 1,
-    (12, 60): 1,
+    (8, 60): 1,
+    (3, 60): 1,
+    (2, 150): 1,
     (12, 150): 1,
 }
 
@@ -93,7 +89,7 @@ class Survey:
     """
 
     def __init__(self, truth, variables, samples, repeat):
-        rng = np.random.default_rng([variables, samples, MODELS.index(truth), repeat])
+        rng = np.random.default_rng([MODELS.index(truth), variables, samples, repeat])
         sill, nugget, correlation = truth(variables, rng)
         sites = rng.uniform(0, 100, (samples + NEW_SITES, 2))
         whole = np.kron(correlation(cdist(sites, sites)), sill)
@@ -144,9 +140,10 @@ class Survey:
 def play(truth, variables, samples, repeat):
     survey = Survey(truth, variables, samples, repeat)
     options = {"standard_errors": False, "progress": False}
-    began = time.process_time()
-    fit = cokrige.select(survey.data, report=None, **options)
+    reports, began = [], time.process_time()
+    fit = cokrige.select(survey.data, report=reports.append, **options)
     row = {"variables": variables, "samples": samples, "model": truth.__name__}
+    row["covariance"] = reports[0].table.query("verdict == 'chosen'")["covariance"].item()
     row["seconds"] = time.process_time() - began
     row |= survey.score(fit) | survey.cross_validated(fit)
     free = fit.model.fix(dict.fromkeys(fit.model.parameters))

@@ -118,6 +118,16 @@ def test_a_seldom_measured_variable_gets_wider_intervals_and_a_warning():
     assert fit.fill()["a_sd"][7:].min() > np.sqrt(0.3 - 2 * 0.1**2 / 0.4)
 
 
+def test_a_larger_covariance_is_not_chosen_by_the_noise_in_few_values():
+    reports = []
+    table, _ = survey(25, 2)
+    cokrige.select(Observations(table, XY), report=reports.append, progress=False)
+    verdicts = reports[0].table.set_index("covariance")["verdict"]
+    assert "too few for" in verdicts["two exponentials"]
+    assert "too few for" in verdicts["shifted Matérn 1"]
+    assert "it is the plainest" in reports[0].reason
+
+
 def test_larger_tables_are_not_shrunk():
     assert not is_small(Observations(survey(130, 2, hidden=0)[0], XY))
     assert is_small(Observations(survey(130, 4, hidden=0)[0], XY))

@@ -17,13 +17,14 @@ from scipy.spatial import KDTree
 from cokrige.errors import silenced
 from cokrige.fitting import fit_quietly
 from cokrige.observations import Observations
+from cokrige.observations.scarcity import VALUES_PER_PARAMETER
 from cokrige.selection.places import Places
 from cokrige.selection.trials import Trial
 from cokrige.support.arrays import Array, Index
 
 BETTER, WEAK, WORSE, OVERSHOOTS = "runner-up", "weak evidence", "no better", "map overshoots"
 
-_TEST_LEVEL, _STRICT_TEST_LEVEL = 0.01, 0.001
+_TEST_LEVEL, _STRICT_TEST_LEVEL, _TEST_LEVEL_FOR_FEW = 0.01, 0.001, 0.00001
 _MOST_OVERSHOOT = 0.5
 _GRADES = 8
 _REGIONS = 40
@@ -113,6 +114,10 @@ class Scorer:
         # Held-out errors are noisy, and the covariance has seen the values left out. So the
         # likelihood must agree, and be decisive where the gain is within its standard error.
         level = _TEST_LEVEL if gain.size > gain.standard_error else _STRICT_TEST_LEVEL
+        # With few values for each parameter, a covariance can gain much by fitting their noise.
+        few = len(self.regions) < VALUES_PER_PARAMETER * trial.parameters
+        if few and trial.candidate.covariance_name != best.candidate.covariance_name:
+            level = _TEST_LEVEL_FOR_FEW
         if _p_value(trial, best) > level:
             return WEAK
         # Held-out values lie among the data, so they cannot show a map that overshoots beside them.

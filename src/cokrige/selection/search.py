@@ -15,6 +15,7 @@ from cokrige.fitted.fit import Fit
 from cokrige.fitted.sites import Sites
 from cokrige.fitting import ON_A_BOUNDARY, Options, fit_quietly, fit_with
 from cokrige.observations import Observations
+from cokrige.observations.scarcity import VALUES_PER_PARAMETER
 from cokrige.selection.candidates import (
     Candidate,
     other_directions,
@@ -27,7 +28,7 @@ from cokrige.selection.records import select_in_time
 from cokrige.selection.report import Comparison
 from cokrige.selection.sampling import is_small, trial_subset
 from cokrige.selection.scoring import BETTER, WORSE, Scorer, build_scorer
-from cokrige.selection.trials import METHOD, Trial, check_candidate, evaluate, run_trial
+from cokrige.selection.trials import METHOD, Trial, count_parameters, evaluate, run_trial
 from cokrige.support.arrays import Array
 from cokrige.support.parallel import run_jobs
 from cokrige.support.process import keeps_warning_filters
@@ -64,12 +65,19 @@ class _Search:
         row["coverage"] = trial and self.scorer.coverage(trial)
         self.rows[candidate] = row | {"verdict": verdict}
 
-    def _suits_all_variables(self, candidate: Candidate) -> bool:
-        """Whether the variables that the trials leave out allow a candidate. If not, record why."""
-        if self.part.variables == self.data.variables:
-            return True
+    def _check_size(self, candidate: Candidate) -> None:
+        """Refuse a larger family if the values are so few that it could win by fitting noise."""
+        count = count_parameters(self.part, candidate)
+        if count > self.best.parameters and len(self.part) < VALUES_PER_PARAMETER * count:
+            raise InputError(f"There are {len(self.part)} values, too few for {count} parameters.")
+
+    def _can_be_tried(self, candidate: Candidate) -> bool:
+        """Whether the data allow a candidate, with the variables not tried. If not, record why."""
         try:
-            check_candidate(self.data, candidate)
+            if self.part.variables != self.data.variables:
+                count_parameters(self.data, candidate)
+            if candidate.family != self.best.candidate.family and is_small(self.part):
+                self._check_size(candidate)
         except InputError as refusal:
             self.record(candidate, None, f"not fitted: {refusal}")
             return False
@@ -83,7 +91,7 @@ class _Search:
             offered = {
                 name: candidate
                 for name, candidate in offered.items()
-                if name not in useless and self._suits_all_variables(candidate)
+                if name not in useless and self._can_be_tried(candidate)
             }
             job = partial(_attempt, self.part, self.checked, self.best.directions)
             jobs = list(offered.values())
@@ -189,7 +197,7 @@ def _select_in_space(
     executor: Executor | None,
     progress: bool,
 ) -> tuple[Fit, Comparison]:
-    check_candidate(data, plainest(data))
+    count_parameters(data, plainest(data))  # An untried variable is refused before the search.
     part = trial_subset(data)
     places = find_places(data, sites)
     plain = run_trial(part, places.checked, plainest(data))

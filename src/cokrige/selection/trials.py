@@ -121,14 +121,15 @@ def evaluate(
     return Trial(candidate, model, parameters, loglik, fitted.loglik, crps, covered, sd, overshoot)
 
 
-def check_candidate(data: Observations, candidate: Candidate) -> None:
-    """Refuse a candidate that these data do not allow, without the cost of fitting it."""
+def count_parameters(data: Observations, candidate: Candidate) -> int:
+    """Count a candidate's parameters without fitting it, or say why the data do not allow it."""
     model = candidate.model(data).in_space(data.space)
     with silenced():
         detrended = detrend(model, data.with_covariates(candidate.mean(data)))
     free = FreeParameters(model, measure(detrended.stacked, model))
     if len(data) <= (unknown := free.size + len(detrended.trend.labels)):
         raise InputError(f"There are {len(data)} values, too few for {unknown} parameters.")
+    return unknown
 
 
 def run_trial(
