@@ -27,6 +27,8 @@ AXES = {
     "errors": [False, True],
     "gaps": [False, True],
 }
+COUNTS = [None, "count", "binomial"]
+"""A further axis, for the variable b. Counts are slow, so a case has them only if that is new."""
 SMALL, LARGE = 40, 4
 """The numbers of cases. In a large one, tiles hold aggregates of the values."""
 
@@ -34,6 +36,7 @@ NAMES = ["a", "b", "c"]
 SILL = np.array([[1.0, 0.6, -0.3], [0.6, 1.0, 0.1], [-0.3, 0.1, 0.8]])
 NUGGET = np.array([[0.25, 0.1, 0.0], [0.1, 0.2, 0.05], [0.0, 0.05, 0.3]])
 MICROSCALE = np.array([[0.2, 0.1, 0.0], [0.1, 0.15, 0.0], [0.0, 0.0, 0.1]])
+GRID = np.linspace(-9, 9, 241)
 # Each transform's way back, and the slope of its way there.
 BACK = {None: lambda y: y, "log": np.exp, "sqrt": np.square, "logit": special.expit}
 SLOPE = {None: np.ones_like, "log": lambda z: 1 / z, "sqrt": lambda z: 0.5 / np.sqrt(z)}
@@ -59,6 +62,11 @@ def drawn_axes():
         tried = [{k: v[rng.integers(len(v))] for k, v in AXES.items()} | forced for _ in range(30)]
         cases.append(max(tried, key=lambda axes: len(pairs(axes) - met)))
         met |= pairs(cases[-1])
+    for axes in cases[:SMALL]:
+        axes["counts"] = max(COUNTS, key=lambda kind: len(pairs(axes | {"counts": kind}) - met))
+        met |= pairs(axes)
+    for number, axes in enumerate(cases[SMALL:]):
+        axes["counts"] = "count" if number == 1 else None
     return cases
 
 
@@ -92,6 +100,11 @@ class Case:
             low, high = self.table["a"].quantile([0.25, 0.9])
             self.table["side"] = (self.table["a"] > high) * 1 - (self.table["a"] < low)
             self.table["a"] = self.table["a"].clip(low, high)
+        if axes["counts"]:
+            y, size = values[:count, 1], rng.integers(1, 9, count)
+            poisson, binomial = rng.poisson(size * np.exp(y)), rng.binomial(size, special.expit(y))
+            self.table["b"] = 1.0 * (poisson if self.counts == "count" else binomial)
+            self.table["size"], self.new["size"] = size, 1
         if axes["gaps"]:
             self.table.loc[3::7, "a"] = self.table.loc[4::7, "b"] = np.nan
             self.table.loc[3::7, "side"] = 0
@@ -148,6 +161,7 @@ class Case:
         report = self.report(self.table) if report is None else report
         reading = {"covariates": self.covariates, "lonlat": self.lonlat}
         reading |= {"sd": {"a": "error"}} if self.errors else {}
+        reading |= {self.counts: {"b": "size"}} if self.counts else {}
         if self.transform:
             reading[self.transform] = {"a": 1} if self.transform == "logit" else "a"
         data = ck.Observations(report, self.coords, self.names, **reading)
@@ -159,11 +173,11 @@ class Case:
     def tolerance(self):
         """The gap that is allowed, in standard deviations.
 
-        Tiles are approximate. With neighbours, the pseudo-values of censored ones settle less far.
+        Tiles are approximate. With neighbours, the pseudo-values settle less far.
         """
         if self.engine == "tiles":
             return 0.15
-        return 0.01 if self.censoring and self.engine != "exact" else 1e-4
+        return 0.01 if (self.censoring or self.counts) and self.engine != "exact" else 1e-4
 
 
 class BruteForce:
@@ -175,7 +189,7 @@ class BruteForce:
         columns = {"height": table["height"], "soil": table["soil"] == "loam"}
         terms = np.column_stack([np.ones(len(table)), *(columns[c] for c in case.covariates)])
         self.design = np.kron(np.eye(len(case.names)), terms)
-        self.values = table[case.names].to_numpy().T.ravel()
+        self.values = table[case.names].to_numpy().T.flatten()
         self.known = np.isfinite(self.values)
         self.noise = np.zeros(len(self.values))
         self.noise[: len(table)] = table["error"] ** 2
@@ -184,8 +198,12 @@ class BruteForce:
             table["side"].to_numpy()[self.censored],
             self.values[self.censored],
         )
+        counted = np.flatnonzero(table["b"].notna() & bool(case.counts))
+        self.counts = table.reindex(columns=["b", "size"]).to_numpy()[counted].T[:, :, None]
+        self.indirect = np.r_[self.censored, len(table) + counted]
+        self.values[len(table) + counted] = 0.0
         self.pseudo_noise, self.correction = np.zeros(len(self.values)), 0.0
-        if len(self.censored):
+        if len(self.indirect):
             self._propagate(start)
 
     def _precisions(self, known):
@@ -201,24 +219,39 @@ class BruteForce:
         low, high = np.where(self.sides > 0, edge, -np.inf), np.where(self.sides > 0, np.inf, edge)
         return stats.truncnorm(low, high, mean, np.sqrt(variance))
 
+    def tilted(self, mean, variance):
+        """Return the log chance of each indirect value, and the mean and variance of its Y."""
+        split = len(self.censored)
+        y = mean[split:, None] + np.sqrt(variance[split:, None]) * GRID
+        count, size = self.counts
+        if self.case.counts == "count":
+            weights = stats.poisson.pmf(count, size * np.exp(y))
+        else:
+            weights = stats.binom.pmf(count, size, special.expit(y))
+        weights = weights * special.softmax(-(GRID**2) / 2)
+        total, first, second = ((weights * y**power).sum(axis=1) for power in range(3))
+        counted = np.array([np.log(total), first / total, second / total - (first / total) ** 2])
+        if not split:
+            return counted
+        mean, variance = mean[:split], variance[:split]
+        chance = stats.norm.logcdf(self.sides * (mean - self.limits) / np.sqrt(variance))
+        return np.hstack([[chance, *self.cut(mean, variance).stats()], counted])
+
     def _propagate(self, start):
-        cells, rows = self.censored, np.cumsum(self.known)[self.censored] - 1
+        cells, rows = self.indirect, np.cumsum(self.known)[self.indirect] - 1
         self.pseudo_noise[cells] = 1.0
-        if start is not None:  # The survey's rows come first in both.
-            self.values[cells], self.pseudo_noise[cells] = (
-                start.values[cells],
-                start.pseudo_noise[cells],
-            )
+        if start is not None:  # Both have the survey's indirect values, and no others.
+            self.values[cells] = start.values[start.indirect]
+            self.pseudo_noise[cells] = start.pseudo_noise[start.indirect]
         for _ in range(200):
             inverse, projected = self._precisions(self.known)
             precision = np.diag(projected if self.case.method == "reml" else inverse)[rows]
             mean = self.values[cells] - (projected @ self.values[self.known])[rows] / precision
             variance = 1 / precision - self.pseudo_noise[cells]
-            chance = stats.norm.logcdf(self.sides * (mean - self.limits) / np.sqrt(variance))
+            chance, cut_mean, cut_variance = self.tilted(mean, variance)
             density = stats.norm.logpdf(self.values[cells], mean, precision**-0.5)
             self.correction = (chance - density).sum()
 
-            cut_mean, cut_variance = self.cut(mean, variance).stats()
             old = np.array([np.ones(len(cells)), self.values[cells]]) / self.pseudo_noise[cells]
             new = np.array(
                 [1 / cut_variance - 1 / variance, cut_mean / cut_variance - mean / variance]
@@ -264,12 +297,12 @@ class BruteForce:
         mean, sd = self.values.copy(), np.zeros(len(self.values))
         mean[~self.known], errors = self.krige(np.flatnonzero(~self.known))
         sd[~self.known] = np.sqrt(np.diag(errors))
-        if len(cells := self.censored):
+        if len(cells := self.indirect):
             rows, (_, projected) = np.cumsum(self.known)[cells] - 1, self._precisions(self.known)
             left_out = (projected @ self.values[self.known])[rows] / np.diag(projected)[rows]
             variance = 1 / np.diag(projected)[rows] - self.pseudo_noise[cells]
-            cut = self.cut(self.values[cells] - left_out, variance)
-            mean[cells], sd[cells] = cut.mean(), cut.std()
+            _, mean[cells], variance = self.tilted(self.values[cells] - left_out, variance)
+            sd[cells] = np.sqrt(variance)
         return mean.reshape(self.shape), sd.reshape(self.shape)
 
 
@@ -331,6 +364,18 @@ def check_given_values(case, fit, truth):
     np.testing.assert_allclose(again, fit.fill()[:9], rtol=1e-7)
 
 
+def count_moments(case, size, mean, sd):
+    """Return the mean and the sd of a count, given those of its Y."""
+    y, weights = np.ravel(mean + sd * GRID), special.softmax(-(GRID**2) / 2)
+    law = (
+        stats.poisson(size * np.exp(y))
+        if case.counts == "count"
+        else stats.binom(size, special.expit(y))
+    )
+    expected = weights @ law.mean()
+    return expected, np.sqrt(weights @ (law.var() + (law.mean() - expected) ** 2))
+
+
 def check_cross_validation(case, fit, truth):
     cells = np.flatnonzero(truth.known)
     site = np.tile(truth.table["site"], len(case.names))
@@ -340,6 +385,10 @@ def check_cross_validation(case, fit, truth):
             cell = cells[place]
             mean, errors = truth.krige([cell], truth.known & (label != label[cell]))
             sd = np.sqrt(errors + truth.noise[cell])
+            if case.counts and cell // len(truth.table) == 1:
+                mean, sd = count_moments(
+                    case, truth.table["size"].iloc[cell % len(truth.table)], mean, sd
+                )
             assert_near(case, *found.loc[place, ["mean", "sd"]], mean, sd)
 
 
@@ -373,7 +422,7 @@ def check_the_order_of_rows(case, fit, truth):
 
 
 def check_a_change_of_units(case, fit, truth):
-    length, size = 1.0 if case.lonlat else 1000.0, 0.001
+    length, size = 1.0 if case.lonlat else 1000.0, 1.0 if case.counts else 0.001
 
     def converted(report):
         columns = {name: length * report[name] for name in case.coords}
@@ -425,6 +474,7 @@ def test_every_verb_agrees_with_brute_force_and_with_itself(seed, tmp_path):
 
 def test_the_cases_put_every_two_features_together():
     drawn = drawn_axes()[:SMALL]
-    for first, second in itertools.combinations(AXES, 2):
+    every = AXES | {"counts": COUNTS}
+    for first, second in itertools.combinations(every, 2):
         met = {(str(axes[first]), str(axes[second])) for axes in drawn}
-        assert met == set(itertools.product(map(str, AXES[first]), map(str, AXES[second])))
+        assert met == set(itertools.product(map(str, every[first]), map(str, every[second])))

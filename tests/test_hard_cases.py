@@ -417,7 +417,7 @@ def test_an_interrupted_write_keeps_the_earlier_output(table, command, monkeypat
     ("damage", "message"),
     [
         (lambda text: text[: len(text) // 2], "truncated"),
-        (lambda text: text.replace('"format": 2', '"format": 99'), "newer cokrige"),
+        (lambda text: text.replace('"format": 3', '"format": 99'), "newer cokrige"),
         (lambda text: text.replace('"model"', '"modle"'), "damaged"),
     ],
 )

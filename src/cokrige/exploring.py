@@ -173,7 +173,18 @@ def _prepare(data: Observations, mean: Mean) -> Residuals:
             f"{listing(censored)}, and is usually too low. Fit by likelihood, which allows for "
             "them, and do not expect the model's curve to follow it."
         )
+    warn_of_counts(data)
     return residuals
+
+
+def warn_of_counts(data: Observations) -> None:
+    """Warn that a variogram of counts is only rough."""
+    if data.counts:
+        warn(
+            f"The empirical variogram of the counts in {listing(map(repr, data.counts))} is that "
+            "of rough guesses at their logs or logits. Its nugget holds the noise of counting, and "
+            "small counts lower its sill, so do not expect the model's curve to follow it."
+        )
 
 
 def check_anisotropy(data: Observations, *, mean: Mean = None) -> pd.DataFrame:

@@ -32,6 +32,7 @@ from cokrige.fitted.choice import (
     engine_neighbours,
     whole_matrix_engine,
 )
+from cokrige.fitted.counts import without_presence_nuggets
 from cokrige.fitted.estimation import METHODS, Estimation
 from cokrige.fitted.fit import Fit
 from cokrige.fitted.layering import in_time
@@ -204,6 +205,8 @@ def _check_method(method: str, data: Observations) -> None:
         )
     if method not in ("ml", "reml"):
         refuse_time(data, f"The method {method!r}", "Use the method 'ml' or 'reml'.")
+    if data.counts and method not in ("ml", "reml"):
+        raise InputError(f"The method {method!r} cannot take counts. Use 'ml' or 'reml'.")
     if data.sd and method == "least-squares":
         raise InputError("Least squares cannot take known errors. Use the method 'ml' or 'reml'.")
 
@@ -232,8 +235,9 @@ def _assess(outcome: _Outcome, options: Options) -> Estimation:
         )
     if predictor.pseudo is not None and not predictor.pseudo.converged:
         remarks.append(
-            "The censored values have not settled, so the results are rough. That happens where "
-            "they lie close together and there is next to no nugget: give the model one."
+            f"The {predictor.detrended.describe_indirect()} have not settled, so the results are "
+            "rough. That happens where they lie close together and there is next to no nugget: "
+            "give the model one."
         )
     if objective is not None:
         free = objective.free
@@ -288,7 +292,7 @@ def fit(
         data: The observations. Variables that the model does not name are ignored.
         method: `"ml"` or `"reml"` for any model. For an LCM also `"em"` (accelerated),
             `"plain-em"` (Zhang, 2007) or `"least-squares"` (Goulard & Voltz, 1992).
-            Only the first two take censored values.
+            Only the first two take censored values and counts.
         mean: None for an unknown constant plus the data's covariates (ordinary or universal
             cokriging), a number for a known mean (simple cokriging), or a list of covariates.
             A dictionary gives one of these for each variable.
@@ -328,9 +332,10 @@ def fit_with(model: Model, data: Observations, options: Options) -> Fit:
     model = in_time(model, data, options.mean)
     detrended = detrend(model, data, options.mean)
     _check_method(options.method, detrended.data)
+    model, changes = without_presence_nuggets(model, detrended.data)
     points = _grid_points(grid)
     models = [model.in_space(data.space).fix(point) for point in points]
-    diagnoses = _diagnoses(models[0], detrended)
+    diagnoses = changes + _diagnoses(models[0], detrended)
 
     job = partial(_estimate, detrended, options)
     best = None

@@ -46,7 +46,7 @@ def test_fit_prints_a_summary_and_saves_plain_json(capsys, folder):
     run(f"{FIT} --cross-validate")
     out, err = capsys.readouterr()
     saved = json.loads((folder / "new.json").read_text())
-    assert (saved["format"], saved["converged"]) == (2, True)
+    assert (saved["format"], saved["converged"]) == (3, True)
     assert f"{saved['loglik']:.3f}" in out and "RMSPE" in out
     assert "Read 104 values from 52 samples" in err
     assert list(cokrige.load("new.json").model.parameters) == [

@@ -79,8 +79,8 @@ def sample(
     stacked = detrended.stacked
     if stacked.indirect:
         raise InputError(
-            "Bayesian sampling cannot take censored values. Use cokrige.fit, with the method 'ml' "
-            "or 'reml'."
+            f"Bayesian sampling cannot take {detrended.describe_indirect()}. Use cokrige.fit, with "
+            "the method 'ml' or 'reml'."
         )
     model = model.in_space(stacked.space)
     free = FreeParameters(model, measure(detrended.stacked, model), start)

@@ -9,11 +9,13 @@ from cokrige.cli import models
 from cokrige.cli.options import (
     Parser,
     UsageError,
+    add_counted,
     add_list,
     add_pairs,
     add_quiet,
     add_reading,
     by_variable,
+    counted,
     neighbours,
     number,
     protect,
@@ -35,6 +37,7 @@ examples:
   cokrige fit gauges.csv --coords x y --vars rain --sqrt rain --floor rain 0 --out fit.json
   cokrige fit readings.csv --stations stations.csv --coords x y --time date --vars PM10 \\
       --covariates altitude --out fit.json
+  cokrige fit villages.csv --coords x y --vars positive --binomial positive tested --out fit.json
 """
 
 
@@ -96,6 +99,15 @@ def add_options(parser: Parser) -> None:
     add_pairs(values, "--logit", "TOTAL", "model A, between 0 and TOTAL, by its logit")
     add_pairs(values, "--floor", "VALUE", "A is censored at VALUE, and is never predicted lower")
     add_pairs(values, "--sd", "COLUMN", "the known standard error of each value of A")
+    add_counted(
+        values, "--count", "EXPOSURE", "A is a Poisson count, in an exposure of 1 or this column's"
+    )
+    add_counted(
+        values,
+        "--binomial",
+        "TRIALS",
+        "A is presence or absence, or successes in this column's trials",
+    )
 
     models.add_options(parser)
 
@@ -135,6 +147,8 @@ def _observations(options: argparse.Namespace) -> "cokrige.Observations":
         "logit": by_variable(options, "logit", number),
         "floor": by_variable(options, "floor", number),
         "sd": by_variable(options, "sd", str),
+        "count": counted(options, "count"),
+        "binomial": counted(options, "binomial"),
     }
     errors = measurements["sd"].values()
     table = cokrige.tables.read_table(

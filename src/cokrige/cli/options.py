@@ -101,6 +101,20 @@ def by_variable(options: argparse.Namespace, name: str, read: Callable[[str], An
     return values
 
 
+def add_counted(group: Any, name: str, size: str, help: str) -> None:
+    """Add an option that takes a variable and perhaps a column, and may be repeated."""
+    group.add_argument(name, nargs="+", action="append", default=[], metavar=("A", size), help=help)
+
+
+def counted(options: argparse.Namespace, name: str) -> dict[str, str | None]:
+    """Return an option of `add_counted` as a dictionary."""
+    given = getattr(options, name)
+    columns = {variable: rest[0] if rest else None for variable, *rest in given}
+    if len(columns) < len(given) or any(len(each) > 2 for each in given):
+        raise UsageError(f"--{name} takes a variable and at most one column. Repeat it for each.")
+    return columns
+
+
 def add_quiet(parser: Parser) -> None:
     """Add `--quiet`."""
     parser.add_argument("--quiet", action="store_true", help="show warnings but no progress")

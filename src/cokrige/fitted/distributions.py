@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 from scipy import special, stats
 
-from cokrige.observations.transforms import Log, Transform
+from cokrige.observations.transforms import Log, Logit, Transform
 from cokrige.support.arrays import Array, Mask
 
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(64)
@@ -107,14 +107,18 @@ class Predictive:
         return mean.reshape(self.mean.shape), sd.reshape(self.mean.shape)
 
     def _integrated(self, mean: Array, sd: Array, low: Array, high: Array, floor: Array) -> Array:
-        """Gauss-Legendre quadrature in standard units, either side of the kink at the floor."""
+        """Gauss-Legendre quadrature in standard units, split at a floor and at a logit's step."""
         peak = np.clip(0, low, high)
         reach = np.hypot(peak, _REACH)
         low = np.maximum(low, -reach)
         # The square of an exponential has most of its weight two sds up.
         high = np.minimum(high, reach + 2 * sd * isinstance(self.transform, Log))
         kink = np.clip(floor, low, high)
-        pieces = [(kink, high), (low, kink)] if (kink > low).any() else [(low, high)]
+        pieces = [(kink, high)]
+        if isinstance(self.transform, Logit) and (sd > 1).any():
+            step = np.clip(-mean / np.maximum(sd, 1e-300), kink, high)
+            pieces = [(kink, step), (step, high)]
+        pieces += [(low, kink)] if (kink > low).any() else []
         scores = np.hstack([(a + b) / 2 + (b - a) / 2 * _NODES for a, b in pieces])
         weights = np.hstack([(b - a) * _WEIGHTS for a, b in pieces])
         weights *= np.exp((peak**2 - scores**2) / 2)

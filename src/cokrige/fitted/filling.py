@@ -155,7 +155,7 @@ def with_given(
     A target that repeats a fitted sample in full is not added again, or it would count twice.
     """
     data = predictor.data.with_covariates(predictor.trend.covariates)
-    for column in (*given, *(data.sd[name] for name in given if name in data.sd)):
+    for column in (*given, *(column for name, column in data.companions if name in given)):
         if not tables.has_column(targets.table, column):
             raise InputError(f"To be given {column!r}, the sites need a column of that name.")
     sites = predictor.site_index.respelt(targets.sites)

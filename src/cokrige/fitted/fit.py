@@ -120,6 +120,7 @@ class Fit:
         """Cokrige. The variances include the error of any estimated mean.
 
         This is equation (16) of Cressie & Zammit-Mangion (2016) and (21)-(25) of Zhang (2007).
+        A counted variable is predicted as its rate for one unit of exposure, or its probability.
 
         Args:
             sites: Coordinates, a row for each site; or a DataFrame, a GeoDataFrame or a file with
@@ -154,7 +155,8 @@ class Fit:
 
         Returns:
             The coordinates, then `A_mean` and `A_sd` for each variable A, then any other columns.
-            Polygons keep their own columns and shapes in place of the coordinates.
+            Polygons keep their own columns and shapes in place of the coordinates. Regions with a
+            column of a count's exposures or trials also get its expected total, `A_total`.
         """
         request = Request.checked(
             self._predictor,
@@ -191,7 +193,8 @@ class Fit:
 
         A measured value comes back as it is, with a standard deviation of 0. A gap is predicted
         from everything, its own sample's other values and their shared nugget included. A censored
-        cell gets its distribution on the right side of its limit.
+        cell gets its distribution on the right side of its limit. A count gets its sample's own
+        rate or probability, given that count and all else.
 
         Returns:
             A row for each sample, in the order and with the index of `data.frame`.
@@ -226,6 +229,9 @@ class Fit:
         neighbours draws with as many. No draw is below a floor. Each draw first makes up the
         censored values, within their limits. A draw is a new sample, so at a censored site it can
         pass the limit by its measurement error or its covariates.
+
+        A counted variable is drawn as a count, for the exposure or the trials in the sites' column
+        of that name. With the target `"field"` it is drawn as a rate or a probability.
 
         Returns:
             A row for each draw and site, with the columns `draw`, the coordinates and the

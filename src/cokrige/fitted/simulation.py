@@ -16,7 +16,8 @@ from cokrige.core.samples.spaces import Space, as_sites
 from cokrige.errors import InputError, warn
 from cokrige.fitted.choice import Neighbours, engine_neighbours, neighbours_for
 from cokrige.fitted.columns import joined
-from cokrige.fitted.indirect_draws import draw_through_indirect
+from cokrige.fitted.counts import draw_counts
+from cokrige.fitted.indirect_draws import cut_off, draw_through_indirect
 from cokrige.fitted.predictor import Predictor, chosen_variables, target_covariance
 from cokrige.fitted.sites import Targets
 from cokrige.large.neighbours.draws import draw_alone
@@ -80,22 +81,29 @@ def simulate_given(
     if predictor.data.time is not None:  # Draws through time are exact at any length.
         engine_neighbours(predictor.stacked, predictor.covariance, neighbours)
     elif neighbours != "auto" or predictor.neighbours is None:
-        # The Y behind the indirect values are drawn jointly too, before the targets.
-        largest = max(size, len(predictor.detrended.stacked.indirect_positions))
+        # The Y behind the censored values are drawn jointly too, before the targets.
+        largest = max(size, int(cut_off(predictor).sum()))
         count = _neighbours(neighbours, largest, predictor.covariance)
         if count != predictor.neighbours:
             predictor = dataclasses.replace(predictor, neighbours=count)
     points = predictor.points_at(targets.sites, variables, targets.covariates)
     design, offset = predictor.mean_terms(points, targets.covariates)
     wanted = target_covariance(predictor.covariance, target)
-    if predictor.pseudo is None:
+    if not cut_off(predictor).any():
         drawn = predictor.kriging.simulate(points, design, wanted, draws, rng)
     else:
         drawn = draw_through_indirect(predictor, points, design, wanted, draws, rng)
     drawn += offset[:, None]
     values = np.full((len(variables), len(targets.usable), draws), np.nan)
+    counts = predictor.data.counts
     for number, own in enumerate(drawn.reshape(len(variables), -1, draws)):
-        values[number, targets.usable] = scales[variables[number]].inverse(own)
+        name = variables[number]
+        values[number, targets.usable] = scales[name].inverse(own)
+        if name in counts and target == "measurement" and not scales[name].plain:
+            rates, (of_counts,) = values[number, targets.usable], rng.spawn(1)
+            values[number, targets.usable] = draw_counts(
+                name, counts[name], targets, rates, of_counts
+            )
     table = _long(targets.coordinates, variables, values)
     copy_place(targets.coordinates, table)
     return table

@@ -15,6 +15,7 @@ from cokrige.fitted import kinds
 from cokrige.fitted.estimation import METHODS, Estimation
 from cokrige.fitted.predictor import Predictor, condition
 from cokrige.observations import Observations
+from cokrige.observations.counts import choose_counts
 from cokrige.observations.matching import detrend
 from cokrige.observations.measurements import ABOVE, BELOW, choose_transform
 from cokrige.observations.transforms import Logit, Sqrt
@@ -30,6 +31,8 @@ _LATER_KEYS: dict[str, Any] = {
     "sd": {},
     "below": {},
     "above": {},
+    "count": {},
+    "binomial": {},
     "time": None,
 }
 """The keys of `data` that format 1 lacks, each with what its absence means."""
@@ -62,7 +65,8 @@ def _rows_where(data: Observations, side: int) -> dict[str, list[int]]:
 def write(predictor: Predictor, estimation: Estimation, path: str | PathLike[str]) -> None:
     """Save a fit. An earlier file is replaced only by a complete one."""
     data = predictor.data
-    index, transforms = data.frame.index, data.transforms.items()
+    index, counts = data.frame.index, data.counts.items()
+    transforms = [pair for pair in data.transforms.items() if pair[0] not in data.counts]
     content = {
         "format": FORMAT,
         "loglik": estimation.loglik,
@@ -88,6 +92,8 @@ def write(predictor: Predictor, estimation: Estimation, path: str | PathLike[str
             "logit": {name: each.total for name, each in transforms if isinstance(each, Logit)},
             "floor": {name: each.floor for name, each in transforms if np.isfinite(each.floor)},
             "sd": data.sd,
+            "count": {name: each.column for name, each in counts if not each.binomial},
+            "binomial": {name: each.column for name, each in counts if each.binomial},
             "below": _rows_where(data, BELOW),
             "above": _rows_where(data, ABOVE),
             "time": data.clock and dataclasses.asdict(data.clock),
@@ -122,13 +128,17 @@ def _observations(stored: dict[str, Any]) -> Observations:
                 raise InputError(f"The rows in {key!r} count from 0.")
             censoring[rows, variables.index(name)] = side
     options = [stored[key] for key in ("log", "sqrt", "logit", "floor")]
+    counts = choose_counts(stored["count"], stored["binomial"])
+    transforms = {name: choose_transform(name, *options) for name in variables}
+    transforms |= {name: counted.link for name, counted in counts.items()}
     return Observations.from_cleaned(
         frame,
         censoring,
         coords=tuple(stored["coords"]),
         variables=variables,
         covariates=tuple(stored["covariates"]),
-        transforms={name: choose_transform(name, *options) for name in variables},
+        transforms=transforms,
+        counts=counts,
         sd=dict(stored["sd"]),
         lonlat=bool(stored["lonlat"]),
         crs=stored["crs"],

@@ -14,7 +14,7 @@ from cokrige.fitted.averages.regions import Offsets, Regions
 from cokrige.fitted.averages.results import OverRegions, Rasters
 from cokrige.fitted.predictor import Predictor
 from cokrige.fitted.questions import AtSites, Question
-from cokrige.fitted.sites import Sites, Targets, is_polygons, read_sites
+from cokrige.fitted.sites import Sites, is_polygons, read_sites
 from cokrige.observations.repeats import group_rows
 from cokrige.observations.times import PERIODS, period_starts, steady_covariates, steps_between
 from cokrige.stations.factor import layered
@@ -156,9 +156,11 @@ def _over_periods(
         copy_place(targets.coordinates, shown)
     write_notes(shown, time=clock.column)
     coordinates = shown if polygons is None else pd.DataFrame(index=shown.index)
+    # A row's own columns, such as an exposure, do not stand for a whole period.
+    own = targets.table.iloc[rows[first], : None if over is None else 0]
     return OverPeriods(
         question.request,
-        Targets(coordinates, usable, *targets[2:]),
+        targets._replace(coordinates=coordinates, usable=usable, table=own),
         regions.take(examples),
         rasters,
         None if polygons is None else shown,

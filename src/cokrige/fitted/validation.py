@@ -27,9 +27,12 @@ class CrossValidation:
             prediction error `RMSPE`, the continuous ranked probability score `CRPS`, the mean
             error `MPE` (observed minus predicted), `MSPE`, and the `coverage` of 95% intervals.
             With censored values, values and predictions alike are clipped to the limit first.
+            A count is scored as a count, and has a `log_score` too: the mean of minus the log of
+            its predicted probability. For presence or absence, `CRPS` is the Brier score.
         predictions: For each value its `row` in the data, its coordinates and any time, its
             `variable`, the `observed` value, and the `mean` and `sd` predicted without it. If any
-            value is censored, `censored` is -1 or 1 where `observed` is only a limit.
+            value is censored, `censored` is -1 or 1 where `observed` is only a limit. A count
+            has `p_below` and `p_up_to`, the predicted chances of less than it and of no more.
         labels: The name of each variable's transform, such as `"log"`.
     """
 
@@ -58,10 +61,10 @@ def _labels(predictor: Predictor, by: str, blocks: int) -> Index:
     return group_rows(np.minimum(np.floor(shares * blocks), blocks - 1))[samples]
 
 
-def _predicted(
+def predict_left_out(
     predictor: Predictor, estimation: Estimation, by: str, blocks: int
 ) -> tuple[Array, Array]:
-    """Return what `Predictor.held_out` does."""
+    """Return the mean and the variance of the Y behind each value, when it is left out."""
     if choose("kind of cross-validation", by, ("site", "value", "block", "future")) == "future":
         if not isinstance(predictor.factor, KalmanFactor):
             raise InputError("Only observations with a `time` have a future to leave out.")
@@ -76,24 +79,24 @@ def cross_validate(
     predictor: Predictor, estimation: Estimation, by: str, blocks: int
 ) -> CrossValidation:
     """Predict each group of values from the rest: see `Fit.cross_validate`."""
-    data, (mean, variance) = predictor.data, _predicted(predictor, estimation, by, blocks)
+    data, (mean, variance) = predictor.data, predict_left_out(predictor, estimation, by, blocks)
     column, sample = np.nonzero(np.isfinite(data.values.T))
-    observed, censoring = data.values[sample, column], data.censoring[sample, column]
-    sd, sound = np.sqrt(variance), np.isfinite(mean)
-    table = {}
+    censoring, sound = data.censoring[sample, column], np.isfinite(mean)
+    table, parts = {}, []
     for name, likelihood in predictor.detrended.likelihoods.items():
         positions = predictor.detrended.positions[name]
         if not (scored := sound[positions]).any():
             raise InputError(f"With a {by} left out, the mean of {name!r} cannot be estimated.")
         own = positions[scored]
-        table[name] = likelihood.take(scored).score(mean[own], variance[own]).averaged()
+        table[name] = likelihood.take(scored).averaged_scores(mean[own], variance[own])
+        parts.append(pd.DataFrame(likelihood.predictions(mean[positions], variance[positions])))
     if not sound.all() and by != "future":  # The first time never has a past.
         warn(
             f"{(~sound).sum()} values are not scored: without them, a coefficient of the mean "
             "cannot be estimated."
         )
-    ours = {"variable": np.array(data.variables)[column], "observed": observed}
-    ours |= {"mean": mean, "sd": sd}
+    ours = {"variable": np.array(data.variables)[column]}
+    ours |= {str(key): own.to_numpy() for key, own in pd.concat(parts).items()}
     if censoring.any():
         ours["censored"] = censoring
     coordinates = list(zip(data.coords, data.sites[sample].T, strict=True))
@@ -103,4 +106,5 @@ def cross_validate(
     places = [(name + "_" * (name in {"row", *ours}), values) for name, values in coordinates]
     predictions = joined([("row", list(data.frame.index[sample])), *places, *ours.items()])
     scales = {name: transform.label for name, transform in data.transforms.items()}
+    scales |= dict.fromkeys(data.counts, "")
     return CrossValidation(pd.DataFrame(table).T.rename_axis("variable"), predictions, scales)

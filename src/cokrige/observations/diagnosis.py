@@ -99,10 +99,17 @@ def censored_classes(data: Observations, mean: Mapping[str, float | Sequence[str
 
 
 def heaped_zeros(data: Observations) -> list[str]:
-    """Remark on each amount that is often exactly zero, which no Gaussian variable is."""
+    """Remark on amounts that are often exactly zero, and on columns of zeros and ones."""
     remarks = []
     for name, transform in data.transforms.items():
+        if name in data.counts:
+            continue
         values = data.frame[name].dropna()
+        if set(values.unique()) == {0, 1}:
+            remarks.append(
+                f"{name!r} holds only zeros and ones. Fitted as continuous, its predictions can "
+                "fall below 0 or above 1. If it is presence or absence, name it in `binomial`."
+            )
         share = (values == 0).mean()
         is_amount = values.min() == 0 and values.nunique() > 10
         if is_amount and share >= _HEAP and transform.floor < 0:
@@ -110,6 +117,8 @@ def heaped_zeros(data: Observations) -> list[str]:
                 f"{share:.0%} of the values of {name!r} are 0 and none is less. A Gaussian model "
                 "takes those for ordinary values, so it understates the variance and ignores the "
                 "bound. Give it a `floor` of 0, and perhaps `sqrt`."
+                + " If it is counted, name it in `count`."
+                * bool((values % 1 == 0).all())
             )
     return remarks
 

@@ -26,7 +26,9 @@ _FEWEST = 10
 
 def check_data(data: "Observations") -> None:
     """Warn of values, covariates and sites that are so unlike the rest as to be suspect."""
-    for name, values in data.uncensored.items():
+    for name, values in data.uncensored.drop(
+        columns=list(data.counts)
+    ).items():  # Counts are skewed.
         check_variable(data.frame, str(name), values.to_numpy(), data.transforms[str(name)])
     for name in data.covariates:
         if name not in (*data.keys, *data.factors):

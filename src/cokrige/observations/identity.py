@@ -46,8 +46,8 @@ def repeated_samples(data: Observations, frame: pd.DataFrame, censoring: Index) 
         censoring: As for `data`, with a row for each row of `frame`.
     """
     both = pd.concat([data.frame.astype(dict.fromkeys(data.factors, object)), frame])
-    # A known error says nothing where there is no value.
-    errors = [both[column].where(both[name].notna()) for name, column in data.sd.items()]
+    # A known error, or an exposure, says nothing where there is no value.
+    errors = [both[column].where(both[name].notna()) for name, column in data.companions]
     sides = np.concatenate([data.censoring, censoring]).T
     sites = data.space.canonical(both[list(data.coords)].to_numpy(float)).T
     others = (

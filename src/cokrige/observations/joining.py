@@ -47,7 +47,7 @@ def joined(data: "Observations", site: Index) -> tuple[pd.DataFrame, Index]:
     """Move rows with the same number to one site, and merge those that make one sample.
 
     Rows merge if they have no variable in common, and agree in each column that serves several
-    variables: the time, the covariates, and a shared column of errors.
+    variables: the time, the covariates, and a shared column of errors or of exposures.
 
     Returns:
         The new `frame` and `censoring`.
@@ -56,8 +56,8 @@ def joined(data: "Observations", site: Index) -> tuple[pd.DataFrame, Index]:
     frame[list(data.coords)] = data.sites[repeats.first_rows(site)]
     measured = frame[list(data.variables)].notna()
     common = list(data.covariates)
-    for column in set(data.sd.values()):
-        users = [name for name, own in data.sd.items() if own == column]
+    for column in {column for _, column in data.companions}:
+        users = [name for name, own in data.companions if own == column]
         frame[column] = frame[column].where(measured[users].any(axis=1).to_numpy())
         if len(users) > 1:
             common.append(column)

@@ -26,7 +26,7 @@ def detrend(model: Model, data: Observations, mean: Mean = None) -> Detrended:
         data = data.subset(variables=model.observed)
     model.indices(model.observed)  # Some variables have no value at a point.
     for name, nugget in zip(model.observed, _fixed_nuggets(model), strict=True):
-        if nugget == 0:
+        if nugget == 0 and name not in data.counts:
             _refuse_replicates(data, name)
     return Detrended(data, model.variables, mean)
 

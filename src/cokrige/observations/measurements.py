@@ -107,8 +107,7 @@ def _censor_ends(table: pd.DataFrame, name: str, total: float, measured: Measure
     if not len(inside) and np.isfinite(values).any():
         raise InputError(
             f"Every value of {name!r} is 0 or {total:g}, and those have no logit. For presence and "
-            "absence, leave `logit` out: the map of the plain values then estimates the chance, "
-            "though it may stray a little past its bounds."
+            "absence, name it in `binomial` in place of `logit`."
         )
     for end, side in ((0.0, BELOW), (total, ABOVE)):
         if not (at_end := values == end).any():

@@ -30,7 +30,8 @@ def original_rows(data: "Observations", table: pd.DataFrame) -> Mask:
         return np.ones(len(frame), dtype=bool)
     results = np.full(exact.shape, np.nan)
     for number, name in enumerate(data.variables):
-        errors = frame[data.sd[name]] if name in data.sd else np.zeros(len(frame))
+        column = dict(data.companions).get(name)
+        errors = frame[column] if column else np.zeros(len(frame))
         kind = group_numbers(frame[name], data.censoring[:, number], errors)
         results[:, number] = np.where(frame[name].notna(), kind, np.nan)
     return _without_copies(frame, occasion, results, exact, unused)

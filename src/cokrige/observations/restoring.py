@@ -7,6 +7,7 @@ import pandas as pd
 
 from cokrige import tables
 from cokrige.errors import InputError
+from cokrige.observations.counts import read_counts
 from cokrige.observations.measurements import Measurements, read_errors, within_bounds
 from cokrige.support.arrays import Index
 
@@ -25,6 +26,11 @@ def checked_again(
         if (absent := frame[name].isna()).any():
             raise InputError(f"{name!r} is missing in {tables.name_rows(frame, absent)}.")
     for number, name in enumerate(data.variables):
+        if name in data.counts:
+            if censoring[:, number].any():
+                raise InputError(f"The counts of {name!r} cannot be censored.")
+            frame = frame.assign(**read_counts(frame, name, data.counts[name]))
+            continue
         stored = Measurements(frame[name].to_numpy(), censoring[:, number])
         if (bare := np.isnan(stored.values) & (stored.censoring != 0)).any():
             raise InputError(f"{name!r} has no limit in {tables.name_rows(frame, bare)}.")

@@ -16,6 +16,7 @@ from cokrige.core.samples.remote import remote_sites
 from cokrige.core.samples.spaces import Space, as_sites
 from cokrige.errors import InputError, choose
 from cokrige.observations import cleaning, doubts, joining, repeats, replicates
+from cokrige.observations.counts import as_sizes, check_informative, choose_counts, read_counts
 from cokrige.observations.measurements import (
     Measurements,
     choose_transform,
@@ -66,6 +67,10 @@ class Observations:
             censored there, and no prediction or draw is lower.
         sd: By variable, the column of its values' known standard errors, in its own units. They
             add to the nugget.
+        count: Poisson variables, each with the column of its exposure or with None for an
+            exposure of 1, such as `{"cases": "population"}`. The log of the rate is modelled.
+        binomial: Numbers of successes, each with the column of its trials or with None for
+            presence or absence. The logit of the probability is modelled.
         lonlat: Whether the coordinates are longitude and latitude in degrees. Distances and
             ranges are then chords in km. By default, a geographic `crs` decides it.
         missing: Codes, such as -9999, that mean "not measured".
@@ -85,6 +90,7 @@ class Observations:
         clock: How the times are written, or None if there are none.
         censoring: By sample and variable, -1 for a value below its limit, 1 above, and else 0.
         transforms: Each variable's scale, with its `label`, `forward` and `inverse`.
+        counts: For each counted variable, whether it is `binomial`, and the `column` of its sizes.
         space: Where the sites lie.
 
     Examples:
@@ -110,6 +116,8 @@ class Observations:
         logit: Mapping[str, float] | None = None,
         floor: Mapping[str, float] | None = None,
         sd: Mapping[str, str] | None = None,
+        count: Mapping[str, str | None] | Names | None = None,
+        binomial: Mapping[str, str | None] | Names | None = None,
         lonlat: bool | None = None,
         missing: Sequence[float | str] = (),
         crs: str | None = None,
@@ -119,8 +127,10 @@ class Observations:
     ) -> None:
         missing = [missing] if isinstance(missing, str | int | float) else list(missing)
         errors = tuple(sd.values()) if isinstance(sd, Mapping) else ()
+        count, binomial = as_sizes("count", count), as_sizes("binomial", binomial)
+        sizes = tuple(dict.fromkeys(filter(None, [*count.values(), *binomial.values()])))
         named = as_names(covariates) + as_names(factors)
-        in_use = None if variables is None else as_names(variables) + named + errors
+        in_use = None if variables is None else as_names(variables) + named + errors + sizes
         joining_files = {"variables": in_use, "time": time, "date_order": date_order}
         table = _as_table(table, missing=missing, coords=coords, crs=crs, **joining_files)
         located = tables.locate(table, coords, crs=crs, lonlat=lonlat, missing=missing)
@@ -137,7 +147,8 @@ class Observations:
             hint_at_time(table, self.coords, self.covariates)
         else:
             self.clock = Clock.of(table, time, date_order, missing)
-        self.variables = _variables(table, variables, self.keys + self.covariates + errors)
+        taken = self.keys + self.covariates + errors + sizes
+        self.variables = _variables(table, variables, taken)
 
         def by_variable(option: str, given: Any) -> dict[str, Any]:
             return cleaning.by_variable(option, given, table, self.variables)
@@ -149,10 +160,14 @@ class Observations:
         self.transforms: dict[str, Transform] = {
             name: choose_transform(name, logged, rooted, totals, floors) for name in self.variables
         }
+        continuous = {*self.sd, *(name for name, each in self.transforms.items() if not each.plain)}
+        count, binomial = by_variable("count", count), by_variable("binomial", binomial)
+        self.counts = choose_counts(count, binomial, continuous)
+        self.transforms |= {name: each.link for name, each in self.counts.items()}
 
         # A coordinate may also be a covariate: that is a linear trend.
         for roles in (self.keys, self.covariates, tuple(set(self.sd.values()))):
-            cleaning.check_distinct(table, roles + self.variables)
+            cleaning.check_distinct(table, roles + sizes + self.variables)
         self._read(table, as_names(factors), missing)
         self._check()
         doubts.check_data(self)
@@ -192,10 +207,10 @@ class Observations:
         """Read new values of some variables by these data's rules, and warn of suspect ones.
 
         Returns:
-            Their columns with those of their known errors, and a `censoring` for all variables.
+            Their columns with those of their `companions`, and a `censoring` for all variables.
         """
         columns, censoring = self._read_columns(table, variables, missing)
-        for name in variables:
+        for name in (name for name in variables if name not in self.counts):
             new = Measurements(columns[name], censoring[:, self.variables.index(name)]).exact
             fitted = self.uncensored[name].to_numpy()
             doubts.check_given(table, name, new, fitted, self.transforms[name])
@@ -204,9 +219,12 @@ class Observations:
     def _read_columns(
         self, table: pd.DataFrame, variables: Sequence[str], missing: Sequence[float | str]
     ) -> tuple[dict[str, Array], Index]:
-        columns = {}
+        columns: dict[str, Array] = {}
         censoring = np.zeros((len(table), len(self.variables)), dtype=np.int8)
         for name in variables:
+            if name in self.counts:
+                columns |= read_counts(table, name, self.counts[name], missing)
+                continue
             measured = read_measurements(table, name, self.transforms[name], missing)
             columns[name] = measured.values
             censoring[:, self.variables.index(name)] = measured.censoring
@@ -229,6 +247,8 @@ class Observations:
         for name, own, sides in zip(self.variables, measured.T, self.censoring.T, strict=True):
             if not own.any():
                 raise InputError(f"The column {name!r} has no usable values.")
+            if name in self.counts:
+                check_informative(name, self.counts[name].likelihood(self.frame, name))
             if sides[own].all():
                 raise InputError(
                     f"Every value of {name!r} is censored, so nothing tells how much it varies. "
@@ -286,7 +306,8 @@ class Observations:
         vars(new).update(changes)
         new.transforms = {name: self.transforms[name] for name in new.variables}
         new.sd = {name: column for name, column in self.sd.items() if name in new.variables}
-        used = (*new.keys, *new.variables, *new.sd.values(), *new.covariates)
+        new.counts = {name: each for name, each in self.counts.items() if name in new.variables}
+        used = (*new.keys, *new.variables, *(c for _, c in new.companions), *new.covariates)
         new.frame = cleaning.with_classes(frame[list(dict.fromkeys(used))], new.covariates)
         new.censoring = censoring
         new._check()
@@ -334,7 +355,19 @@ class Observations:
     @property
     def log(self) -> tuple[str, ...]:
         """The variables that are modelled by their logarithm."""
-        return tuple(name for name, each in self.transforms.items() if each.label == "log")
+        logged = (name for name, each in self.transforms.items() if each.label == "log")
+        return tuple(name for name in logged if name not in self.counts)
+
+    @property
+    def companions(self) -> list[tuple[str, str]]:
+        """Each variable with the column of its known errors, exposures or numbers of trials."""
+        sizes = [(name, each.column) for name, each in self.counts.items() if each.column]
+        return [*self.sd.items(), *sizes]
+
+    def as_predicted(self, name: str) -> Array:
+        """Return a variable in the units of its predictions: a count is divided by its size."""
+        values = self.frame[name].to_numpy(float)
+        return values / self.counts[name].sizes(self.frame) if name in self.counts else values
 
     @property
     def factors(self) -> list[str]:
@@ -370,10 +403,16 @@ class Observations:
 
     @cached_property
     def values(self) -> Array:
-        """The values on their modelled scales, by sample and variable. NaN is not measured."""
+        """The values on their modelled scales, by sample and variable. NaN is not measured.
+
+        A count has no value on that scale, so a rough guess stands in for it.
+        """
         values = np.array(self.frame[list(self.variables)], dtype=float)
-        for column, transform in enumerate(self.transforms.values()):
-            values[:, column] = transform.forward(values[:, column])
+        for own, name in zip(values.T, self.variables, strict=True):
+            if name in self.counts:
+                own[np.isfinite(own)] = self.counts[name].likelihood(self.frame, name).stand_ins
+            else:
+                own[:] = self.transforms[name].forward(own)
         return values
 
     @cached_property
@@ -396,7 +435,10 @@ class Observations:
                 notes.append(f"floor {transform.floor:g}")
             if name in self.sd:
                 notes.append(f"errors in {self.sd[name]}")
-            count = f"{transform.label} {name} {self.frame[name].count():,}".lstrip(" ")
+            label = transform.label
+            if name in self.counts:
+                label, notes = "", [self.counts[name].describe()]
+            count = f"{label} {name} {self.frame[name].count():,}".lstrip(" ")
             parts.append(f"{count} ({', '.join(notes)})" if notes else count)
         return ", ".join(parts)
 

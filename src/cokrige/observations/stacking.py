@@ -4,10 +4,12 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from cokrige.core.samples.counts import Counts
 from cokrige.core.samples.likelihoods import Censored, Likelihood
 from cokrige.core.samples.points import Points
 from cokrige.core.samples.vector import DataVector, Indirect
 from cokrige.errors import InputError
+from cokrige.observations.counts import check_mean_is_finite
 from cokrige.observations.samples import Observations
 from cokrige.observations.trend import Mean, Trend
 from cokrige.support.arrays import Array
@@ -18,6 +20,8 @@ _MOST_DESIGN = 200_000_000
 
 def likelihood_of(data: Observations, name: str) -> Likelihood:
     """Return the likelihood of a variable's values, in the order of their samples."""
+    if name in data.counts:
+        return data.counts[name].likelihood(data.frame, name)
     column = data.variables.index(name)
     measured = np.isfinite(data.values[:, column])
     values, noise = data.values[measured, column], data.error_variances[measured, column]
@@ -65,6 +69,9 @@ class Detrended:
         # One variable at a time, so that a large variable's rounding cannot swamp a small one.
         for name, rows in self.positions.items():
             terms = [label[0] == name for label in self.trend.labels]
+            if isinstance(counts := self.likelihoods[name], Counts):
+                names = [term for variable, term in self.trend.labels if variable == name]
+                check_mean_is_finite(name, counts, design[rows][:, terms], names)
             self.baseline[terms] = np.linalg.lstsq(design[rows][:, terms], values[rows])[0]
         fitted = design @ self.baseline
 
@@ -86,6 +93,11 @@ class Detrended:
                 raise InputError(
                     f"{name!r} has {count} values, too few for the {terms} terms of its mean."
                 )
+
+    def describe_indirect(self) -> str:
+        """Name the kinds of value that are not Gaussian, if there are any."""
+        kinds = {"censored values": self.data.censoring.any(), "counts": self.data.counts}
+        return " or ".join(kind for kind, present in kinds.items() if present)
 
     @property
     def residuals(self) -> Array:

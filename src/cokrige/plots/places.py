@@ -35,7 +35,7 @@ def data(data: Observations, variables: Names | None = None) -> "Figure":
     """Draw each variable at its sites, in its own units. A logged variable gets a log scale.
 
     A censored value is an open triangle, which points down if the value is below its limit. With
-    a `time`, each station shows its mean.
+    a `time`, each station shows its mean. A count is divided by its exposure or its trials.
 
     Args:
         data: The observations.
@@ -43,18 +43,18 @@ def data(data: Observations, variables: Names | None = None) -> "Figure":
     """
     require(data, Observations, "Observations")
     names, space = shown(variables, data.variables), data.space
-    stations = None if data.time is None else data.frame[names].groupby(data.site_ids)
     sites = space.unwrap(data.sites, data.sites)
     columns = 1 if space.dimension == 1 else min(len(names), 2 if len(names) <= 4 else 3)
     figure, grid = _panels(-(-len(names) // columns), columns, sites, space)
     for axes, name in zip(grid.flat, names, strict=False):
-        values = data.frame[name].to_numpy()
+        values = data.as_predicted(name)
         censoring = data.censoring[:, data.variables.index(name)]
         count, censored = np.isfinite(values).sum(), np.count_nonzero(censoring)
         known = np.isfinite(values) & (censoring == 0)
         note = f",\n{censored:,} censored" if censored else ""
-        if stations is not None:
-            values, censoring = stations[name].transform("mean").to_numpy(), 0 * censoring
+        if data.time is not None:
+            stations = pd.Series(values).groupby(data.site_ids)
+            values, censoring = stations.transform("mean").to_numpy(), 0 * censoring
             known = np.isfinite(values) & ~pd.Series(data.site_ids).duplicated().to_numpy()
             note += ",\nthe mean at each station"
         scale = "log" if name in data.log else "linear"
@@ -66,7 +66,9 @@ def data(data: Observations, variables: Names | None = None) -> "Figure":
         else:
             _paint(axes, sites[known], values[known], space, "viridis", scale)
             mark_censored(axes, sites, censoring, dot_size(count))
-        label(axes, title=f"{short(name)} ({count:,} values{note})")
+        size = data.counts[name].column if name in data.counts else None
+        title = f"{short(name)} / {short(size)}" if size else short(name)
+        label(axes, title=f"{title} ({count:,} values{note})")
     _finish(grid, len(names), data.coords)
     explain_censored(figure)
     return figure
@@ -247,7 +249,7 @@ def _plain_ticks(axis: Any, scale: str) -> None:
 
 def _mark(left: Any, right: Any, data: Observations, name: str, space: Space) -> None:
     """Show where a variable was measured, which explains its standard error."""
-    values = data.frame[name].to_numpy()
+    values = data.as_predicted(name)
     known = np.isfinite(values)
     if data.time is not None:
         if space.dimension == 1:

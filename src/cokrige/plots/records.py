@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 
 from cokrige.core.samples.spaces import as_sites
 from cokrige.errors import InputError
+from cokrige.exploring import warn_of_counts
 from cokrige.fitted.fit import Fit
 from cokrige.observations import Names, Observations
 from cokrige.observations.stacking import Detrended
@@ -101,7 +102,7 @@ def series(
         low, mean, high = (result[f"{name}_{each}"] for each in ("lower", "mean", "upper"))
         band = axes.fill_between(along(when), low, high, color=COLOURS[0], alpha=0.25, linewidth=0)
         (line,) = axes.plot(along(when), mean, color=COLOURS[0], linewidth=0.9)
-        points = np.column_stack([along(rows[clock.column]), rows[name]])
+        points = np.column_stack([along(rows[clock.column]), data.as_predicted(name)[rows.index]])
         censoring = data.censoring[rows.index, data.variables.index(name)]
         dots = axes.scatter(*points[censoring == 0].T, 4, "black", zorder=3, linewidths=0)
         mark_censored(axes, points, censoring, 14)
@@ -139,6 +140,7 @@ def variograms_in_time(
     names, clock = shown(variables, data.variables), _clock(data)
     check_limit(len(lags), MOST_SHOWN, "lags in a figure")
     steps = np.array([check_count("A lag", lag, 0) for lag in lags])
+    warn_of_counts(data)
     known = fit.model.variables if fit else data.variables
     detrended = Detrended(data, known, fit.mean if fit else None)
     covariance = layered(fit.model.covariance_in(data.space)) if fit else None

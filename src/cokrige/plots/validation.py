@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 from scipy import special
 
+from cokrige.core.samples.counts import share_inside
 from cokrige.fitted.validation import CrossValidation
 from cokrige.observations import Names
 from cokrige.plots.panels import (
@@ -34,7 +35,8 @@ def calibration(validation: CrossValidation, variables: Names | None = None) -> 
 
     Values are on the modelled scale. In the last panel, a curve below the diagonal means that
     the intervals are too narrow. A censored value is a triangle at its limit, and counts towards
-    the coverage by its chance of being inside the interval.
+    the coverage by its chance of being inside the interval. A count is shown as a count, and
+    counts by the share of its probability that is inside.
 
     Args:
         validation: What `Fit.cross_validate` returns.
@@ -58,6 +60,9 @@ def calibration(validation: CrossValidation, variables: Names | None = None) -> 
         label(axes, title=title, xlabel="Predicted", ylabel="Observed")
         errors = ((own["observed"] - own["mean"]) / own["sd"]).to_numpy()
         actual = 100 * _covered(errors, side, stated / 100) / max(len(own), 1)
+        if "p_below" in own and own["p_below"].notna().any():
+            below, up_to = own[["p_below", "p_up_to"]].to_numpy().T
+            actual = np.array([100 * share_inside(below, up_to, p).mean() for p in stated / 100])
         lines += coverage.plot(stated, actual, color=colour, linestyle=dashes)
     label(coverage, title="Coverage of intervals", xlabel="Stated (%)", ylabel="Actual (%)")
     legend(coverage, lines, [short(name) for name in names], loc="best")

@@ -197,6 +197,11 @@ def study_pair(
         simulations: The number of surveys that the test for a shift simulates.
     """
     refuse_time(data, "The study of a pair", "Study one time's values, or the stations' means.")
+    if data.counts:
+        raise InputError(
+            "The study of a pair cannot take counts, since its test simulates Gaussian surveys. "
+            "Fit its models with `fit`, and set them side by side with `compare`."
+        )
     if len(data.variables) != 2:
         raise InputError(f"Name two variables to study as a pair, not {len(data.variables)}.")
     simulations = check_count("simulations", simulations, _FEWEST_SIMULATIONS)

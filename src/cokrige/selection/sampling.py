@@ -17,6 +17,8 @@ _SCATTERED_SHARE = 0.25
 
 def is_small(data: Observations) -> bool:
     """Whether some variable has so few measured values that shrinkage is worth its cost."""
+    if data.counts:  # The penalty was set for Gaussian values, each of which tells more.
+        return False
     fewest = (np.isfinite(data.values) & (data.censoring == 0)).sum(axis=0).min()
     matters = len(data.variables) + LOST_SAMPLES > _LEAST_WIDENING * fewest
     return bool(matters and len(data.frame) <= _MOST_SAMPLES_SHRUNK)

@@ -8,7 +8,7 @@ from cokrige.core.estimators.scales import measure
 from cokrige.core.estimators.scan import ShiftMap, ShiftScan
 from cokrige.core.models.base import Model
 from cokrige.core.models.conditional import Conditional
-from cokrige.errors import InputError, choose
+from cokrige.errors import InputError, choose, warn
 from cokrige.fitted.fit import Fit
 from cokrige.fitted.simulation import simulate
 from cokrige.observations import Observations
@@ -38,6 +38,11 @@ def shift_map(source: Observations | Fit, parent: str, child: str) -> ShiftMap:
     names = [choose("variable", name, data.variables) for name in (parent, child)]
     if parent == child:
         raise InputError(f"A shift is between two variables, and {parent!r} is named twice.")
+    if set(names) & set(data.counts):
+        warn(
+            "The map of shifts takes rough guesses at the logs or logits of counts for Gaussian "
+            "values, so its evidence is rough too. Fit a shifted model to test a shift."
+        )
     if isinstance(source, Fit):
         model, detrended = source.model, detrend(source.model, data, source.mean)
     else:

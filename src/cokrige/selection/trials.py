@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from cokrige.core.estimators.scales import measure
 from cokrige.core.models.base import Model
@@ -13,10 +14,10 @@ from cokrige.core.samples.likelihoods import ABOVE, BELOW
 from cokrige.errors import InputError, silenced
 from cokrige.fitted.fit import Fit
 from cokrige.fitted.sites import like_nearest_samples
+from cokrige.fitted.validation import predict_left_out
 from cokrige.fitting import fit, fit_quietly
 from cokrige.observations import Observations
 from cokrige.observations.matching import detrend
-from cokrige.observations.stacking import Detrended
 from cokrige.selection.candidates import Candidate
 from cokrige.support.arrays import Array
 
@@ -72,24 +73,36 @@ def ways_to_leave_out(data: Observations) -> list[tuple[str, int]]:
     return list(dict.fromkeys(ways))
 
 
-def _held_out(fitted: Fit, detrended: Detrended, by: str, blocks: int) -> Array:
+def _held_out(fitted: Fit, by: str, blocks: int) -> Array:
     """Return the CRPS, the cover and the standard error of each value, a row each."""
-    data = fitted.data
+    data, detrended = fitted.data, fitted._predictor.detrended
     variable, sample = np.nonzero(np.isfinite(data.values.T))
     found = np.full((3, len(data)), np.nan)
     try:
-        table = fitted.cross_validate(by, blocks=blocks).predictions
-    except InputError:  # One block holds every value of some variable.
+        mean, variance = predict_left_out(fitted._predictor, fitted._estimation, by, blocks)
+    except InputError:  # A block is too large to leave out.
         return found
-    mean, sd = table[["mean", "sd"]].to_numpy().T
+    if any(np.isnan(mean[own]).all() for own in detrended.positions.values()):
+        return found  # One block holds every value of some variable.
     for name, likelihood in detrended.likelihoods.items():
         positions = detrended.positions[name]
         predicted = np.isfinite(mean[positions])
         own = positions[predicted]
-        scored = likelihood.take(predicted).score(mean[own], sd[own] ** 2)
+        scored = likelihood.take(predicted).score(mean[own], variance[own])
         found[0, own], found[1, own] = scored.crps, scored.covered
-    found[2] = np.sqrt(np.maximum(sd**2 - data.error_variances[sample, variable], 0))
+    found[2] = np.sqrt(np.maximum(variance - data.error_variances[sample, variable], 0))
     return found
+
+
+def _overshoot_of_rate(fitted: Fit, name: str, table: pd.DataFrame) -> float:
+    """Return how far a log rate goes above the highest counted. A probability cannot overshoot."""
+    data = fitted.data
+    if data.counts[name].binomial:
+        return 0.0
+    logs = fitted.predict(table, name, back_transform=False, progress=False)[f"{name}_mean"]
+    high = np.log(np.nanmax(data.as_predicted(name)))
+    low = np.nanmin(data.values[:, data.variables.index(name)])
+    return float((logs.max() - high) / max(high - low, 1))
 
 
 def _overshoot(fitted: Fit, places: Array) -> float:
@@ -98,6 +111,9 @@ def _overshoot(fitted: Fit, places: Array) -> float:
     for name, side in zip(data.variables, data.censoring.T, strict=True):
         samples = data.frame[data.frame[name].notna().to_numpy()]
         table = like_nearest_samples(places, samples, data)
+        if name in data.counts:
+            worst = max(worst, _overshoot_of_rate(fitted, name, table))
+            continue
         means = fitted.predict(table, name, progress=False)[f"{name}_mean"]
         # A cell such as "<1000" does not say that any value is so high.
         low, high = data.frame[name][side != ABOVE].min(), data.frame[name][side != BELOW].max()
@@ -114,8 +130,7 @@ def evaluate(
     with silenced():
         loglik = fit(model, data, neighbours=neighbours, progress=False).loglik
         fitted = fit(model, data, method=METHOD, neighbours=neighbours, progress=False)
-        detrended = detrend(model, data)
-        held_out = [_held_out(fitted, detrended, *way) for way in ways_to_leave_out(data)]
+        held_out = [_held_out(fitted, *way) for way in ways_to_leave_out(data)]
         overshoot = _overshoot(fitted, checked)
     crps, covered, sd = np.stack(held_out, axis=1)
     return Trial(candidate, model, parameters, loglik, fitted.loglik, crps, covered, sd, overshoot)

@@ -57,7 +57,7 @@ class Likelihood:
     fields are arrays with an entry for each value, as these are.
 
     Attributes:
-        values: What was reported, on the modelled scale.
+        values: What was reported, on the modelled scale unless it is a count.
         noise: The variance of each one's known error, or zero.
     """
 
@@ -91,6 +91,14 @@ class Likelihood:
     def score(self, mean: Array, variance: Array) -> Scores:
         """Score the prediction of each value."""
         return normal_scores(self.values, mean, np.sqrt(variance))
+
+    def averaged_scores(self, mean: Array, variance: Array) -> dict[str, float]:
+        """Score the predictions of all the values together."""
+        return self.score(mean, variance).averaged()
+
+    def predictions(self, mean: Array, variance: Array) -> dict[str, Array]:
+        """Return the columns that set each value beside its prediction."""
+        return {"observed": self.values, "mean": mean, "sd": np.sqrt(variance)}
 
 
 @dataclass(frozen=True, eq=False)

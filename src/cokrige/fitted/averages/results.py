@@ -18,6 +18,7 @@ from cokrige.fitted import columns
 from cokrige.fitted.averages.cubature import Cubature
 from cokrige.fitted.averages.hermite import matching_gaussian
 from cokrige.fitted.averages.regions import Regions, blocks
+from cokrige.fitted.counts import totals
 from cokrige.fitted.distributions import Predictive
 from cokrige.fitted.extrapolation import check_covariates
 from cokrige.fitted.predictor import Predictor
@@ -134,6 +135,8 @@ class OverRegions(Question):
     def table(self, data: Observations, described: Described) -> pd.DataFrame:
         _, transforms, _, thresholds = self.request
         for name, own in described.items():
+            if name in data.counts and not transforms[name].plain:
+                own |= totals(data.counts[name], self.targets, own)
             if thresholds.get(name) == transforms[name].lower and (own["exceedance"] < 0.99).any():
                 warn(
                     f"The average of {name!r} is above {thresholds[name]:g} if any part of the "
