@@ -3,8 +3,10 @@
 #   cokrige:
 #     seconds: 140
 #     variant:
-#       parameters: {models: [2], smoothness: 0.5}
+#       parameters: {models: [2], smoothness: 0.5, amplitude_sd: 0.001}
 #       expect: "smoothness 0.5"
+#       overturns: "warm mornings go with warm afternoons"
+#       gone: ["We follow it from Denver", "We halve its spacing", "We check that below"]
 # ---
 
 # %% [markdown]
@@ -44,7 +46,7 @@ import cokrige
 from cokrige import Bisquare, Conditional, Matern, Pointwise, bayes
 from cokrige.chapters import Chapter
 
-chapter = Chapter("colorado", globals())
+chapter = Chapter("colorado", globals(), recheck=True)
 # The preprint treats longitude and latitude as a plane, and so do we.
 warnings.filterwarnings("ignore", ".* seem to be degrees")
 
@@ -175,7 +177,7 @@ chapter.figure(
 chapter.say(
     f"Both covariances have smoothness {smoothness:g}. Our mesh has {len(mesh.areas)} vertices and "
     "the preprint's has 968. Theirs carries the fields, but ours only sums the integral, so it can "
-    "be coarser. We check that below."
+    "be coarser." + " We check that below." * (3 in models)
 )
 
 # %% [markdown]
@@ -192,7 +194,7 @@ chapter.say(
 # | $\Phi^{-1}\{(\rho_\varepsilon + 1)/2\} \sim N(0, 1)$ | its correlation is uniform |
 # | $1/\sigma^2_{11},\ 1/\sigma^2_{2\mid 1} \sim \Gamma(0.84, 2.68)$ | a sill is inverse gamma |
 # | $\log\kappa_{11},\ \log\kappa_{2\mid 1} \sim N(0.69, 1)$ | a range is lognormal |
-# | $A \sim N(0, 0.04)$ | the amplitude is normal |
+# | $A \sim N(0, 0.04)$ | the amplitude is [[amplitude_sd: normal || normal, with your spread]] |
 # | $\log r \sim N(1, 0.25)$ | the aperture is lognormal |
 # | $\Delta_1,\ \Delta_2 \sim N(0, 0.25)$ | the shift is normal |
 
@@ -211,14 +213,16 @@ printed = {
 }
 
 # %% [markdown]
-# There is a catch. Suppose that a precision $1/\sigma^2$ has a gamma prior of shape $\alpha$, and
-# scales $n$ normal values. Given those values it is gamma again, with the shape $\alpha + n/2$. The
-# code that accompanies the preprint, in the authors' R package bicon, draws its three precisions
-# with the shape $\alpha - 1 + n/2$.
+# The authors' code uses gamma priors whose shapes are one lower than those printed. We call these
+# the *coded* priors. The preprint's estimates lie nearer to what they give, so we use them, and
+# come back to the printed ones afterwards.
 #
-# That is a correct sampler for *other* priors, whose shapes are one lower than those printed. We
-# call them the *coded* priors. The preprint's estimates lie nearer to what these give, so we use
-# them, and come back to the printed ones afterwards.
+# :::{admonition} A note on the authors' code
+# Suppose that a precision $1/\sigma^2$ has a gamma prior of shape $\alpha$, and scales $n$ normal
+# values. Given those values it is gamma again, with the shape $\alpha + n/2$. The code that
+# accompanies the preprint, in the R package bicon, draws its three precisions with the shape
+# $\alpha - 1 + n/2$. That is a correct sampler for priors of shape $\alpha - 1$.
+# :::
 #
 # Lowering the shape by one multiplies the prior density of $\sigma^2$ by $\sigma^2$. For the sills
 # that density no longer has a finite integral, and is called *improper*. So we give the library its
@@ -313,6 +317,8 @@ if original:
     chapter.finding(
         checks["r_hat"].max() < 1.05 and checks["ess"].min() >= 400,
         "For quartiles that we compare with published ones we want 400, and all have that.",
+        otherwise="Some chains disagree, or have an effective size under the 400 that we want for "
+        "quartiles. Raise `draws` before you rely on the tables below.",
     )
 
 # %% [markdown]
@@ -362,23 +368,29 @@ chapter.say(
 )
 
 # %%
-if chapter.at_defaults:
+with chapter.if_computable():
+    positive = min((runs[k].draws[AMPLITUDE] > 0).mean() for k in models if k > 1)
     chapter.finding(
-        all((runs[k].draws[AMPLITUDE] > 0).mean() > 0.95 for k in (2, 3)),
-        "In Models 2 and 3 the amplitude is positive with a probability above 0.95: warm mornings "
-        "go with warm afternoons.",
+        positive > 0.95,
+        "In every model with an interaction, the amplitude is positive with a probability above "
+        "0.95: warm mornings go with warm afternoons.",
+        otherwise=f"The probability that the amplitude is positive is as low as {positive:.1f}, "
+        "so this run leaves its sign in doubt.",
     )
+with chapter.if_computable():
     chapter.finding(
         ours["median"][3, "variance2_1"] < ours["median"][1, "variance2_1"] / 3,
         "The morning explains much of the afternoon. The median of the variance that it leaves, "
         rf"$\sigma^2_{{2|1}}$, falls from {ours['median'][1, 'variance2_1']:.0f} in Model 1 to "
         f"{ours['median'][3, 'variance2_1']:.0f} in Model 3.",
     )
+with chapter.if_computable():
     chapter.finding(
-        ours["median"][3, "noise_variance"] > 2**2,
+        ours["median"][models[-1], "noise_variance"] > 2**2,
         "The data overrule the prior on the error, and put its standard deviation at "
-        f"{ours['median'][3, 'noise_variance'] ** 0.5:.1f} °C. Thermometers are better than that. "
-        "The nugget also holds whatever changes over a short distance, such as a station's height.",
+        f"{ours['median'][models[-1], 'noise_variance'] ** 0.5:.1f} °C. Thermometers are better "
+        "than that. The nugget also holds whatever changes over a short distance, such as a "
+        "station's height.",
     )
 
 # %% [markdown]
@@ -440,33 +452,40 @@ chapter.figure(
     "quartiles of the prior. A bar that merely fills it has learnt nothing from the data.",
     alt="A panel for each parameter, with a median and an interquartile bar for each model.",
 )
+# The preprint's distance at which the residual's correlation is about 0.1.
+mean_kappa = {k: (1 / run.draws["tmax.range"]).mean() for k, run in runs.items() if k > 1}
+reach = {k: np.sqrt(8 * smoothness) / kappa for k, kappa in mean_kappa.items()}
+prior_reach = np.sqrt(8 * smoothness) / stats.lognorm(1, scale=np.exp(0.69)).mean()
 
 # %% tags=["remove-input"]
-if original and chapter.at_defaults:
-    widths = theirs["upper_quartile"] - theirs["lower_quartile"]
+if original:
     sills = [each for each in ours.index if each[1].startswith("variance")]
     gaps, gaps_printed = ((each["median"] - theirs["median"]).abs() for each in (ours, reweighted))
     chapter.finding(
-        (reweighted["median"][sills] < 0.9 * ours["median"][sills]).all()
-        and (gaps[sills] < gaps_printed[sills]).all(),
-        "The sills move most, and all six published ones lie nearer to the coded priors' result. "
-        r"In Model 2 the median of $\sigma^2_{2|1}$ is "
-        f"{reweighted['median'][2, 'variance2_1']:.0f} under the printed priors, "
-        f"{ours['median'][2, 'variance2_1']:.0f} under the coded ones, and "
-        f"{theirs['median'][2, 'variance2_1']:.0f} in the preprint. One map of a field, only a few "
-        "ranges wide, says little about its sill {cite:p}`zhang2004`. So the prior has a say.",
+        (reweighted["median"][sills] < 0.9 * ours["median"][sills]).all(),
+        "Under the printed priors, the median of every sill is lower by more than a tenth. One map "
+        "of a field, only a few ranges wide, says little about its sill {cite:p}`zhang2004`. So "
+        "the prior has a say.",
     )
-    reach = {k: np.sqrt(8 * smoothness) / (1 / runs[k].draws["tmax.range"]).mean() for k in (2, 3)}
-    prior_reach = np.sqrt(8 * smoothness) / stats.lognorm(1, scale=np.exp(0.69)).mean()
-    chapter.finding(
-        reach[2] > 3 * reach[3] and abs(reach[3] / prior_reach - 1) < 0.2,
-        r"Now look at $\kappa_{2|1}$. The preprint turns it into the distance "
-        r"$\sqrt{8\nu} / E(\kappa_{2|1} \mid Z)$, at which the residual's correlation is about "
-        "0.1. It has 5.19° in Model 2 and 0.73° in Model 3, and we have "
-        f"{reach[2]:.1f}° and {reach[3]:.1f}°. The contrast is the same. But the prior alone gives "
-        f"{prior_reach:.1f}°, and Model 3's bar almost fills the band. Once the diffused morning "
-        "is taken out, so little is left that the data cannot measure its range.",
-    )
+    with chapter.if_computable():
+        chapter.finding(
+            (gaps[sills] < gaps_printed[sills]).all(),
+            "[[smoothness, amplitude_sd: Each published sill lies nearer to the coded priors' "
+            r"result. In Model 2 the median of $\sigma^2_{2|1}$ is "
+            f"{reweighted['median'][2, 'variance2_1']:.0f} under the printed priors, "
+            f"{ours['median'][2, 'variance2_1']:.0f} under the coded ones, and "
+            f"{theirs['median'][2, 'variance2_1']:.0f} in the preprint.]]",
+        )
+    with chapter.if_computable():
+        chapter.finding(
+            reach[2] > 3 * reach[3] and abs(reach[3] / prior_reach - 1) < 0.2,
+            r"Now look at $\kappa_{2|1}$. The preprint turns it into the distance "
+            r"$\sqrt{8\nu} / E(\kappa_{2|1} \mid Z)$, at which the residual's correlation is about "
+            "0.1. It has 5.19° in Model 2 and 0.73° in Model 3, and we have "
+            f"{reach[2]:.1f}° and {reach[3]:.1f}°. The contrast is the same. But the prior alone "
+            f"gives {prior_reach:.1f}°, nearly Model 3's value. Once the diffused morning is taken "
+            "out, so little is left that the data cannot measure its range.",
+        )
 
 # %% [markdown]
 # ## Which model?
@@ -566,32 +585,34 @@ if not original:
         "They are no verdict on the preprint. With its own data and settings, both interactions "
         "beat independence, and [neither is clearly the better](differences.md#colorado)."
     )
-elif not chapter.at_defaults:
-    for first, second in itertools.pairwise(models):
-        better = winner(dics["Coded priors"], first, second)
-        verdict = f"favour Model {better}" if better else "favour neither"
-        chapter.say(f"Between Models {first} and {second}, the coded priors {verdict}.")
 else:
-    chapter.finding(
-        all(winner(each, 1, k) == k for each in dics.values() for k in (2, 3)),
-        "Under either set of priors, both interactions beat independence, as in the preprint.",
-    )
-    chapter.finding(
-        all(winner(each, 2, 3) is None for each in dics.values()),
-        "Under neither can we choose between Models 2 and 3. The preprint has Model 3 ahead by "
-        "2.7, and itself calls the two comparable.",
-    )
+    for k in sorted(set(models) - {1}):
+        with chapter.if_computable():
+            chapter.finding(
+                all(winner(each, 1, k) == k for each in dics.values()),
+                f"Under either set of priors, Model {k} beats independence, as in the preprint.",
+            )
+    with chapter.if_computable():
+        chapter.finding(
+            all(winner(each, 2, 3) is None for each in dics.values()),
+            "Under neither set of priors can we choose between Models 2 and 3. The preprint has "
+            "Model 3 ahead by 2.7, and itself calls the two comparable.",
+        )
+
+# %% tags=["remove-input"]
+if original and chapter.at_defaults:
     off, off_printed = (
         {k: own[k][0] - columns["Published"][k] for k in models} for own in dics.values()
     )
     chapter.finding(
         max(abs(off[1]), abs(off[2])) < 1.5 < min(off[3], -off_printed[2])
         and abs(off_printed[3]) < off[3],
+        ":::{admonition} A note on the published DICs\n"
         "Neither set of priors comes close to all three published DICs. The coded ones do for "
         f"Models 1 and 2, and are {off[3]:.1f} too high for Model 3. The printed ones come "
         f"nearer there, and are {-off_printed[2]:.1f} too low for Model 2. We do not know why. "
         "The published figures come from chains too, and for Model 1 the slides "
-        "{cite:p}`cressie_slides` give 992.45, where the preprint gives 990.84.",
+        "{cite:p}`cressie_slides` give 992.45, where the preprint gives 990.84.\n:::",
     )
 
 # %% [markdown]
@@ -652,9 +673,15 @@ chapter.finding(
 
 # %% [markdown]
 # ## What was learnt about the interaction
-#
-# Each draw of $A$, $r$ and $\Delta$ in Model 3 is a whole function $b$. We follow it from Denver
-# towards Fort Collins, and compare it with draws from the prior.
+
+# %%
+if 3 in models:
+    chapter.say(
+        r"Each draw of $A$, $r$ and $\Delta$ in Model 3 is a whole function $b$. We follow it from "
+        "Denver towards Fort Collins, and compare it with draws from the prior."
+    )
+else:
+    chapter.say("The code of this section draws and checks Model 3, which this run leaves out.")
 
 # %%
 towards = np.subtract(cities["Fort Collins"], cities["Denver"])
@@ -696,9 +723,12 @@ if 3 in models:
         "one. The interaction was learnt from the data.",
     )
 
-# %% [markdown]
-# Was our coarse mesh good enough for these functions? We halve its spacing, and see how far the
-# log-likelihood moves at ten of the draws.
+# %%
+if 3 in models:
+    chapter.say(
+        "Was our mesh fine enough for these functions? We halve its spacing, and see how far the "
+        "log-likelihood moves at ten of the draws."
+    )
 
 # %%
 if 3 in models:
@@ -709,7 +739,11 @@ if 3 in models:
         for model in runs[3].models(10)
     ]
     chapter.say(f"It moves by at most {np.abs(moves).max():.2f}.")
-    chapter.finding(np.abs(moves).max() < 0.5, "Differences so small do not matter here.")
+    chapter.finding(
+        np.abs(moves).max() < 0.5,
+        "Differences so small do not matter here.",
+        otherwise="That is enough to matter. Lower `mesh_spacing`.",
+    )
 
 # %% [markdown]
 # ## Have we reproduced the preprint?
@@ -722,7 +756,8 @@ if 3 in models:
 # The authors give us a better yardstick. For Model 1, their slides and their preprint print
 # different results. The medians and quartiles of its two $\kappa$ differ by up to a fifth of the
 # gap between the quartiles, and its DICs by 1.6. So we allow a quarter of that gap, and 2 in a DIC.
-# We test the quartiles as well as the medians, and all under the coded priors.
+# [[all: We test the quartiles as well as the medians, and all under the coded priors. || The book's
+# own run makes that test, and [the ledger](ledger.md) has its results. This run does not.]]
 
 # %% tags=["hide-input"]
 TAIL = (
@@ -791,7 +826,7 @@ elif chapter.at_defaults:
         "so it may be a misprint."
     )
     chapter.finding(
-        abs(off[3] - 2) < 0.7,
+        abs(dics["Coded priors"][3][0] - columns["Published"][3] - 2) < 0.7,
         "Model 3's DIC lies at the very edge of its allowance. Another run could put it on either "
         "side, so do not count it as a success.",
     )
@@ -801,8 +836,12 @@ elif chapter.at_defaults:
 
 # %% [markdown] tags=["exercise"]
 # Suppose that the morning is one degree warmer everywhere. How much warmer is the afternoon under
-# Model 2, and under Model 3? The two amplitudes look alike in the table, but they have different
+# Model 2, and under Model 3? The two amplitudes have different
 # units. (The volume under a bisquare is $A \pi r^2 / 3$.)
+
+# %% [markdown] tags=["solution"]
+# Model 2 responds by $A$, and Model 3 by the volume under its bisquare. To get the posterior of any
+# function of the parameters, apply it to each draw.
 
 # %% tags=["solution"]
 responses = {}
@@ -812,18 +851,18 @@ if 3 in models:
     responses[3] = runs[3].draws[AMPLITUDE] * np.pi * runs[3].draws[APERTURE] ** 2 / 3
 for k, response in responses.items():
     print(f"Model {k}: quartiles of", np.quantile(response, [0.25, 0.5, 0.75]).round(1), "°C")
-if chapter.at_defaults:
+with chapter.if_computable():
     chapter.finding(
         responses[3].median() > 1.2 * responses[2].median(),
-        "Notice how easy that was: to get the posterior of any function of the parameters, apply "
-        "it to each draw. Model 3 responds more, except near the edge of $D$, where part of its "
-        "disc is cut off. The same narrow prior on $A$ holds Model 2's response down, while "
-        "Model 3 can get round it by widening its disc.",
+        "Model 3 responds more, except near the edge of $D$, where part of its disc is cut off. "
+        "[[amplitude_sd: The same narrow prior on $A$ holds Model 2's response down, while Model 3 "
+        "can get round it by widening its disc.]]",
     )
 
 # %% [markdown] tags=["exercise"]
-# The prior for $A$ is narrow. Use importance sampling to find Model 2's posterior under a prior
-# that is a tenth wider, and then under one five times as wide. Which answer can you trust?
+# [[amplitude_sd: The prior for $A$ is narrow.]] Use importance sampling to find Model 2's posterior
+# under a prior that is a tenth wider, and then under one five times as wide. Which answer can you
+# trust?
 
 # %% tags=["solution"]
 if 2 in models:
@@ -835,7 +874,25 @@ if 2 in models:
         print(f"Width × {factor}: median {median:.2f}, {share_kept(ratio):.0%} of draws count")
 
 # %% [markdown] tags=["solution"]
-# Trust the one in which most of the draws still count. Even a slightly wider prior lets $A$ grow,
-# so the prior is holding it back. A much wider one moves the posterior to where the chains seldom
-# went, and a few draws take nearly all the weight. Weights cannot stand in for draws that were
-# never made. Run the chains again: `cokrige run colorado -p models 2 -p amplitude_sd 1`.
+# Trust the one in which most of the draws still count. [[amplitude_sd, smoothness: Even a slightly
+# wider prior lets $A$ grow, so the prior is holding it back.]] If a new prior moves the posterior
+# to where the chains seldom went, a few draws take nearly all the weight. Weights cannot stand in
+# for draws that were never made. Then run the chains again: `cokrige run colorado -p models 2 -p
+# amplitude_sd 1`.
+
+# %% [markdown]
+# ## An open problem
+#
+# The maps found the mountains without being told a height, so some of the link between morning and
+# afternoon may be nothing but height, which cools both. Find the stations' elevations, and give
+# each temperature a mean that is linear in them. What happens to the posteriors of $A$ and of the
+# nugget? Is there still any evidence that the afternoon depends on the morning all around?
+#
+# ## Further reading
+#
+# - {cite:t}`banerjee2015` is a textbook of Bayesian spatial models, and {cite:t}`cressie2011` carry
+#   the hierarchical approach on to time.
+# - {cite:t}`spiegelhalter2002` introduce the DIC, and the discussion printed with their paper sets
+#   out its weaknesses.
+# - {cite:t}`zhang2004` shows why one map cannot separate a sill from a range, which is why their
+#   priors matter.
