@@ -3,20 +3,26 @@
 #   cokrige:
 #     seconds: 50
 #     variant:
-#       parameters: {cells: 60, shift: -0.2, replicates: 3}
+#       parameters: {cells: 60, shift: 0.0, replicates: 3}
 #       expect: "over 3 simulated draws"
+#       overturns: "does worse than ignoring"
+#       gone: ["the parameters are the paper's", "the very 800", "own random numbers", "and loudly"]
 # ---
 
 # %% [markdown]
 # # Cokriging along a line
 #
-# Suppose that the emissions in [our valley](conditioning.md) were monitored along only half of its
-# length, while the soot was measured all the way. How much of the missing half can we recover? And
-# what if we get the wind wrong?
+# Suppose that the emissions in [our valley](conditioning.md) were monitored along only
+# [[domain, observed_1: half || part]] of its length, while the soot was measured
+# [[domain, observed_2: all the way || along a stretch of its own]]. How much of the missing
+# emissions can we recover? And what if we get the wind wrong?
 #
-# This is the experiment of Section 3.2 of {cite:t}`cressie2016`. We redraw their Figure 1 from
-# their own random numbers, and then repeat it many times to see whether the error bars can be
-# trusted. All data are simulated and have no units, and the parameters are the paper's.
+# This is the experiment of Section 3.2 of {cite:t}`cressie2016`. We redraw their Figure 1
+# [[seed, cells: from their own random numbers || from fresh random numbers]], and then repeat it to
+# see whether the error bars can be trusted. All data are simulated and have no
+# [[all but seed, replicates, workers: units, and the parameters are the paper's || units]]. The
+# equations carry the paper's numbers, so that you can find them there, though we need them in
+# another order.
 
 # %% tags=["parameters"]
 # The two ends of the line.
@@ -66,7 +72,7 @@ import cokrige
 from cokrige import Bisquare, Conditional, InputError, Matern, Mesh, Observations
 from cokrige.chapters import Chapter
 
-chapter = Chapter("cokriging_1d", globals())
+chapter = Chapter("cokriging_1d", globals(), recheck=True)
 
 # %% tags=["hide-input"]
 if any(len(each) != 2 or each[0] >= each[1] for each in (domain, observed_1, observed_2)):
@@ -159,9 +165,10 @@ chapter.say(
 # Z_q(s) = Y_q(s) + \varepsilon_q(s). \tag{15}
 # $$
 #
-# The authors published their code, with the seed of R's generator in it. So we can have the very
-# 800 normal numbers that they drew, which are [stored with the book](data.md). The first 400, times
-# the Cholesky factor of the joint covariance, are the two fields. The rest make the errors.
+# [[seed, cells: The authors published their code, with the seed of R's generator in it. So we can
+# have the very 800 normal numbers that they drew, which are [stored with the book](data.md). || We
+# draw four normal numbers for each cell.]] The first half of them, times the Cholesky factor of the
+# joint covariance, are the two fields. The rest make the errors.
 
 # %%
 if seed == 0 and cells == 200:
@@ -233,12 +240,15 @@ kriged = predict(alone, data)
 
 # %% [markdown]
 # **Misspecified cokriging** uses both variables, but knows nothing of the wind. It assumes that
-# there is no shift, as any [symmetric](glossary.md#asymmetry) model must. To give it a chance, its
-# $A$ and $r$ are estimated by [maximum likelihood](first_steps.md#maximum-likelihood).
+# there is no shift, as any [symmetric](glossary.md#asymmetry) model must. [[shift: That is wrong
+# here. || That is wrong unless the true shift is zero.]] To give it a chance, its $A$ and $r$ are
+# estimated by [maximum likelihood](first_steps.md#maximum-likelihood).
 #
-# The authors' code does this on the half of the line where both fields are measured, as if the
-# line ended there, by a Nelder–Mead search from $A = r = 1$. We do the same. (The library's own
-# search would not try an aperture longer than the line, and this one needs to.)
+# The authors' code does this on the part of the line where both fields are measured, as if the
+# line ended there, by a Nelder–Mead search from $A = r = 1$. We do the same
+# (on the whole line, if that part has under three cells),
+# since the
+# library's own search would not try an aperture longer than the line.
 
 # %%
 stretch = seen_1 & seen_2
@@ -289,7 +299,8 @@ panels["y"].set(xlabel="Position $s$", ylabel="$Y_1$", xlim=domain)
 panels["y"].legend(ncols=4, handlelength=1.8, handletextpad=0.4, **above)
 chapter.figure(
     figure,
-    f"The paper's Figure 1, for {'its own' if chapter.at_defaults else 'another'} simulated draw. "
+    "[[all but replicates, workers: The paper's Figure 1, for its own simulated draw. || One "
+    "simulated draw, laid out as in the paper's Figure 1.]] "
     "Left: the covariance matrix of the two fields. Top: the data. Bottom: the true $Y_1$ and its "
     "three predictors.",
     alt="A covariance matrix in four blocks, the simulated data of two variables, and the true "
@@ -305,21 +316,20 @@ chapter.say(
     f"$A = {search.x[0]:.1f}$ and $r = {search.x[1]:.1f}$."
 )
 chapter.finding(
-    missed["Cokriging"] < missed["Kriging"] < missed["Misspecified"]
-    and np.abs(kriged["Y1_mean"][sites < -0.3]).max() < 0.05,
-    "Look at the left half of the lower panel, and you see what the paper reports. Away from its "
-    "data, kriging can only fall back to the mean. Cokriging follows the broad swings of a field "
-    "that it never saw, though not the fine ones, which the window averaged away.",
+    missed["Cokriging"] < 0.9 * missed["Kriging"] and np.abs(kriged["Y1_mean"][gap]).min() < 0.05,
+    "Look at the lower panel where $Y_1$ has no data, and you see what the paper reports. Away "
+    "from its data, kriging can only fall back to the mean. Cokriging follows the broad swings of "
+    "a field that it never saw, though not those that the window averaged away.",
 )
 chapter.finding(
-    search.success and search.x[1] > length,
+    search.success and search.x[1] > length and missed["Misspecified"] > missed["Kriging"],
     "The symmetric model cannot move its window, so it widens it until it spans the whole line. "
     "It then reads the child's swings as news about the wrong places.",
 )
 chapter.finding(
-    joint[cells, cells] < joint[-1, -1] / 2,
-    "The matrix fades at the top left of the $Y_2$ block. There the window hangs over the end "
-    "of the line, so the child is left with more and more of its own field alone.",
+    shift < 0 and joint[cells, cells] < joint[-1, -1] / 2,
+    "[[shift: The matrix fades at the top left of the $Y_2$ block. There the window hangs over "
+    "the end of the line, so the child is left with more and more of its own field alone.]]",
 )
 
 # %% [markdown]
@@ -359,15 +369,19 @@ layout = {"sites": sites, "truth": truth, "parent_seen": seen_1, "child_seen": s
 HTML(sliders(frame, shifts, apertures, start=(shift, aperture), **layout))
 
 # %% tags=["remove-input"]
-if chapter.at_defaults:
-    sharp, paper, away = (frame(*each)["error"] for each in [(-0.3, 0.05), (-0.3, 0.3), (0.6, 0.3)])
-    chapter.finding(
-        sharp < paper < away,
-        f"At the paper's settings the expected error in the gap is {paper:.2f}. Narrow the "
-        f"aperture to 0.05 and it falls to {sharp:.2f}, since a sharper copy keeps more detail. "
-        f"Move the shift to 0.6 instead and it rises to {away:.2f}: no measured child then looks "
-        "at the far left.",
-    )
+settings = [(shift, aperture), (shift, apertures[0]), (shifts[-1], aperture)]
+at_first, sharp, away = (frame(*each)["error"] for each in settings)
+chapter.say(f"Where the sliders start, the expected error in the gap is {at_first:.2f}.")
+chapter.finding(
+    apertures[0] < aperture and sharp < at_first - 0.01,
+    f"Narrow the aperture to {apertures[0]:g} and the error falls to {sharp:.2f}, since a sharper "
+    "copy keeps more detail.",
+)
+chapter.finding(
+    away > at_first + 0.01,
+    f"[[domain, observed_1, observed_2: Move the shift to {shifts[-1]:g} instead and the error "
+    f"rises to {away:.2f}: no measured child then looks at the far left.]]",
+)
 
 # %% [markdown]
 # ## Many draws
@@ -469,14 +483,21 @@ chapter.finding(
     all(
         abs(hidden.loc[name, "Coverage (%)"] - 95) < 3 * hidden.loc[name, "± (%)"]
         for name in ("Kriging", "Cokriging")
-    )
-    and hidden.loc["Cokriging", "Error"] < 0.85 * hidden.loc["Kriging", "Error"],
+    ),
     "Kriging and cokriging are both honest: their coverage is 95%, as nearly as these draws can "
-    "tell. Cokriging is the more useful, with an error in the gap that is "
+    "tell.",
+    otherwise="The coverage of kriging or of cokriging lies more than three standard errors from "
+    "95%. Both use the true model, so that is chance: a few draws estimate ± poorly.",
+)
+chapter.finding(
+    hidden.loc["Cokriging", "Error"] < 0.95 * hidden.loc["Kriging", "Error"],
+    "Cokriging is the more useful, with an error in the gap that is "
     f"{1 - hidden.loc['Cokriging', 'Error'] / hidden.loc['Kriging', 'Error']:.0%} smaller.",
+    otherwise="In the gap, cokriging does not lower the error of kriging by as much as 5%.",
 )
 chapter.finding(
     hidden.loc["Misspecified", "Error"] > hidden.loc["Kriging", "Error"]
+    and hidden.loc["Misspecified", "Claimed error"] < hidden.loc["Kriging", "Claimed error"]
     and hidden.loc["Misspecified", "Coverage (%)"] < 95 - 3 * hidden.loc["Misspecified", "± (%)"],
     "The symmetric model does worse than ignoring $Y_2$ altogether, and it does not know. It "
     "claims a smaller error than kriging and makes a larger one, so its intervals miss too often.",
@@ -492,7 +513,7 @@ chapter.finding(
 # displaced from the other, a symmetric model puts features in the wrong place, and does so with
 # confidence.
 #
-# Here we knew the interaction and derived the rest. [The next chapter](matern_interactions.md)
+# Here we knew the interaction and derived the rest. [Another chapter](matern_interactions.md)
 # starts from the other end. If you would sooner see real data, go to
 # [temperature and pressure](temperature_pressure.md).
 #
@@ -524,11 +545,13 @@ chapter.finding(
     harm[0] < harm[1] < harm[2],
     "The own field does more harm. Independent errors cancel when cokriging averages "
     "neighbouring values. Correlated ones do not, and can pass for a swing of the parent.",
+    otherwise="Here the own field does no more harm than the noise. It does more when its errors "
+    "are correlated over the distances on which the child reports the parent.",
 )
 
 # %% [markdown] tags=["exercise"]
-# Could the data have told us that the symmetric model was wrong? Estimate the shift as well, with
-# `Bisquare(shift=True)`, from the data of Figure 1. Compare the two models by
+# Could the data have told us whether the symmetric model was wrong? Estimate the shift as well,
+# with `Bisquare(shift=True)`, from the data of Figure 1. Compare the two models by
 # [AIC](glossary.md#aic).
 
 # %% tags=["solution"]
@@ -539,9 +562,28 @@ for name, rival in rivals.items():
     print(f"{name}: AIC {fitted[name].aic:.0f}")
 
 found = fitted["Shift"].model.interactions["Y1", "Y2"]
-print(f"Estimated shift: {found.shift[0]:.1f}, and aperture: {found.aperture:.1f}")
+print(f"Estimated shift: {found.shift[0]:z.2f}, and aperture: {found.aperture:.2f}")
 chapter.finding(
     fitted["Shift"].aic < fitted["No shift"].aic - 20 and abs(found.shift[0] - shift) < 0.05,
     "They could, and loudly. One more parameter finds the wind, and wins by far more than the "
     "2 or so that chance might give it. When in doubt, fit the shift.",
+    otherwise=f"The shift lowers the AIC by {fitted['No shift'].aic - fitted['Shift'].aic:z.0f}, "
+    f"and its true value is {shift:g}. A gain of 2 or so could be chance, and a negative one "
+    "favours the symmetric model.",
 )
+
+# %% [markdown]
+# ## An open problem
+#
+# You can afford 20 more measurements, of either variable and in any cells. Where should they go, to
+# lower the expected error of $Y_1$ in the gap the most? Add them one at a time, each where it helps
+# most. Then suppose that a measurement of the parent costs five times one of the child, and plan
+# again. How much of your design's advantage survives if the true shift is half of what you assumed?
+#
+# ## Further reading
+#
+# - {cite:t}`myers1982` writes cokriging in the matrix form that we used.
+# - {cite:t}`verhoef1993` treat the prediction of several variables together, and propose a shift to
+#   express asymmetry.
+# - {cite:t}`zammit2015` predict a parent from its child in earnest: emissions of methane from its
+#   concentrations.

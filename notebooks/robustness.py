@@ -8,10 +8,12 @@
 #         cells: 5
 #         smoothnesses: [0.5]
 #         spacings: [0.5]
-#         offsets: [0.3]
+#         offsets: [0.05]
 #         apertures: [0.5]
 #         replicates: 2
 #       expect: "2 simulated data sets"
+#       overturns: "takes it out of the set"
+#       gone: ["two peaks of almost the same height", "So the mesh flatters"]
 # ---
 
 # %% [markdown]
@@ -54,7 +56,7 @@ from scipy.spatial.distance import cdist
 import cokrige
 from cokrige.chapters import Chapter, weather
 
-chapter = Chapter("robustness", globals())
+chapter = Chapter("robustness", globals(), recheck=True)
 data, paper_mesh = cokrige.datasets.weather(), cokrige.datasets.weather_mesh()
 
 
@@ -75,7 +77,7 @@ import warnings
 
 import matplotlib.pyplot as plt
 import pandas as pd
-from scipy import stats
+from scipy import ndimage, stats
 
 from cokrige.chapters.markdown import rounded
 from cokrige.chapters.weather import LABELS
@@ -84,6 +86,8 @@ if cells < 2 or replicates < 2 or not (smoothnesses and spacings and offsets and
     raise cokrige.InputError("Give at least two cells and two replicates, and no empty list.")
 # Most fits here put a micro-scale variance at zero, as the paper's do.
 warnings.filterwarnings("ignore", "The fit lies on a boundary")
+# A warning that two shifts fit about equally well is quoted in the text, with its model's name.
+warnings.filterwarnings("ignore", weather.RIVAL_SHIFT)
 
 station = data.sites[cdist(data.sites, [[-121, 44]]).argmin()]
 nearby = paper_mesh.vertices - station
@@ -129,7 +133,7 @@ axes.set(xlabel="Spacing of the mesh (degrees)", ylabel="Log-likelihood")
 axes.legend(loc="lower right")
 chapter.figure(
     figure,
-    "Model 4 at the authors' estimates, on finer and finer meshes.",
+    "Model 4 at the authors' estimates, against the spacing of the mesh.",
     alt="The log-likelihood against the spacing of the mesh, with a line for the paper's mesh.",
 )
 
@@ -139,9 +143,11 @@ chapter.say(
     f"{rounded(curve.iloc[-1], 2)}."
 )
 chapter.finding(
-    np.ptp(curve.iloc[-2:]) < 0.02 and 0 < on_paper - curve.iloc[-1] < 1,
+    len(curve) > 1 and np.ptp(curve.iloc[-2:]) < 0.02 and 0 < on_paper - curve.iloc[-1] < 1,
     f"So the mesh flatters these estimates by {on_paper - curve.iloc[-1]:.1f}. That is small "
     "beside the gaps between Models 1 to 4. Keep it in mind, though, for a closer contest.",
+    otherwise="These spacings do not show the sum settling just below the paper's value. It has "
+    "settled when the two finest meshes agree.",
 )
 
 # %% [markdown]
@@ -162,8 +168,9 @@ exploit = fit(weather.model("7", unguarded), start=narrow, starts=1)
 aperture = exploit.model.parameters["pressure->temperature.aperture"]
 accurate = fit(dataclasses.replace(exploit.model, mesh=weather.mesh(aperture / 4)))
 
-# %% tags=["remove-input"]
 theirs = {name: chapter.published(f"weather.m{name}.loglik") for name in "123478"}
+
+# %%
 chapter.say(
     f"The fit reaches {rounded(exploit.loglik, 2)} with $r = {aperture:.2f}°$, against the "
     f"published {rounded(theirs['7'], 2)}. On a mesh fine enough for that aperture, the same "
@@ -278,6 +285,9 @@ chapter.finding(
     f"published {printed_lead:.1f} to {lead:.1f}, and Model 3's over Model 7 from "
     f"{printed_plain:.1f} to {plain_lead:.1f}. Both reversed models want an aperture far narrower "
     "than the paper's mesh can resolve.",
+    otherwise=f"Model 4's lead in AIC over Model 8 is {rounded(lead, 1)}, against the published "
+    f"{printed_lead:.1f}, and Model 3's over Model 7 is {rounded(plain_lead, 1)}, against "
+    f"{printed_plain:.1f}. Only the optimiser differs from the book's run, so try more `starts`.",
 )
 chapter.finding(
     abs(free["shifted"].aic - best.aic) < 0.5,
@@ -285,6 +295,8 @@ chapter.finding(
     f"{best.aic:.1f} and {free['shifted'].aic:.1f}, which is a tie. The data ask for a shift, and "
     "do not say which of the two should supply it.",
 )
+for name, each in free.items():
+    chapter.say(weather.rival_shifts(LABELS[name], each))
 
 # %% [markdown]
 # ## Several modes
@@ -297,8 +309,9 @@ shortfall = np.sort(best.loglik - np.array(best.starts))
 print("Short by", ", ".join(f"{abs(each):.1f}" for each in shortfall))
 
 # %% [markdown]
-# These modes are of two kinds. A smooth field with a [nugget](glossary.md#nugget) can mimic a rough
-# field without one. And two maps can match at more than one displacement.
+# This likelihood has modes of two kinds. A smooth field with
+# a [nugget](glossary.md#nugget) can mimic a rough field without one. And two maps can match at more
+# than one displacement.
 #
 # We can draw the first kind with a *profile likelihood*. Hold one parameter $\theta$ fixed,
 # maximise over all the others, $\lambda$, and repeat for other values of $\theta$:
@@ -348,12 +361,17 @@ chapter.finding(
     "The profile has two peaks of almost the same height, near smoothnesses of "
     + " and ".join(f"{each:g}" for each in peaks["pressure.smoothness"])
     + ". These data cannot say whether the pressure field is rough or smooth.",
+    otherwise="At these smoothnesses the profile does not show the two peaks of nearly equal "
+    "height that the book finds. A peak needs a lower value on each side.",
 )
+summits = np.sort(gain[gain == ndimage.maximum_filter(gain, 3)])[::-1]
 chapter.finding(
-    shortfall[-1] > 5,
-    f"A wrong shift costs far more. Model 4's worst start ends {shortfall[-1]:.0f} below its "
-    "best. This is why `fit` tries a smooth and a rough field at each of the displacements where "
-    "the data match best.",
+    len(summits) > 1 and summits[0] - summits[1] > 2,
+    f"The map of shifts has {len(summits)} summits, and the second highest lies "
+    f"{np.ptp(summits[:2]):.0f} below the highest. A climb finds only the nearest. This is why "
+    "`fit` scans all the shifts before it climbs, whatever the number of starts.",
+    otherwise="This map does not show one summit clearly above a second. A map with few `cells` "
+    "can step over them.",
 )
 
 # %% [markdown]
@@ -376,11 +394,16 @@ for factor, value in nudged.items():
 # %%
 chapter.finding(
     nudged[0.95] < nudged[1] < nudged[1.05] - 0.1,
-    "The likelihood is still rising, so these estimates lie on a slope. The case study's text "
-    "{cite:p}`case_study` names the BFGS method, but its code calls R's `optim` without naming "
-    "one, and gets the default. That is Nelder–Mead, which uses no gradient and can stall when "
-    "there are many parameters. Their saved fit of Model 4 ended at its limit of evaluations.",
+    "The likelihood is still rising, so these estimates lie on a slope.",
 )
+
+# %% [markdown]
+# :::{admonition} A note on the authors' code
+# The case study's text {cite:p}`case_study` names the BFGS method, but its code calls R's `optim`
+# without naming one, and gets the default. That is Nelder–Mead, which uses no gradient and can
+# stall when there are many parameters. Their saved fit of Model 4 ended at its limit of
+# evaluations.
+# :::
 
 # %% [markdown]
 # ## How well do we know the shift and the aperture?
@@ -427,13 +450,17 @@ chapter.figure(
 east, north, width = profiles.values()
 chapter.finding(
     all(max(drop.iloc[0], drop.iloc[-1]) < cut for drop in (east, north)),
-    f"Moving either coordinate of the shift by {max(offsets):g}° takes it out of the set.",
+    f"Moving either coordinate of the shift by {np.abs(offsets).max():g}° takes it out of the set.",
+    otherwise="These offsets do not reach both ends of the confidence set for each coordinate of "
+    "the shift.",
 )
 chapter.finding(
-    width.iloc[-1] < width.iloc[0] > -3.5,
+    width.iloc[-1] < width.iloc[0] > -3.5 and width.index[0] <= 0.2,
     f"The aperture is less well known. Shrinking it to {width.index[0]:g}° costs only "
     f"{-width.iloc[0]:.1f}, while widening it to {width.index[-1]:g}° costs "
     f"{-width.iloc[-1]:.1f}. So the data only just tell this bisquare from a shifted point.",
+    otherwise="This profile does not bear out the book's finding that a very narrow aperture fits "
+    "almost as well. That test needs an aperture of 0.2° or less, and a wide one.",
 )
 
 # %% [markdown]
@@ -444,8 +471,8 @@ chapter.finding(
 # data at the same stations from the fitted model, refit each set, and see how the estimates
 # scatter.
 #
-# To save time we hold the two smoothnesses at their estimates, and begin each climb at the values
-# that generated the data. The spread is therefore that around the main mode.
+# To save time we hold the two smoothnesses at their estimates, and begin a climb at the values
+# that generated the data. [[replicate_starts: The spread is therefore that around the main mode.]]
 
 # %%
 truth = best.model.parameters
@@ -506,8 +533,9 @@ chapter.finding(
 # ## Exercises
 
 # %% [markdown] tags=["exercise"]
-# With no mesh, Model 8 chose a tiny aperture. Is it on its way to a point, or is that small disc
-# really its best? Fit the limit itself, a `Pointwise` interaction with the same shift.
+# With no mesh, [[starts: Model 8 chose a tiny aperture || look at the aperture of Model 8]]. Is it
+# on its way to a point, or is that disc really its best? Fit the limit itself, a `Pointwise`
+# interaction with the same shift.
 
 # %% tags=["solution"]
 disc = free["8"].model.interactions["pressure", "temperature"]
@@ -525,6 +553,9 @@ chapter.finding(
     f"So the disc, of radius {111 * disc.aperture:.0f} km, really is better than a point. But the "
     "gain is under 1.92, so do not read a physical length into it. Few stations are that close to "
     "each other, and the data say little about what happens within a few kilometres.",
+    otherwise=f"The disc, of radius {111 * disc.aperture:.0f} km, gains "
+    f"{rounded(free['8'].loglik - limit.loglik, 1)} over a point. A gain above 1.92 would put the "
+    "point outside the 95% confidence set.",
 )
 
 # %% [markdown] tags=["exercise"]
@@ -544,4 +575,22 @@ chapter.finding(
     "bootstrap is small, and we made its life easy: it knew the smoothnesses and began at the "
     "truth. The profile, which had neither help, sides with the curvature. So report the larger, "
     "or better still the profile. The shift is far from zero by any of the three.",
+    otherwise="Where the two disagree, report the larger, or better still the profile. A standard "
+    "deviation from a few simulated days is itself very uncertain.",
 )
+
+# %% [markdown]
+# ## An open problem
+#
+# Our chi-squared test of the shift is optimistic, because the optimiser chose the best of many
+# displacements. Calibrate it. Simulate days from the fitted Model 3, which has no shift, fit Models
+# 3 and 4 to each, and collect twice the gain in log-likelihood. How far does its 95th percentile
+# lie above the chi-squared value of 5.99? Does the asymmetry of the real data survive this fourth
+# shake?
+#
+# ## Further reading
+#
+# - {cite:t}`mardia1984` give the theory of large samples on which standard errors and profiles
+#   lean.
+# - {cite:t}`zhang2005` ask when that theory applies to data from one bounded region.
+# - {cite:t}`stein1999` explains what data can and cannot reveal about smoothness.

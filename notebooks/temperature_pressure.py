@@ -3,8 +3,15 @@
 #   cokrige:
 #     seconds: 65
 #     variant:
-#       parameters: {models: ["1", "2"], order: [pressure, temperature], smoothness: 0.5, starts: 1}
-#       expect: "pressure is $Y_1$"
+#       parameters:
+#         models: ["4", parsimonious]
+#         order: [pressure, temperature]
+#         mesh: "1.0"
+#         smoothness: 0.5
+#         starts: 1
+#       expect: "Model 8"
+#       overturns: "The paper's main conclusion stands"
+#       gone: ["turns out to be lopsided", "that day's errors", "Model 4's shift and aperture"]
 # ---
 
 # %% [markdown]
@@ -13,10 +20,10 @@
 # A weather forecast was too warm at one station. What does that say about its error in pressure,
 # there and a hundred kilometres away?
 #
-# The answer turns out to be lopsided: it depends on the direction in which you go. In this chapter
-# we find that out as Section 5 of {cite:t}`cressie2016` did, by fitting seven models to one day's
-# errors. On the way you will build the best of them in NumPy, and get the paper's own number from
-# it.
+# [[all: The answer turns out to be lopsided: it depends on the direction in which you go.]] We
+# follow Section 5 of {cite:t}`cressie2016`, who fitted seven models to one day's errors. On the way
+# you will build their best model in NumPy, and get the paper's own number from it. Tables, figures
+# and equations carry the paper's numbers, so that you can read the two side by side.
 #
 # It helps to have read [the first steps](first_steps.md) and [the conditional
 # approach](conditioning.md).
@@ -43,7 +50,7 @@ from scipy.spatial.distance import cdist
 import cokrige
 from cokrige.chapters import Chapter, weather
 
-chapter = Chapter("temperature_pressure", globals())
+chapter = Chapter("temperature_pressure", globals(), recheck=True)
 data = cokrige.datasets.weather()
 
 # %% [markdown]
@@ -67,6 +74,8 @@ if not models:
     raise cokrige.InputError("Name at least one model to fit.")
 # Most fits here put a micro-scale variance at zero, as the paper's do. The tables show it.
 warnings.filterwarnings("ignore", "The fit lies on a boundary")
+# A warning that two shifts fit about equally well is quoted in the text, with its model's name.
+warnings.filterwarnings("ignore", weather.RIVAL_SHIFT)
 
 figure, panels = plt.subplots(1, 2, figsize=(7.5, 4.3), sharey=True)
 for axes, (name, unit) in zip(panels, UNITS.items(), strict=True):
@@ -288,14 +297,16 @@ for name, fit in theirs.items():
 misses = {id: abs(value - chapter.published(id)) for id, value in exact.items()}
 chapter.finding(
     all(misses[id] <= printed_tolerance(id) for id in exact if id.endswith(("loglik", "aic"))),
-    "The first five rows round to the printed numbers. (The authors' case study "
-    "{cite:p}`case_study` prints Model 4's AIC just as we do, and the paper rounds that again.)",
+    "The first five rows round to the printed numbers.",
 )
 chapter.finding(
     theirs["full"].loglik > published("full", "loglik"),
+    ":::{admonition} A note on the printed numbers\n"
     "The last row compares two different fits. Table 2 takes its two symmetric Matérn models from "
     "{cite:t}`gneiting2010`. For Table 3 the authors fitted them again, and their full model, "
-    "which we evaluate here, went a little higher.",
+    "which we evaluate here, went a little higher. Their case study {cite:p}`case_study` prints "
+    "Model 4's AIC just as we do, and the paper rounds that again. In Table 3, MAE is a mean, "
+    "though the paper's text once calls it a maximum.\n:::",
 )
 
 # %% [markdown]
@@ -303,8 +314,7 @@ chapter.finding(
 # values at one station, predict them from all the other stations, and do that for each station in
 # turn. The parameters are not estimated again. Three scores sum up the errors, and lower is better:
 #
-# - MAE is the mean absolute error. (The paper's text once calls it a maximum, but its table holds
-#   the mean.)
+# - MAE is the mean absolute error.
 # - RMSPE is the root of the mean squared prediction error.
 # - CRPS, the continuous ranked probability score, judges the whole predictive distribution. It
 #   penalises a prediction that is too sure of itself, or not sure enough.
@@ -348,9 +358,10 @@ chapter.finding(
 # ```
 #
 # `weather.model` writes each of the seven in this way. A likelihood can have more than one summit,
-# so each fit climbs from several starts, which the data suggest. We can afford that because the
-# library has the exact gradient, and a climb takes seconds. The paper reports about an hour for
-# Model 3 or 4, and the case study half an hour for all its conditional models together.
+# so each fit climbs from [[starts: several starts || as many starts as you asked for]], which the
+# data suggest. We can afford that because the library has the exact gradient, and a climb takes
+# seconds. The paper reports about an hour for Model 3 or 4, and the case study half an hour for all
+# its conditional models together.
 
 # %%
 candidates = {name: weather.model(name, weather.mesh(mesh), order, smoothness) for name in models}
@@ -361,15 +372,31 @@ results = cokrige.compare(fits)
 first, best = models[0], results["AIC"].idxmin()
 
 # %%
-chapter.say(f"In these fits {order[0]} is $Y_1$ and {order[1]} is $Y_2$.")
-if chapter.at_defaults:
-    chapter.say("In the three tables below, the published number follows ours in brackets.")
+if order[0] == "temperature":
+    chapter.say(
+        "In Models 1 to 4, temperature is $Y_1$ and pressure is $Y_2$. "
+        "Models 5 to 8 would swap the two. "
+        "[[all: In the three tables below, the published number follows ours in brackets.]]"
+    )
+else:
+    chapter.say(
+        "This run puts pressure first. That turns Models 1 to 4 into the paper's Models 5 to 8, "
+        "and those into Models 1 to 4. From here on, each fit has the number that the paper gives "
+        "it."
+    )
 
 # %% [markdown]
 # ### Likelihoods: Table 2
 
 
 # %% tags=["hide-input"]
+def label_of(name):
+    """Name a fit as the paper does: Models 5 to 8 are those with pressure first."""
+    if name.isdigit() and order[0] == "pressure":
+        return f"Model {(int(name) + 3) % 8 + 1}"
+    return LABELS[name]
+
+
 def beside(ours, name, number, digits):
     """Write our number and then, in the book's own run, the published one."""
     if not chapter.at_defaults:
@@ -378,7 +405,7 @@ def beside(ours, name, number, digits):
 
 
 rows = {
-    LABELS[name]: {
+    label_of(name): {
         "Parameters": int(row["parameters"]),
         "Log-likelihood": beside(row["loglik"], name, "loglik", 2),
         "AIC": beside(row["AIC"], name, "aic", 1),
@@ -388,7 +415,9 @@ rows = {
 chapter.table(pd.DataFrame(rows).T)
 
 # %% tags=["remove-input"]
-chapter.say(f"The lowest AIC belongs to **{LABELS[best]}**.")
+chapter.say(f"The lowest AIC belongs to **{label_of(best)}**.")
+for name, fit in fits.items():
+    chapter.say(weather.rival_shifts(label_of(name), fit))
 if chapter.at_defaults:
     for name, fit in fits.items():
         weather.record(chapter, name, theirs.get(name), fit)
@@ -399,22 +428,36 @@ if chapter.at_defaults:
         chapter.record(f"weather.m{name}.loglik_at_table1", value, 0.25, note=note * close)
 
     gains = pd.Series({name: fit.loglik - published(name, "loglik") for name, fit in fits.items()})
-    ranked = results["AIC"].sort_values()
     chapter.finding(
         (gains > 0.01).all(),
         f"Every likelihood is a little higher than the published one, by {gains.min():.2f} to "
         f"{gains.max():.2f} in the logarithm. {LABELS[gains.idxmax()]} gains most.",
     )
+
+aic = results["AIC"]
+has_shift = aic.index.isin(["4", "8", "shifted"])
+with chapter.if_computable():
+    lead = min(aic[~has_shift]) - min(aic[has_shift])
     chapter.finding(
-        list(ranked.index[:2]) == ["4", "shifted"],
-        "The paper's main conclusion stands. The two models with a shift come first and second, "
-        f"and the best symmetric model is {ranked.iloc[2] - ranked.iloc[0]:.1f} behind Model 4. "
-        "Asymmetry matters more here than further ranges and smoothnesses do.",
+        lead > 2,
+        "The paper's main conclusion stands. A model with a shift comes first, and the best "
+        f"symmetric model is {lead:.1f} behind it.",
+        otherwise="No model with a shift leads the symmetric ones by more than 2, so these fits do "
+        "not show the paper's asymmetry.",
     )
+with chapter.if_computable():
     chapter.finding(
-        ranked.iloc[1] - ranked.iloc[0] < 3,
-        f"Between those two the gap is only {ranked.iloc[1] - ranked.iloc[0]:.1f}, and the paper "
-        "too calls them similar. [Without the mesh](robustness.md#no-mesh-at-all), they tie.",
+        aic["shifted"] < aic["full"] - 2,
+        "The shifted Matérn beats the full one, so asymmetry matters more here than further ranges "
+        "and smoothnesses do.",
+    )
+with chapter.if_computable():
+    gap = abs(aic["4"] - aic["shifted"])
+    chapter.finding(
+        gap < 3,
+        f"[[order: Between Model 4 and the shifted Matérn the gap is only {gap:.1f}, and the paper "
+        "too calls them similar.]] [[all: [Without the mesh](robustness.md#no-mesh-at-all), they "
+        "tie.]]",
     )
 
 # %% [markdown]
@@ -429,7 +472,7 @@ digits = dict(zip(SYMBOLS, [1, 0, 1, 0, 3, 3, 2, 1, 0, 2, 2, 2], strict=True))
 if order[0] == "pressure" or max(estimates, default="1") > "4":
     digits |= {"tau2": 1, "sigma2_1": 1, "nu2_1": 2, "A": 4}
 columns = {
-    LABELS[name]: {
+    label_of(name): {
         SYMBOLS[key]: beside(value, name, key, digits[key]) for key, value in values.items()
     }
     for name, values in estimates.items()
@@ -457,32 +500,38 @@ if chapter.at_defaults:
             tolerance = max(printed_tolerance(id), 0.02 * abs(published(name, key)))
             chapter.record(id, None, tolerance, refitted=value, note=notes[name].get(key, ""))
 
+with chapter.if_computable():
     ours = estimates["4"]
     chapter.finding(
         ours["A"] < 0
         and all(abs(ours[key] - estimates4[key]) < 0.05 for key in ("r", "delta1", "delta2")),
-        "Read the last column from the bottom. Model 4's shift and aperture are almost those of "
+        "[[order: Model 4's shift and aperture are almost those of "
         f"the paper: the error in pressure answers to the error in temperature "
         f"{ours['delta1']:.1f}° to the east and {-ours['delta2']:.1f}° to the south. The amplitude "
         "is negative, so a forecast that is too warm there goes with a pressure that is too low "
-        "here.",
+        "here.]]",
+        otherwise=f"Model 4 has the aperture {ours['r']:.2f}° and the shift "
+        f"({rounded(ours['delta1'], 2)}°, {rounded(ours['delta2'], 2)}°). The paper has "
+        f"{estimates4['r']:.2f}° and ({estimates4['delta1']:.2f}°, "
+        f"{rounded(estimates4['delta2'], 2)}°), with a negative amplitude.",
     )
+with chapter.if_computable():
     chapter.finding(
         all(estimates[name]["tau2"] < 1 and estimates[name]["nu2_1"] < 0.5 for name in "23"),
-        r"What moves most is the pressure's residual field, $\xi_2$. The paper's is smooth, with "
-        "micro-scale variation on top. In Models 2 and 3 we find a higher likelihood where it is "
-        r"rough and $\tau_2 = 0$. From stations tens of kilometres apart the two look much the "
-        r"same, so do not give $\nu_{2|1}$ or $\tau_2$ a physical meaning.",
+        r"[[order, smoothness: The pressure's residual field, $\xi_2$, moves a long way. The "
+        "paper's is smooth, with micro-scale variation on top. In Models 2 and 3 the fit is best "
+        r"where it is rough and $\tau_2 = 0$. From stations tens of kilometres apart the two look "
+        r"much the same, so do not give $\nu_{2|1}$ or $\tau_2$ a physical meaning.]]",
     )
 
 # %% [markdown]
 # ### Cross-validation: Table 3
 #
-# Do the new estimates predict any differently? Here are the scores again.
+# [[order: Do the new estimates predict any differently?]] Here are the scores again.
 
 # %% tags=["hide-input"]
 rows = {
-    LABELS[name]: {
+    label_of(name): {
         heading: beside(row[column], name, column.replace("_", ".").lower(), places)
         for column, (heading, places) in SCORES.items()
     }
@@ -491,19 +540,26 @@ rows = {
 chapter.table(pd.DataFrame(rows).T)
 
 # %% tags=["remove-input"]
-if chapter.at_defaults:
-    moves = (results.loc[saved, list(SCORES)] / their_scores[list(SCORES)] - 1).abs().max().max()
+with chapter.if_computable():
+    ratios = [
+        results.loc[name, list(SCORES)] / their_scores.loc[name, list(SCORES)]
+        for name in fits
+        if name in saved
+    ]
+    moves = max((each - 1).abs().max() for each in ratios)
     chapter.finding(
         moves < 0.05,
-        f"Hardly: no score moves by more than {np.ceil(100 * moves):.0f}%. Parameters that the "
-        "data cannot tell apart tend to give the same predictions.",
+        f"[[order: Hardly: no score moves by more than {np.ceil(100 * moves):.0f}%. Parameters "
+        "that the data cannot tell apart tend to give the same predictions.]]",
+        otherwise=f"They do: a score moves by as much as {moves:.0%}.",
     )
+with chapter.if_computable():
     rmspe = results[["temperature_RMSPE", "pressure_RMSPE"]]
     lowered = 100 * (1 - rmspe.loc["4"] / rmspe.loc["1"])
     chapter.finding(
-        all(set(rmspe[column].nsmallest(2).index) == {"4", "shifted"} for column in rmspe),
-        "The two shifted models have the lowest RMSPE for both variables. Against independent "
-        f"fields, Model 4 lowers it by {lowered.iloc[0]:.0f}% for temperature and "
+        all(has_shift[rmspe[column].argmin()] for column in rmspe) and (lowered > 0).all(),
+        "For both variables, the lowest RMSPE belongs to a model with a shift. Against independent "
+        f"fields, {label_of('4')} lowers it by {lowered.iloc[0]:.0f}% for temperature and "
         f"{lowered.iloc[1]:.0f}% for pressure.",
     )
 
@@ -538,7 +594,7 @@ for (q, r), axes in np.ndenumerate(panels):
 figure.colorbar(shades, ax=panels, label="Correlation", ticks=[-1, -0.5, 0, 0.5, 1], shrink=0.7)
 chapter.figure(
     figure,
-    f"Correlations under {LABELS[best]} against the lag $h$, with contours every 0.2. We divide "
+    f"Correlations under {label_of(best)} against the lag $h$, with contours every 0.2. We divide "
     "by the standard deviations at $s$. The code for the paper's Figure 2 scales each panel "
     "by its own extreme, so its cross-correlations look stronger.",
     alt="Four contour plots of the direct and cross-correlations against the lag.",
@@ -548,11 +604,14 @@ chapter.figure(
 cross, opposite = correlation[1, 0], correlation[1, 0, ::-1]
 peak = np.abs(cross).argmax()
 chapter.say(f"In the lower left panel, the correlation reaches {rounded(cross[peak], 2)}.")
+east, north = lags[peak] if fitted.variables[0] == "temperature" else -lags[peak]
 chapter.finding(
-    lags[peak, 0] > 0 > lags[peak, 1] and abs(opposite[peak]) < abs(cross[peak]) / 2,
+    east > 0 > north and abs(opposite[peak]) < 0.5 * abs(cross[peak]),
     "It does so for the temperature to the south-east of the pressure. As far to the north-west "
     f"it is only {rounded(opposite[peak], 2)}. A symmetric model has to give both places the same "
     "value, and that is why it loses.",
+    otherwise=f"At the opposite lag the correlation is {rounded(opposite[peak], 2)}. The book "
+    "finds it much stronger for the temperature to the south-east of the pressure.",
 )
 
 # %% [markdown]
@@ -578,7 +637,7 @@ for axes, (name, unit) in zip(panels, UNITS.items(), strict=True):
     figure.colorbar(surface, location="bottom", ticks=ticks, shrink=0.85, label=label)
 chapter.figure(
     figure,
-    f"The errors of the forecast, cokriged under {LABELS[best]}. Dots are stations. Compare the "
+    f"The errors of the forecast, cokriged under {label_of(best)}. Dots are stations. Compare the "
     "left panels of the paper's Figure 3.",
     alt="Maps of the Pacific Northwest with the cokriged errors in temperature and in pressure.",
 )
@@ -587,7 +646,12 @@ chapter.figure(
 # The forecast was too warm over eastern Washington and Oregon, and along the Rockies. Its pressure
 # was too high at the coast.
 #
-# Would a simpler model have drawn another map? The differences are easier to see on their own.
+# Would [[models: a simpler model || the first model of your list]] have drawn another map? The
+# differences are easier to see on their own.
+
+# %%
+if first == best:
+    chapter.say("The first model is also the best, so the next two figures show no difference.")
 
 # %% tags=["hide-input"]
 change = maps[best] - maps[first]
@@ -597,7 +661,7 @@ for row, (name, unit) in zip(panels, UNITS.items(), strict=True):
     colours = "RdBu_r" if name == "temperature" else "PuOr_r"
     for axes, key in zip(row, (first, best), strict=False):
         surface = weather.paint(axes, vertices, maps[key][column], limit, colours)
-        axes.set_title(LABELS[key])
+        axes.set_title(label_of(key))
     bar = {"location": "bottom", "ticks": np.linspace(-limit, limit, 5), "aspect": 36}
     figure.colorbar(surface, ax=row[:2], label=f"Error in {name} ({unit})", **bar)
     surface = weather.paint(row[2], vertices, change[column], limit / 2, "BrBG")
@@ -608,7 +672,7 @@ panels[0, 0].set_xticks([-130, -120], ["130°W", "120°W"])
 largest = change.abs().max()
 chapter.figure(
     figure,
-    f"Cokriged surfaces under {LABELS[first]} and {LABELS[best]}, as in the case study's "
+    f"Cokriged surfaces under {label_of(first)} and {label_of(best)}, as in the case study's "
     f"Figure 2. They differ by up to {largest['temperature_mean']:.1f} °C and "
     f"{round(largest['pressure_mean'], -1):.0f} Pa.",
     alt="Six maps: temperature and pressure under two models, and the differences between them.",
@@ -626,19 +690,19 @@ right.scatter(*data.sites.T, 4, color="black", linewidth=0, zorder=3)
 style = {"cmap": "PRGn", "vmin": -0.6, "vmax": 0.6, "edgecolor": "0.4", "linewidth": 0.2}
 left.scatter(before, after, 12, after - before, **style)
 left.axline((0, 0), slope=1, color="0.2", linewidth=0.8, linestyle="--")
-left.set(xlabel=f"{LABELS[first]} (°C)", ylabel=f"{LABELS[best]} (°C)", aspect=1)
+left.set(xlabel=f"{label_of(first)} (°C)", ylabel=f"{label_of(best)} (°C)", aspect=1)
 figure.colorbar(surface, label="Difference (°C)", ticks=[-0.6, -0.3, 0, 0.3, 0.6])
 chapter.figure(
     figure,
-    f"Standard errors of the cokriged temperature. Purple marks where {LABELS[best]} has the "
-    f"lower one, and green where {LABELS[first]} has. Compare the right panels of the paper's "
+    f"Standard errors of the cokriged temperature. Purple marks where {label_of(best)} has the "
+    f"lower one, and green where {label_of(first)} has. Compare the right panels of the paper's "
     "Figure 3.",
     alt="A scatter plot of one model's standard errors against another's, and a map of the gap.",
 )
 
 # %% tags=["remove-input"]
-if chapter.at_defaults:
-    shift = np.array([ours["delta1"], ours["delta2"]])
+with chapter.if_computable():
+    shift = np.array([estimates["4"]["delta1"], estimates["4"]["delta2"]])
     with_shift, against = (
         np.mean(
             fits["4"].predict(sites, "temperature")["temperature_sd"]
@@ -647,15 +711,16 @@ if chapter.at_defaults:
         for sites in (data.sites + shift, data.sites - shift)
     )
     chapter.finding(
-        with_shift < min(against, 0),
-        r"The gain lies to the south-east of the stations. At $s + \Delta$ from a station $s$, "
+        with_shift < min(against, 0) and shift[0] > 0 > shift[1],
+        r"[[order: Against Model 1, the gain lies to the south-east of the stations. At $s + "
+        r"\Delta$ from a station $s$, "
         f"Model 4 changes the standard error by {rounded(with_shift, 2)} °C on average, and at "
         rf"$s - \Delta$ by {rounded(against, 2)} °C. Each barometer works as a weak thermometer "
-        "for a place that may have none.",
+        "for a place that may have none.]]",
     )
 
 # %% [markdown]
-# ## Is the runner-up a valid model?
+# ## Is the shifted Matérn a valid model?
 #
 # A model is *valid* if no combination of its values has a negative variance. Model 4 is valid
 # whatever its parameters, since we built it from a recipe that we could simulate. A covariance that
@@ -672,8 +737,6 @@ if chapter.at_defaults:
 # $$
 #
 # Our distances run through the Earth, so $d = 3$, and that is the bound which the library keeps.
-# The case study tests the one for a plane, $\sqrt{\nu_1\nu_2} / \{\tfrac12(\nu_1 + \nu_2)\}$, and
-# its code lacks the outer bracket of the denominator. Does that matter?
 
 # %%
 rival = weather.authors_estimates("shifted")
@@ -684,16 +747,23 @@ def bound(d):
     return np.sqrt(special.poch(nu, d / 2).prod()) / special.poch(nu.mean(), d / 2)
 
 
+# %% tags=["remove-input"]
 as_coded = np.sqrt(nu.prod()) / 0.5 * nu.sum()
-
-# %%
 chapter.say(
     f"At the authors' estimates the bound is {bound(3):.2f} on the Earth and {bound(2):.2f} on a "
-    f"plane. As coded it is {as_coded:.2f}, which stops nothing."
+    "plane."
+)
+chapter.finding(
+    abs(rival["rho"]) < bound(3), rf"Their $\rho = {rival['rho']:.2f}$ lies inside both."
 )
 chapter.finding(
     abs(rival["rho"]) < bound(3) < bound(2) < 1 < as_coded,
-    rf"No harm was done: their $\rho = {rival['rho']:.2f}$ lies inside all three.",
+    ":::{admonition} A note on the authors' code\n"
+    r"The case study tests the bound for a plane, $\sqrt{\nu_1\nu_2} / "
+    r"\{\tfrac12(\nu_1 + \nu_2)\}$, "
+    f"and its code lacks the outer bracket of the denominator. As coded the bound is "
+    f"{as_coded:.2f}, "
+    "which stops nothing. No harm was done, since the estimate obeys the true bound.\n:::",
 )
 
 # %% [markdown]
@@ -717,9 +787,11 @@ if "shifted" in fits:
         f"{rounded(fits['shifted'].loglik, 2)}, and an AIC of {valid.aic:.1f}."
     )
     chapter.finding(
-        chapter.at_defaults and ranked.iloc[0] < valid.aic < ranked.iloc[2],
-        "The model keeps its second place.",
+        (aic.drop("shifted") < valid.aic).equals(aic.drop("shifted") < aic["shifted"]),
+        "The model keeps its place in the ranking.",
+        otherwise="That changes the model's place in the ranking.",
     )
+    chapter.say(weather.rival_shifts("this model", valid))
 
 # %% [markdown]
 # ## What to take away
@@ -727,8 +799,9 @@ if "shifted" in fits:
 # An interaction function says *where* one variable looks for another. You can read its parameters
 # off a map, and no values of them can break the model.
 #
-# Keep the finding in proportion, though. These data are one forecast on one day, so the shift
-# describes that day's errors and is no law of the atmosphere.
+# Keep any finding in proportion, though. These data are one forecast on one day, so [[all: the
+# shift describes that day's errors and is no law of the atmosphere || they reveal no law of the
+# atmosphere]].
 #
 # Two questions remain. [Should temperature come first?](direction.md) And [how much depends on the
 # mesh and the optimiser?](robustness.md)
@@ -785,3 +858,19 @@ chapter.finding(
     f"No: we should have been out by {by_hand - from_table:.2f}, nearly all of it from those two "
     "numbers. Three decimals sound plenty, but here they are one significant digit.",
 )
+
+# %% [markdown]
+# ## An open problem
+#
+# Model 4's shift is the same everywhere, though the region runs from the Pacific coast to the
+# Rockies. Split the stations into a western and an eastern half, and fit Model 4 without a mesh to
+# each. Do the two shifts differ by more than chance would make them? Find out by simulating from
+# the fit to all the stations, and treating each simulated day in the same way.
+#
+# ## Further reading
+#
+# - {cite:t}`gneiting2010` introduce these data, and fit the two symmetric Matérn models to them.
+# - {cite:t}`li2011` show how a shift makes a symmetric model asymmetric.
+# - The authors' case study {cite:p}`case_study` gives their own R code for this analysis.
+# - {cite:t}`royle1999winds` take the link between two weather variables from physics, where we
+#   estimated it.

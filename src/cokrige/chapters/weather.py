@@ -14,10 +14,12 @@ from numpy.typing import ArrayLike
 from cokrige import datasets
 from cokrige.chapters.chapter import Chapter
 from cokrige.chapters.ledger import published_rows
+from cokrige.chapters.markdown import plain
 from cokrige.core.covariance.interactions import Bisquare, Pointwise
 from cokrige.core.covariance.kernels import Matern
 from cokrige.core.covariance.mesh import Mesh
 from cokrige.core.covariance.terms import RadialTerm, Term
+from cokrige.core.estimators.lags import RIVAL_SHIFT
 from cokrige.core.models.base import Model
 from cokrige.core.models.conditional import Conditional
 from cokrige.core.models.matern import BivariateMatern, ParsimoniousMatern
@@ -116,6 +118,13 @@ def model(
     kernels = dict.fromkeys((parent, child), Matern(smoothness=smoothness))
     edges = {} if (b := _INTERACTIONS[kind]) is None else {(parent, child): b}
     return Conditional(kernels, edges, mesh=mesh, **shared)
+
+
+def rival_shifts(label: str, fit: Fit) -> str:
+    """Return a box that quotes a fit's warning of a second shift, or nothing if it gave none."""
+    remarks = [plain(remark) for remark in fit.remarks if remark.startswith(RIVAL_SHIFT)]
+    box = [f":::{{admonition}} A warning from the fit of {label}", *remarks, ":::"]
+    return "\n".join(box) if remarks else ""
 
 
 def ledger_id(name: str) -> str:
