@@ -9,6 +9,7 @@ import pytest
 import cokrige as ck
 from cokrige import CokrigeWarning, InputError, Observations
 from cokrige.cli import main
+from cokrige.variograms.pairs import bin_edges
 
 XY = ["x", "y"]
 MEUSE = ck.datasets.table("meuse")[[*XY, "elev", "zinc", "cadmium", "dist"]]
@@ -55,6 +56,13 @@ def test_limits_written_as_negative_numbers_are_named(digits):
 def test_a_slipped_decimal_is_named(factor, log):
     table = changed("elev", 60, 7.44 * factor)
     one_warning("on row 60, far from its other", Observations, table, XY, "elev", log=log)
+
+
+def test_a_wild_value_that_its_error_explains_is_not_named():
+    table = changed("elev", 60, 744).assign(error=np.where(np.arange(155) == 60, 1000, 0.1))
+    assert len(Observations(table, XY, "elev", sd={"elev": "error"})) == 155
+    table["error"] = 0.1
+    one_warning("has 744", Observations, table, XY, "elev", sd={"elev": "error"})
 
 
 @pytest.fixture
@@ -138,6 +146,9 @@ def test_a_lost_fix_is_named_and_sets_no_scale(lonlat):
     assert ranges[0] == pytest.approx(ranges[1], rel=0.15)
     cell = 5e-5 if lonlat else 5
     pd.testing.assert_frame_equal(fit.grid(cell=cell), right.grid(cell=cell))
+    scores = [each.cross_validate("block", blocks=3).scores["RMSPE"] for each in (fit, right)]
+    np.testing.assert_allclose(*scores, rtol=0.05)
+    np.testing.assert_allclose(*(bin_edges(each.space.embed(each.sites)) for each in (data, clean)))
 
 
 def test_two_fields_far_apart_are_not_joined_into_twins():
@@ -202,9 +213,9 @@ def test_a_class_that_is_all_censored_is_named():
 
 def test_zeros_and_ones_are_told_to_do_without_a_logit():
     table = MEUSE[XY].assign(a=np.arange(155) % 2)
-    with pytest.raises(InputError, match=r"is 0 or 1, .*leave `logit` out"):
+    with pytest.raises(InputError, match=r"is 0 or 1, .*name it in `binomial`"):
         Observations(table, XY, logit={"a": 1})
-    assert len(Observations(table, XY)) == 155
+    assert len(Observations(table, XY, binomial={"a": None})) == 155
 
 
 def test_the_command_takes_both_ways_out_of_joining(tmp_path, capsys):
@@ -213,8 +224,8 @@ def test_the_command_takes_both_ways_out_of_joining(tmp_path, capsys):
     command = ["fit", str(tmp_path / "a.csv"), "--coords", *XY, "--vars", "elev", "--starts", "1"]
     command += ["--kernels", "exponential", "--out", str(tmp_path / "fit.json")]
     assert main(command) == 0
-    assert "Set --join to 0.0002 to confirm that, or to False" in capsys.readouterr().err
-    for value, sites in (("0.0002", 40), ("False", 80)):
+    assert "Set --join to 0.0002 to confirm that, or to 0 to keep" in capsys.readouterr().err
+    for value, sites in (("0.0002", 40), ("0", 80), ("False", 80)):
         assert main([*command, "--join", value]) == 0
         assert "rounding" not in capsys.readouterr().err
         assert ck.load(tmp_path / "fit.json").data.site_ids.max() + 1 == sites

@@ -70,6 +70,13 @@ def test_a_mark_that_gives_no_limit_is_named(mark, result):
     assert len(told) == 1
 
 
+def test_an_empty_result_with_a_limit_is_named_in_any_language(tmp_path):
+    table = MEUSE[XY].assign(analyte="cadmium", result=MEUSE["cadmium"].mask(LOW), limit=1)
+    table.assign(note=np.where(LOW, "nicht nachweisbar", "")).to_csv(tmp_path / "a.csv")
+    with pytest.warns(CokrigeWarning, match="'result' is empty on lines .*'limit' gives a limit"):
+        ck.read_table(tmp_path / "a.csv", long=LONG)
+
+
 def test_states_and_classes_are_no_qualifiers():
     table = CADMIUM.assign(state=np.where(LOW, "ND", "SD"), zinc_use=np.where(LOW, "U", "R"))
     assert not Observations(table, XY, ["cadmium", "zinc"]).censoring.any()

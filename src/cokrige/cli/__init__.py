@@ -29,8 +29,8 @@ examples:
 
 # The library's messages name these keywords, which are options here.
 _KEYWORDS = re.compile(
-    "`(anisotropy|cell|coords|covariates|covariates_from|crs|decimal|encoding|floor|given|join"
-    "|layer|log|logit|long|lonlat|missing|neighbours|nugget|sheet|sqrt)`"
+    "`(anisotropy|binomial|cell|coords|count|covariates|covariates_from|crs|decimal|encoding|floor"
+    "|given|join|layer|log|logit|long|lonlat|missing|neighbours|nugget|sheet|sqrt|time)`"
 )
 
 

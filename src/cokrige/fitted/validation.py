@@ -56,8 +56,9 @@ def _labels(predictor: Predictor, by: str, blocks: int) -> Index:
         return data.site_numbers[samples]
     blocks = min(check_count("blocks", blocks, 2), 2**40)
     sites = data.space.unwrap(data.sites, data.sites)[first_rows(data.site_numbers)]
-    span = np.ptp(sites, axis=0)
-    shares = (sites - sites.min(axis=0)) / np.where(span > 0, span, 1)
+    near = sites[~data.remote]
+    span = np.ptp(near, axis=0)
+    shares = (sites - near.min(axis=0)) / np.where(span > 0, span, 1)
     return group_rows(np.minimum(np.floor(shares * blocks), blocks - 1))[samples]
 
 

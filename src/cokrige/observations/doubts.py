@@ -26,10 +26,16 @@ _FEWEST = 10
 
 def check_data(data: "Observations") -> None:
     """Warn of values, covariates and sites that are so unlike the rest as to be suspect."""
-    for name, values in data.uncensored.drop(
-        columns=list(data.counts)
-    ).items():  # Counts are skewed.
-        check_variable(data.frame, str(name), values.to_numpy(), data.transforms[str(name)])
+    uncensored = data.uncensored
+    for name, transform in data.transforms.items():
+        if name in data.counts:  # A count depends on its exposure, and may be any size.
+            continue
+        values = uncensored[name]
+        if name in data.sd:
+            # A value does no harm if its stated error is unusual, and explains how far out it is.
+            errors, offsets = data.frame[data.sd[name]], (values - values.median()).abs()
+            values = values.mask((3 * errors > offsets) & (errors > 3 * offsets.median()))
+        check_variable(data.frame, name, values.to_numpy(), transform)
     for name in data.covariates:
         if name not in (*data.keys, *data.factors):
             check_covariate(data.frame, name, data.frame[name].to_numpy(), data.site_ids)

@@ -37,7 +37,7 @@ def twins(data: "Observations") -> Index | None:
         f"{moved.sum():,} of the sites differ from another only by rounding, by up to "
         f"{gaps.max():.2g}, as in {examples}. They are joined, since a fit would take such "
         f"pairs for a very short range. Set `join` to {2 * gaps.max():.1g} to confirm that, or "
-        "to False to keep them apart."
+        "to 0 to keep them apart."
     )
     alone = len(site) + np.arange(len(site))
     return np.where(np.isin(site, site[moved]), site, alone)

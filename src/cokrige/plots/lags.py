@@ -243,7 +243,8 @@ def cross_covariances(
 
 
 def _reach(data: Observations) -> float:
-    return float(np.linalg.norm(np.ptp(data.space.embed(data.sites), axis=0))) / 3 or 1.0
+    positions = data.space.embed(data.sites[~data.remote])
+    return float(np.linalg.norm(np.ptp(positions, axis=0))) / 3 or 1.0
 
 
 def _covariances(fit: Fit, names: list[str], lags: Array) -> Array:

@@ -1,5 +1,6 @@
 """`select`: start from the plainest model, and take each change that clearly predicts better."""
 
+import re
 from collections.abc import Callable, Mapping
 from concurrent.futures import Executor
 from dataclasses import dataclass, field
@@ -32,6 +33,8 @@ from cokrige.selection.trials import METHOD, Trial, count_parameters, evaluate, 
 from cokrige.support.arrays import Array
 from cokrige.support.parallel import run_jobs
 from cokrige.support.process import keeps_warning_filters
+
+_NO_OPTIONS = "The automatic choice takes no such option: to set it, fit the chosen model by name."
 
 
 def _attempt(
@@ -253,5 +256,6 @@ def select(
         report(comparison)
     for remark in chosen.remarks:
         if not remark.startswith(ON_A_BOUNDARY):
-            warn(remark)
+            advises_an_option = re.search("`(neighbours|anisotropy|nugget)`", remark)
+            warn(f"{remark} {_NO_OPTIONS}" if advises_an_option else remark)
     return chosen

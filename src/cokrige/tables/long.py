@@ -14,7 +14,7 @@ from cokrige.tables.columns import find_column, fold, name_rows
 from cokrige.tables.layout import check_size
 from cokrige.tables.notes import copy_notes, write_notes
 from cokrige.tables.points import has_geometry
-from cokrige.tables.qualifiers import read_marks, with_limits
+from cokrige.tables.qualifiers import check_empty_results, read_marks, with_limits
 from cokrige.tables.samples import count_links, find_samples, group_numbers, repeats, settle
 
 _UNITS = re.compile(r"(?<![a-z])(units?|uom)(?![a-z])")
@@ -51,6 +51,7 @@ def widen(
         others[frame.active_geometry_name] = frame.geometry.to_wkb()
     _check_units(others, kinds, variables)
     results = with_limits(frame, value, list(others.columns), missing)
+    check_empty_results(frame, value, results, list(others.columns))
 
     keys = _site_columns(frame, others, kinds, coords)
     if time is not None:

@@ -110,7 +110,8 @@ def read_marks(column: "pd.Series[Any]") -> Marks | None:
 
 def _limits(frame: pd.DataFrame, beside: Sequence[Any]) -> "pd.Series[Any]":
     """Give the cells of the one column of limits, or empty cells if there is not just one."""
-    named = [settle(frame, label) for label in beside if _LIMIT_NAME.search(words(label))]
+    labels = [label for label in beside if _LIMIT_NAME.search(words(label))]
+    named = [settle(frame, label).rename(label) for label in labels]
     numeric = [each for each in named if pd.to_numeric(each, errors="coerce").gt(0).any()]
     return numeric[0] if len(numeric) == 1 else pd.Series(np.nan, index=frame.index)
 
@@ -143,6 +144,18 @@ def with_limits(
             cell = limit
         cells[row] = f"{'>' if sides[row] > 0 else '<'}{cell:.17e}"
     return pd.Series(cells, index=frame.index, dtype=object)
+
+
+def check_empty_results(
+    frame: pd.DataFrame, label: Any, results: "pd.Series[Any]", beside: Sequence[Any]
+) -> None:
+    """Warn of empty results that have a limit, since a qualifier in unknown words may mark them."""
+    limits = pd.to_numeric(_limits(frame, beside), errors="coerce")
+    if (rows := (results.isna() & (limits > 0)).to_numpy()).any():
+        warn(
+            f"{label!r} is empty on {name_rows(frame, rows)}, where {limits.name!r} gives a "
+            "limit, and those rows are left out. If they are below it, add a column with < there."
+        )
 
 
 def qualified(frame: pd.DataFrame, name: Hashable, missing: Codes = ()) -> pd.DataFrame:

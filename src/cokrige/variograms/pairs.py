@@ -7,6 +7,7 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from cokrige.core.parameters.domains import LENGTH
+from cokrige.core.samples.remote import remote_sites
 from cokrige.core.samples.spaces import Space
 from cokrige.errors import InputError
 from cokrige.support.arrays import Array, Index
@@ -87,7 +88,8 @@ def bin_edges(
     """Return the edges of the distance bins. The defaults are those of gstat."""
     if np.ndim(bins) == 0:
         check_limit(count := check_count("bins", bins), _MOST_BINS, "bins")
-        if cutoff is None and (cutoff := float(np.linalg.norm(np.ptp(positions, axis=0))) / 3) == 0:
+        spans = np.ptp(positions[~remote_sites(positions)], axis=0)
+        if cutoff is None and (cutoff := float(np.linalg.norm(spans)) / 3) == 0:
             raise InputError("A variogram needs at least two distinct sites.")
         return np.linspace(0, LENGTH.check("cutoff", cutoff), count + 1)
     if cutoff is not None:
