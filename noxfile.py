@@ -288,6 +288,12 @@ def satellite(session: nox.Session) -> None:
 
 
 @nox.session
+def stations(session: nox.Session) -> None:
+    """Score and time the models for stations through time, and write _build/stations.csv."""
+    benchmark(session, "stations.py")
+
+
+@nox.session
 def pin(session: nox.Session) -> None:
     """Write requirements.txt from pyproject.toml. Add -- --upgrade for the newest versions."""
     run(

@@ -27,6 +27,7 @@ parts:
       - file: robustness
       - file: jura
       - file: detection_limits
+      - file: stations
       - file: large_data
       - file: your_data
       - file: your_pair
@@ -52,6 +53,7 @@ parts:
       - file: manual/files
       - file: manual/gis
       - file: manual/averages
+      - file: manual/stations
       - file: manual/command_line
       - file: manual/saved_fits
       - file: manual/gstat

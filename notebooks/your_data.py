@@ -24,6 +24,7 @@
 # The file may be a table with a row for each sample, a laboratory's list of results, or points from
 # a GIS: see [files](manual/files.md). Leave a cell empty where a variable was not measured, and
 # keep `<0.5` as the laboratory wrote it. Two variables at a few hundred sites take under a minute.
+# For [stations that are read again and again](manual/stations.md), add `-p time date`.
 # The fold below lists the other parameters, and [the glossary](glossary.md) explains the terms.
 
 # %% tags=["parameters"]
@@ -37,6 +38,16 @@ coords = ["x", "y"]
 variables = ["zinc", "lead"]
 # For a table with a row for each result, its column of names and its column of values.
 long: list[str] = []
+# A column of dates, times or numbers, to follow stations through time.
+time: str = None
+# "dmy" or "mdy", if the dates could have the day or the month first.
+date_order: str = None
+# A table of stations, joined to the readings by the column that both have.
+stations: str = None
+# With `time`, the first and the last time to map. With none, the whole record.
+times: list[str] = []
+# With `time`, map the average over each "day", "month" or "year", or over "all".
+over: str = None
 # The variables to model by their logarithm. "auto" takes those that are positive and skewed.
 log = ["auto"]  # type: Optional[list[str]]
 # The variables to model by their square root.
@@ -104,12 +115,14 @@ import cokrige
 from cokrige import Bisquare, Matern, Pointwise, plots
 from cokrige.chapters import Chapter, output_folder, plain
 from cokrige.errors import choose, silenced, warn
+from cokrige.stations.defaults import independent_layers
 
 chapter = Chapter("your_data", globals(), recheck=True)
 stem = output_folder() / "your_data"
 
 # %% tags=["hide-input"]
 from cokrige.chapters.wording import figures, words
+from cokrige.fitted.layering import in_time
 from cokrige.tables import check_writable
 from cokrige.tables.notes import read_notes
 from cokrige.tables.polygons import polygon_table
@@ -120,8 +133,10 @@ if sites is not None and (grid, cell, within) != (None, None, None):
     raise cokrige.InputError("Give either sites, or a grid by grid, cell and within, not both.")
 if given and sites is None:
     raise cokrige.InputError("The given variables are columns of the file of sites, so name one.")
-if file is None and (more_files or long):
-    raise cokrige.InputError("With more_files or long, name the file too.")
+if file is None and (more_files or long or stations or time):
+    raise cokrige.InputError("With more_files, long, stations or time, name the file too.")
+if time is None and (times or over or date_order):
+    raise cokrige.InputError("With times, over or date_order, name the column of `time` too.")
 for path in filter(None, (areas, within)):
     polygon_table(path)
 
@@ -138,11 +153,13 @@ if file is None:
     table = cokrige.datasets.table("meuse")
 else:
     layout = {"sheet": sheet, "layer": layer, "long": long, "coords": coords, "crs": crs}
+    layout |= {"stations": stations, "time": time, "date_order": date_order}
     table = cokrige.read_table([file, *more_files], variables=variables, **reading, **layout)
 
 roles = {"covariates": covariates, "factors": factors, "covariates_from": covariates_from}
 roles |= {"lonlat": lonlat or None, "crs": crs, "join": join, "missing": missing}
 roles |= {"sqrt": sqrt, "logit": logit, "floor": floor, "sd": sd}
+roles |= {"time": time, "date_order": date_order}
 
 logged = log or []
 if log == ["auto"]:
@@ -225,8 +242,8 @@ if len(correlations):
 # [anisotropy](glossary.md#anisotropy), and a quick test looks for it.
 
 # %%
-directions = check_anisotropy(data)
-stretched = list(directions.index[directions["suggested"]])
+directions = None if time else check_anisotropy(data)
+stretched = [] if time else list(directions.index[directions["suggested"]])
 
 
 # %% tags=["hide-input"]
@@ -246,7 +263,9 @@ def show_directions(shown, bearing):
     )
 
 
-if stretched:
+if time:
+    chapter.say("The test is for one survey, so it is left out for [stations](stations.md).")
+elif stretched:
     chapter.say(f"The data suggest anisotropy in {words(stretched)}.")
     show_directions(stretched, directions.loc[stretched[0], "angle"])
 elif directions["p_value"].notna().any():
@@ -292,6 +311,8 @@ if automatic:
     with silenced():  # The fit's remarks are given below.
         best = cokrige.select(data, sites=wanted, report=reports.append, progress=False)
     alone = cokrige.Conditional(own, anisotropy=best.model.anisotropy is not None)
+    if time:
+        alone = independent_layers(best.model)
     alike = {"method": best.method, "neighbours": best.neighbours, "standard_errors": False}
     fits["chosen"] = best
     if len(names) > 1:
@@ -333,9 +354,11 @@ if not automatic:
     large = len(data) > 1000
     search = {
         "starts": (1 if large else 2) if starts is None else starts,
-        "neighbours": neighbours if large else None,
+        "neighbours": neighbours if large and not time else None,
     }
     for label, model in named_models().items():
+        if time and label == "independent":
+            model = independent_layers(in_time(model, data))
         try:
             with silenced():
                 fits[label] = cokrige.fit(model, data, progress=False, **search)
@@ -498,11 +521,18 @@ if edge := list(dict.fromkeys(k.split("[")[0] for k in status.index[status == "b
     )
 
 chapter.figure(
-    plots.variograms(best),
-    "Empirical variograms (dots, larger for more pairs) and the model's (lines). The model is "
+    plots.variograms_in_time(best) if time else plots.variograms(best),
+    f"Empirical variograms (dots{'' if time else ', larger for more pairs'}) and the model's "
+    "(lines). The model is "
     "fitted by likelihood, which weighs short distances most, and need not pass through the dots.",
     alt="Semivariance against distance, for each variable and each pair.",
 )
+if time:
+    chapter.figure(
+        plots.series(best),
+        "One station's values, with the mean and the 95% interval of a new measurement there.",
+        alt="Dots through time, with a curve and a shaded band.",
+    )
 if best.model.anisotropy is not None and not stretched:
     chapter.say("The model is anisotropic, so here are the data by direction.")
     show_directions(names, best.model.parameters["anisotropy.angle"])
@@ -543,7 +573,9 @@ if wanted is not None:
 elif file is None and default_grid and {*data.coords, *lacking} <= {*flood_plain.columns}:
     targets, where = flood_plain, "on the flood plain"
 elif {*lacking} & {*covariates, *factors}:
-    targets = data.frame.drop_duplicates(list(data.coords))
+    targets = data.frame.drop_duplicates(list(data.keys))
+    if time:
+        targets = targets.assign(**{time: data.clock.shown(targets[time].to_numpy())})
     where = "of the data, since a grid would lack the covariates. Set `sites` for others"
 else:
     size = {1: 400, 2: 80, 3: 20}[len(data.coords)] if grid is None and cell is None else grid
@@ -554,7 +586,12 @@ floors = {k: scale.floor for k, scale in data.transforms.items() if np.isfinite(
 columns = {"interval": 0.95, "threshold": floors | threshold, "progress": False}
 rasters = covariates_from if lacking else []
 
-prediction = best.predict(targets, given=given, covariates_from=rasters, **columns)
+when = {}
+if time:
+    dated = cokrige.tables.has_column(targets, time)
+    when = {"times": times or None, "over": over or (None if times or dated else "all")}
+
+prediction = best.predict(targets, given=given, covariates_from=rasters, **when, **columns)
 cokrige.write_table(prediction, f"{stem}_predictions.csv")
 best.save(f"{stem}_fit.json")
 
@@ -568,13 +605,25 @@ written = {
     "maps.png": "The maps above",
 }
 gridded = where == "on a grid" or (targets is flood_plain and data.coords == ("x", "y"))
-if len(data.coords) == 2 and (read_notes(targets).grid or gridded) and data.crs is not None:
+if time and gridded and data.crs is not None:
+    cokrige.write_table(prediction, f"{stem}_maps.nc")
+    written["maps.nc"] = "The predictions as NetCDF, with a time axis"
+elif (
+    not time
+    and len(data.coords) == 2
+    and (read_notes(targets).grid or gridded)
+    and data.crs is not None
+):
     cokrige.write_table(prediction, f"{stem}_maps.tif")
     written["maps.tif"] = "The predictions as a GeoTIFF"
 
 figure = plots.maps(prediction, data=data)
 figure.savefig(f"{stem}_maps.png", dpi=200, bbox_inches="tight")
-chapter.say(f"We predict a new measurement at {len(prediction):,} sites {where}.")
+if when.get("over"):
+    chapter.say(f"We predict {len(prediction):,} averages over time, at sites {where}.")
+else:
+    count = f"{len(prediction):,} {'times and sites' if time else 'sites'}"
+    chapter.say(f"We predict a new measurement at {count} {where}.")
 chapter.figure(
     figure,
     "The predicted mean and its standard error, in the units of the table. Any small white or "
@@ -613,7 +662,8 @@ incomplete = int(measured.isna().sum().sum() + np.count_nonzero(data.censoring))
 if incomplete:
     cokrige.write_table(best.fill(**columns), f"{stem}_filled.csv")
 if areas is not None:
-    averages = best.predict(areas, covariates_from=rasters, **columns)
+    period = {"times": times or None, "over": over or (None if times else "all")} if time else {}
+    averages = best.predict(areas, covariates_from=rasters, **period, **columns)
     cokrige.write_table(averages, f"{stem}_areas.gpkg")
 
 # %% tags=["hide-input"]

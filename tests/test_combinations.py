@@ -3,6 +3,7 @@
 A new feature adds its axis to `AXES`, to `Case` and, if it changes the algebra, to `BruteForce`.
 """
 
+import dataclasses
 import functools
 import itertools
 
@@ -73,8 +74,8 @@ def drawn_axes():
 class Case:
     """A model and a survey. `table` holds modelled values, and `report` what a user would have."""
 
-    def __init__(self, seed):
-        self.axes = axes = drawn_axes()[seed]
+    def __init__(self, seed, **forced):
+        self.axes = axes = drawn_axes()[seed] | forced
         vars(self).update(axes)
         rng = np.random.default_rng([seed, 1])
         self.lonlat = axes["space"] == "earth"
@@ -160,6 +161,7 @@ class Case:
     def fit(self, report=None, model=None, **options):
         report = self.report(self.table) if report is None else report
         reading = {"covariates": self.covariates, "lonlat": self.lonlat}
+        reading |= {"time": "day"} if "day" in report else {}
         reading |= {"sd": {"a": "error"}} if self.errors else {}
         reading |= {self.counts: {"b": "size"}} if self.counts else {}
         if self.transform:
@@ -178,6 +180,55 @@ class Case:
         if self.engine == "tiles":
             return 0.15
         return 0.01 if (self.censoring or self.counts) and self.engine != "exact" else 1e-4
+
+
+class TimedCase(Case):
+    """A case at stations through time. Its model is the layer that fades, over a permanent one."""
+
+    def __init__(self, seed):
+        super().__init__(seed, engine="exact", visits="many")
+
+    def covariance_model(self, microscale=True, length=1.0, size=1.0):
+        fading = super().covariance_model(microscale, length, size)
+        layers = {"fading": ck.Layer(dataclasses.replace(fading, nugget=0), 2.0)}
+        layers["permanent"] = ck.Layer(self.permanent(length, size), False)
+        return ck.Layered(layers, nugget=fading.nugget)
+
+    def permanent(self, length=1.0, size=1.0):
+        sill = np.diag(np.array([0.3, 0.2 * size**2, 0.1])[: len(self.names)])
+        return ck.LCM(self.names, [ck.Exponential(sill, length * (200 if self.lonlat else 2))])
+
+    @staticmethod
+    def days(table):
+        """Return uneven times, at which some stations have no sample and some have two."""
+        return np.floor(100 * table["height"].to_numpy() % 6) ** 1.5
+
+    def matrix(self, table, changes=None):
+        count, sites = len(self.names), table[self.coords]
+        fading = self.covariance_model(microscale=False).fix(changes or {}).layers["fading"].space
+        matrix = fading.covariance(sites, lonlat=self.lonlat)
+        same_site = np.equal.outer(*[table["site"].to_numpy()] * 2)
+        matrix += np.kron(MICROSCALE[:count, :count], same_site) * self.microscale
+        days = np.tile(self.days(table), count)
+        matrix *= np.exp(-np.abs(days[:, None] - days) / 2)
+        matrix += self.permanent().covariance(sites, lonlat=self.lonlat)
+        return matrix + np.kron(NUGGET[:count, :count], np.eye(len(table)))
+
+    def report(self, table):
+        return super().report(table).assign(day=self.days(table))
+
+
+def seeds_in_time():
+    """Choose a few of the small cases that between them have every feature that time can meet."""
+    features = [
+        {str(item) for item in axes.items() if item[0] not in ("engine", "visits")}
+        for axes in drawn_axes()[:SMALL]
+    ]
+    seeds, wanted = [], set().union(*features)
+    while wanted:
+        seeds.append(int(np.argmax([len(each & wanted) for each in features])))
+        wanted -= features[seeds[-1]]
+    return seeds
 
 
 class BruteForce:
@@ -459,9 +510,12 @@ def check_the_estimate(case, fit, truth):
 CHECKS = [function for name, function in list(globals().items()) if name.startswith("check_")]
 
 
-@pytest.mark.parametrize("seed", range(SMALL + LARGE))
-def test_every_verb_agrees_with_brute_force_and_with_itself(seed, tmp_path):
-    case = Case(seed)
+@pytest.mark.parametrize(
+    ("kind", "seed"),
+    [(Case, seed) for seed in range(SMALL + LARGE)] + [(TimedCase, s) for s in seeds_in_time()],
+)
+def test_every_verb_agrees_with_brute_force_and_with_itself(kind, seed, tmp_path):
+    case = kind(seed)
     fit, truth = case.fit(), BruteForce(case, pd.concat([case.table, case.new.assign(a=np.nan)]))
     print(case.axes)
     for check in CHECKS:

@@ -23,17 +23,22 @@ from cokrige.observations import Observations
 from cokrige.support.resources import data_folder
 from cokrige.tables.atomic import replace_file
 
-__all__ = ["colorado", "external_file", "table", "waynick", "weather", "weather_mesh"]
+__all__ = ["colorado", "external_file", "pm10", "table", "waynick", "weather", "weather_mesh"]
 
 
 class Source(NamedTuple):
-    """The folder on the web that holds a file, and the file's checksum."""
+    """The folder on the web that holds a file, the file's checksum, and any other name there."""
 
     folder: str
     sha256: str
+    name: str = ""
 
 
 _GITHUB = "https://raw.githubusercontent.com"
+_CROATIA = (
+    f"{_GITHUB}/AleksandarSekulic/RFSI/bfbd929c9103c00201ca37bc5254139498bad54c"
+    "/temp_croatia/temp_data"
+)
 EXTERNAL = {
     "COTemp20040919.txt": Source(
         f"{_GITHUB}/andrewzm/bicon/8947ac7f7edfb6cd72c69606816bf7f6278dfa64/inst/extdata",
@@ -47,13 +52,27 @@ EXTERNAL = {
         f"{_GITHUB}/cran/agridat/6807cd2f74d7c053077203474c2f2992d1904414/data",
         "05b8d11d97cbab144caaecde19b77ceaf85c963587718dc14ee2202a3712923b",
     ),
+    "nysptime.rda": Source(
+        f"{_GITHUB}/cran/bmstdr/1b3328e14e3a85b4880d96b7d2523ac35f095e58/data",
+        "04206ce0ea74d1945c02076e821860876af8eceeef52a8c886c88a60602b01c6",
+    ),
+    "NOAA_df_1990.rda": Source(
+        f"{_GITHUB}/andrewzm/STRbook/25d6ac6ffe7612a68b3c13ffa2106a3fccf804f6/data",
+        "0c2860e02eb784692a08103f21b911a07d2240193bc85aa9e5fb5e77820707ef",
+    ),
+    "croatia_stfdf.rda": Source(
+        _CROATIA, "32fb4dbc0ea79374346f292a2b5510a9016564c63227c0459d5e5466bfb1d2ec", "stfdf.rda"
+    ),
+    "croatia_folds.rda": Source(
+        _CROATIA, "5f8a6b970142e0b868c3c91695ce7fb8c2cc439e80cb183df5e26837f6e5627a", "folds.rda"
+    ),
 }
 """The files that are not ours to ship, by name."""
 
 # A download is abandoned when one piece takes longer than the patience, in seconds.
 _PATIENCE = 4
 _PIECE = 2**14
-_MOST_BYTES = 2**20
+_MOST_BYTES = 2**21
 
 
 def table(name: str) -> pd.DataFrame:
@@ -70,6 +89,16 @@ def table(name: str) -> pd.DataFrame:
 def weather() -> Observations:
     """Return the forecast errors of temperature (°C) and pressure (Pa) at 157 stations."""
     return Observations(table("weather"), ["lon", "lat"], ["temperature", "pressure"], lonlat=True)
+
+
+def pm10() -> pd.DataFrame:
+    """Return daily PM10 (µg/m³) at 69 rural stations in Germany in 2005.
+
+    There is a row for each `station` and `date`, with `x`, `y` and `altitude` in m. A day on which
+    a station has no reading has an empty `PM10`.
+    """
+    readings = table("pm10_days").melt("date", var_name="station", value_name="PM10")
+    return table("pm10_stations").merge(readings)
 
 
 def weather_mesh() -> Mesh:
@@ -91,7 +120,7 @@ def external_file(name: str) -> Path | None:
     a folder that lasts until Python exits. A download that stalls is abandoned within seconds.
 
     Args:
-        name: `"COTemp20040919.txt"`, `"waynick.soil.txt"` or `"AllSatelliteTemps.RData"`.
+        name: `"COTemp20040919.txt"`, `"waynick.soil.txt"`, or a file that a benchmark reads.
 
     Raises:
         InputError: If the file in COKRIGE_DATA does not have the published file's checksum.
@@ -104,7 +133,7 @@ def external_file(name: str) -> Path | None:
         if os.path.isfile(path):
             raise InputError(
                 f"{name} in COKRIGE_DATA cannot be read, or is not the authors' file. "
-                f"Replace it with {source.folder}/{name}"
+                f"Replace it with {source.folder}/{source.name or name}"
             )
         return None
     try:
@@ -137,7 +166,7 @@ def _fetch(source: Source, path: Path) -> Path | None:
         path = _spare_folder() / path.name
         if _holds(path, source):
             return path
-    content = _download(f"{source.folder}/{path.name}")
+    content = _download(f"{source.folder}/{source.name or path.name}")
     if hashlib.sha256(content).hexdigest() != source.sha256:
         return None
     with replace_file(path) as partial:

@@ -43,6 +43,7 @@ from cokrige.observations.matching import detrend
 from cokrige.observations.stacking import Detrended
 from cokrige.observations.times import refuse_time
 from cokrige.observations.trend import Mean
+from cokrige.stations.stretches import Stretches
 from cokrige.support.limits import MOST_SEARCHES, check_count, check_limit
 from cokrige.support.parallel import run_jobs
 from cokrige.support.process import keeps_warning_filters
@@ -73,6 +74,7 @@ class Options:
     executor: Executor | None = None
     progress: bool = True
     shrink: bool = False
+    stretches: int = 1
 
     @property
     def by_em(self) -> bool:
@@ -178,11 +180,14 @@ def _run_estimator(objective: Objective, options: Options) -> Estimate:
             max_iterations=most,
             progress=options.progress,
         )
+    executor = options.executor
+    if options.stretches > 1:
+        objective, executor = Stretches.of(objective, options.stretches, executor), None
     return maximise_likelihood(
         objective,
         starts=options.starts,
         max_iterations=most or 1000 + 10 * objective.free.size,
-        executor=options.executor,
+        executor=executor,
         progress=options.progress,
     )
 
@@ -280,6 +285,7 @@ def fit(
     neighbours: Neighbours = "auto",
     max_iterations: int | None = None,
     standard_errors: bool = True,
+    stretches: int = 1,
     executor: Executor | None = None,
     progress: bool = True,
 ) -> Fit:
@@ -308,7 +314,10 @@ def fit(
         max_iterations: The most iterations from one start.
         standard_errors: Whether to compute them, which takes a gradient for each parameter. They
             are left out beyond 60 parameters, and after least squares.
-        executor: Spreads the starts over its workers. The result is the same without it.
+        stretches: With a `time`, estimate the parameters from so many stretches of the record, as
+            if they were independent. The fit is still conditioned on the whole.
+        executor: Spreads the starts, or else the stretches, over its workers. The result is the
+            same without it.
         progress: Whether long work shows a progress bar.
 
     Warns:
@@ -323,6 +332,7 @@ def fit(
     options = Options(
         method, mean, start, starts, grid, neighbours, most, standard_errors, executor, progress
     )
+    options = dataclasses.replace(options, stretches=check_count("stretches", stretches))
     return fit_with(model, data, options)
 
 
@@ -332,6 +342,8 @@ def fit_with(model: Model, data: Observations, options: Options) -> Fit:
     model = in_time(model, data, options.mean)
     detrended = detrend(model, data, options.mean)
     _check_method(options.method, detrended.data)
+    if options.stretches > 1 and (data.time is None or detrended.stacked.indirect):
+        raise InputError("`stretches` needs data with a `time`, and no censored values or counts.")
     model, changes = without_presence_nuggets(model, detrended.data)
     points = _grid_points(grid)
     models = [model.in_space(data.space).fix(point) for point in points]

@@ -1,5 +1,7 @@
 """Fits in time as a user makes them, against kriging that is written out in full."""
 
+from concurrent.futures import ThreadPoolExecutor
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -227,3 +229,16 @@ def test_dates_without_a_time_get_a_hint():
         data = ck.Observations(TABLE, ["x", "y"], ["a", "b"])
     with pytest.raises(ck.InputError, match="`time`"):
         ck.fit(SPACE.fix({"nugget": NUGGET}), data).predict(SITES, over="all")
+
+
+def test_stretches_maximise_the_sum_of_their_likelihoods():
+    table = pd.concat([TABLE, TABLE.assign(date=TABLE["date"] + pd.Timedelta(days=14), a=-TABLE.a)])
+    model, options = MODEL.fix({"fast.memory": None}), {"stretches": 2, "starts": 1}
+    with ThreadPoolExecutor(2) as pool:
+        found = ck.fit(model, observe(table), executor=pool, **options)
+    memory = found.model.parameters["fast.memory"]
+    halves = observe(table[:112]), observe(table[112:])
+    models = (MODEL.fix({"fast.memory": memory * each}) for each in (1, 0.97, 1.03))
+    sums = [sum(ck.fit(each, half).loglik for half in halves) for each in models]
+    assert sums[0] > max(sums[1:])
+    assert found.loglik == pytest.approx(ck.fit(found.model, observe(table)).loglik)

@@ -5,6 +5,7 @@ from collections.abc import Mapping
 
 from cokrige.core.covariance.kernels import Exponential
 from cokrige.core.models.base import Model
+from cokrige.core.models.conditional import Conditional
 from cokrige.core.models.lcm import LCM
 from cokrige.stations.layers import Layer, Layered, Slope
 
@@ -30,3 +31,18 @@ def layers_around(model: Model, slopes: Mapping[str, Slope], slow: bool) -> Laye
         layers["slow"] = Layer(plain, level="full", slopes=slopes)
     layers["permanent"] = Layer(plain, memory=False)
     return Layered(layers, nugget=model.nugget)
+
+
+def independent_layers(model: Layered) -> Layered:
+    """Return a model with as many layers in which the variables are unrelated, as a baseline.
+
+    The variables still share each layer's memory, and no slope drifts.
+    """
+    if len(model.observed) == 1:
+        return model
+    alone = Conditional(dict.fromkeys(model.observed, Exponential()), microscale="diagonal")
+    layers = {
+        name: Layer(alone, False) if layer.memory is False else Layer(alone, level="diagonal")
+        for name, layer in model.layers.items()
+    }
+    return Layered(layers, nugget="diagonal")

@@ -17,7 +17,7 @@ from cokrige.core.samples.vector import DataVector
 from cokrige.stations.covariance import LayeredCovariance, times_of
 from cokrige.stations.factor import KalmanFactor, layered
 from cokrige.stations.network import Network, Record, checked_network
-from cokrige.stations.system import System, multiply, quadratic_gradient
+from cokrige.stations.system import Product, System, quadratic_gradient
 from cokrige.support.arrays import Array, Index, Traced
 from cokrige.support.process import serial_blas
 
@@ -26,6 +26,8 @@ _SHORTEST_STRETCH = 6
 """A thinned likelihood has so many stretches of the record, each of at least so many times."""
 
 _DIFFERENCE = 1e-3
+_MOST_KEPT = 30_000_000
+"""A filter with more numbers in its gains is run again, so that no two are held at once."""
 
 
 @primitive  # type: ignore[untyped-decorator]
@@ -42,6 +44,10 @@ def _loglik_pullback(argnums: tuple[int, ...], _: float, args: Any, __: Any) -> 
 
 
 defvjp_argnums(_loglik, _loglik_pullback)
+
+
+def _key(system: System, restricted: bool) -> bytes:
+    return b"".join(each.tobytes() for each in system) + bytes(restricted)
 
 
 def _independent_columns(design: Array) -> Array:
@@ -64,7 +70,9 @@ class Kalman(Engine):
 
     rows: Index
     record: Record
-    _latest: dict[bytes, System] = field(default_factory=dict, init=False)
+    _latest: dict[bytes, tuple[System, KalmanFactor | None]] = field(
+        default_factory=dict, init=False
+    )
 
     cheap_information = True
     additive_information = False
@@ -104,6 +112,15 @@ class Kalman(Engine):
         part = Record.of(self.stacked.points.take(rows), Network(cells, cell[kept]))
         return dataclasses.replace(self, rows=rows, record=part)
 
+    def alone(self, rows: Index) -> Self:
+        """Return the engine for some of the values, which holds none of the others."""
+        part = self.stacked.take(rows)
+        part = dataclasses.replace(part, design=_independent_columns(part.design))
+        cells, cell = self.record.network
+        return type(self)(
+            part, np.arange(len(rows)), Record.of(part.points, Network(cells, cell[rows]))
+        )
+
     def _system(self, covariance: Covariance) -> System:
         return System.of(layered(covariance), self.record.network.cells)
 
@@ -117,17 +134,17 @@ class Kalman(Engine):
         return _loglik(*system, self, factor, restricted)
 
     def gradient(self, factor: KalmanFactor, restricted: bool) -> System:
-        """Return the log-likelihood's derivatives. The last are kept for `information`."""
+        """Return the log-likelihood's derivatives, and keep what `information` would do again."""
         system = factor.filter.system
-        key = b"".join(each.tobytes() for each in system) + bytes(restricted)
-        if (gradient := self._latest.get(key)) is None:
-            solved = factor.solved(restricted)
-            squares = quadratic_gradient(system, self.record, self._used.points, solved)
-            logdet = factor.filter.logdet_gradient()
-            fields, rates, nugget = ((a - b) / 2 for a, b in zip(squares, logdet, strict=True))
-            gradient = System(fields, rates * (system.rates > 0), nugget)
-            self._latest.clear()
-            self._latest[key] = gradient
+        squares = quadratic_gradient(
+            system, self.record, self._used.points, factor.solved(restricted)
+        )
+        logdet = factor.filter.logdet_gradient()
+        fields, rates, nugget = ((a - b) / 2 for a, b in zip(squares, logdet, strict=True))
+        gradient = System(fields, rates * (system.rates > 0), nugget)
+        small = self.size * factor.filter.size <= _MOST_KEPT
+        self._latest.clear()
+        self._latest[_key(system, restricted)] = gradient, factor if small else None
         return gradient
 
     def information(self, surface: Surface, vector: Array) -> Array:
@@ -138,16 +155,16 @@ class Kalman(Engine):
         Where a coordinate folds back at a boundary C_i is zero, so the curvature that comes from
         the second derivative of C is added.
         """
+        centre = self._system(surface.covariance(vector))
+        gradient, factor = self._latest.get(_key(centre, surface.restricted), (None, None))
         with self.blas_threads():
-            factor = self.factorise(surface.covariance(vector))
-            solved, centre = factor.solved(False)[:, 0], factor.filter.system
-            gradient, changes, bends = self.gradient(factor, surface.restricted), [], []
+            factor = factor or self.factorise(surface.covariance(vector))
+            gradient = gradient or self.gradient(factor, surface.restricted)
+            product = Product(centre, self.record, self._used.points, factor.solved(False)[:, 0])
+            changes, bends = [], []
             for move in _DIFFERENCE * np.eye(len(vector)):
                 up, down = (self._system(surface.covariance(vector + m)) for m in (move, -move))
-                high, low = (
-                    multiply(s, self.record, self._used.points, solved) for s in (up, down)
-                )
-                changes.append((high - low) / (2 * _DIFFERENCE))
+                changes.append((product.at(up) - product.at(down)) / (2 * _DIFFERENCE))
                 parts = zip(gradient, up, down, centre, strict=True)
                 bend = sum(np.vdot(slope, 2 * c - u - d) for slope, u, d, c in parts)
                 bends.append(max(bend / _DIFFERENCE**2, 0))

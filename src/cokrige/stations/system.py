@@ -64,14 +64,25 @@ def faded_sums(times: Array, rates: Array, loads: Array) -> Array:
     return sums
 
 
-def multiply(system: System, record: Record, points: Points, vector: Array) -> Array:
-    """Return the covariance matrix of a record's values, less any known errors, times a vector."""
-    loads = totals(record, vector[:, None], record.step, len(record.times))
-    sums = faded_sums(record.times, system.rates, loads)[..., 0]
-    fields = (sums.transpose(1, 0, 2) @ system.fields).sum(axis=0)
-    i, j = points.companions
-    errors = system.nugget[points.variable[i], points.variable[j]] * vector[j]
-    return np.asarray(fields[record.step, record.network.cell] + np.bincount(i, errors))
+class Product:
+    """The covariance matrix of a record's values, less any known errors, times one vector."""
+
+    def __init__(self, system: System, record: Record, points: Points, vector: Array) -> None:
+        self._record, self._points, self._vector = record, points, vector
+        self._loads = totals(record, vector[:, None], record.step, len(record.times))
+        self._rates, self._sums = system.rates, self._faded(system.rates)
+
+    def _faded(self, rates: Array) -> Array:
+        sums = faded_sums(self._record.times, rates, self._loads)[..., 0]
+        return np.ascontiguousarray(sums.transpose(1, 0, 2))
+
+    def at(self, system: System) -> Array:
+        """Return the product for a system. It is quickest if the rates are the first system's."""
+        same = np.array_equal(system.rates, self._rates)
+        fields = ((self._sums if same else self._faded(system.rates)) @ system.fields).sum(axis=0)
+        (i, j), variable = self._points.companions, self._points.variable
+        errors = np.bincount(i, system.nugget[variable[i], variable[j]] * self._vector[j])
+        return np.asarray(fields[self._record.step, self._record.network.cell] + errors)
 
 
 def quadratic_gradient(system: System, record: Record, points: Points, columns: Array) -> System:
