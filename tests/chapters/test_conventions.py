@@ -16,10 +16,9 @@ from cokrige.chapters.sources import chapter_names, header, read_parameters, sou
 
 each_chapter = pytest.mark.parametrize("name", chapter_names())
 TEMPLATES = ["your_data", "your_pair"]
-RECHECKED = [
-    name for name in chapter_names() if "recheck=True" in source_file(name).read_text("utf-8")
-]
-each_lesson = pytest.mark.parametrize("name", [name for name in RECHECKED if name not in TEMPLATES])
+each_lesson = pytest.mark.parametrize(
+    "name", [name for name in chapter_names() if name not in TEMPLATES]
+)
 
 
 def undefined_in_shown_code(notebook, code=page.shown_code):
@@ -53,7 +52,7 @@ def test_papermill_lists_every_parameter(name, tmp_path):
     assert list(listed) == list(read_parameters(source_file(name)))
 
 
-@pytest.mark.parametrize("name", [name for name in chapter_names() if name not in TEMPLATES])
+@each_lesson
 def test_it_ends_with_at_least_two_solved_exercises(name):
     (_, _, story), *rest = page.passages(read(source_file(name)))
     roles = [role for role, _, _ in rest if role != "story"]
@@ -68,7 +67,7 @@ def test_the_code_in_sight_defines_its_names(name):
     assert undefined_in_shown_code(read(source_file(name))) == []
 
 
-@pytest.mark.parametrize("name", RECHECKED)
+@each_chapter
 def test_folded_code_uses_no_name_from_a_cell_that_the_page_drops(name):
     assert undefined_in_shown_code(read(source_file(name)), page.page_code) == []
 
@@ -80,6 +79,11 @@ def test_it_closes_with_an_open_problem_and_further_reading(name):
     assert role == "story"
     assert re.findall("^## (.*)", text, re.M) == ["An open problem", "Further reading"]
     assert "{cite" in text.partition("## Further reading")[2]
+
+
+@each_chapter
+def test_its_findings_are_checked_in_a_rerun(name):
+    assert "globals(), recheck=True)" in source_file(name).read_text("utf-8")
 
 
 @each_lesson
