@@ -58,6 +58,10 @@ def test_a_slipped_decimal_is_named(factor, log):
     one_warning("on row 60, far from its other", Observations, table, XY, "elev", log=log)
 
 
+def test_a_slipped_sign_is_named():
+    one_warning("has -7.44 on row 60", Observations, changed("elev", 60, -7.44), XY, "elev")
+
+
 def test_a_wild_value_that_its_error_explains_is_not_named():
     table = changed("elev", 60, 744).assign(error=np.where(np.arange(155) == 60, 1000, 0.1))
     assert len(Observations(table, XY, "elev", sd={"elev": "error"})) == 155

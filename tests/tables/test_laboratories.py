@@ -77,6 +77,20 @@ def test_an_empty_result_with_a_limit_is_named_in_any_language(tmp_path):
         ck.read_table(tmp_path / "a.csv", long=LONG)
 
 
+def test_limits_in_other_units_are_named(tmp_path):
+    head = "x,y,analyte,condition,result,ResultUnit,Limit/MeasureValue,Limit/MeasureUnitCode\n"
+    rows = "1,1,Cd,,0.3,mg/l,,\n2,1,Cd,Not Detected,,,50,ug/l\n3,1,Cd,Not Detected,,,0.05,mg/L\n"
+    (tmp_path / "a.csv").write_text(head + rows)
+    with pytest.warns(CokrigeWarning, match="limits of 'Cd' on line 3 are in ug/l"):
+        ck.read_table(tmp_path / "a.csv", long=LONG)
+
+
+def test_a_column_in_use_is_no_qualifier():
+    table = CADMIUM.assign(detected=1 * LOW, zinc_flag=np.where(LOW, "U", "R"))
+    data = Observations(table, XY, ["zinc", "detected"], covariates="zinc_flag")
+    assert not data.censoring.any()
+
+
 def test_states_and_classes_are_no_qualifiers():
     table = CADMIUM.assign(state=np.where(LOW, "ND", "SD"), zinc_use=np.where(LOW, "U", "R"))
     assert not Observations(table, XY, ["cadmium", "zinc"]).censoring.any()

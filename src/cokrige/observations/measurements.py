@@ -61,10 +61,17 @@ def choose_transform(
 
 
 def read_measurements(
-    table: pd.DataFrame, name: str, transform: Transform, missing: Sequence[float | str] = ()
+    table: pd.DataFrame,
+    name: str,
+    transform: Transform,
+    missing: Sequence[float | str] = (),
+    roles: Sequence[str] = (),
 ) -> Measurements:
-    """Read a variable's column with its qualifiers, and apply its transform's rules."""
-    table = qualified(table, name, missing)
+    """Read a variable's column with its qualifiers, and apply its transform's rules.
+
+    The columns in `roles` have another use, and are never taken for qualifiers.
+    """
+    table = qualified(table, name, missing, roles)
     read = Measurements(*tables.censored_numbers(table, name, missing=missing))
     return within_bounds(table, name, transform, read)
 

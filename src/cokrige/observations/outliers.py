@@ -70,6 +70,9 @@ def stray_values(values: Array) -> Array:
     if len(levels) < _FEWEST:
         return _NONE
     found = np.concatenate([-_above_a_gap(-levels[::-1]), _above_a_gap(levels)])
+    if len(levels) >= 2 * _FEWEST and levels[0] < 0 < levels[1]:
+        wrong_sign = levels[1] - levels[0] > 1.5 * np.ptp(levels[1:])
+        found = np.union1d(found, levels[: int(wrong_sign)])
     return np.union1d(found, _off_by_a_factor(levels))
 
 

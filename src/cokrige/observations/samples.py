@@ -219,13 +219,14 @@ class Observations:
     def _read_columns(
         self, table: pd.DataFrame, variables: Sequence[str], missing: Sequence[float | str]
     ) -> tuple[dict[str, Array], Index]:
+        roles = self.variables + self.covariates
         columns: dict[str, Array] = {}
         censoring = np.zeros((len(table), len(self.variables)), dtype=np.int8)
         for name in variables:
             if name in self.counts:
                 columns |= read_counts(table, name, self.counts[name], missing)
                 continue
-            measured = read_measurements(table, name, self.transforms[name], missing)
+            measured = read_measurements(table, name, self.transforms[name], missing, roles)
             columns[name] = measured.values
             censoring[:, self.variables.index(name)] = measured.censoring
             if name in self.sd:

@@ -8,13 +8,19 @@ import numpy as np
 import pandas as pd
 
 from cokrige.errors import InputError, listing, warn
-from cokrige.support.arrays import Index
+from cokrige.support.arrays import Index, Mask
 from cokrige.tables.cells import Codes, tidy
 from cokrige.tables.columns import find_column, fold, name_rows
 from cokrige.tables.layout import check_size
 from cokrige.tables.notes import copy_notes, write_notes
 from cokrige.tables.points import has_geometry
-from cokrige.tables.qualifiers import check_empty_results, read_marks, with_limits
+from cokrige.tables.qualifiers import (
+    LIMIT_NAME,
+    check_empty_results,
+    read_marks,
+    with_limits,
+    words,
+)
 from cokrige.tables.samples import count_links, find_samples, group_numbers, repeats, settle
 
 _UNITS = re.compile(r"(?<![a-z])(units?|uom)(?![a-z])")
@@ -51,6 +57,7 @@ def widen(
         others[frame.active_geometry_name] = frame.geometry.to_wkb()
     _check_units(others, kinds, variables)
     results = with_limits(frame, value, list(others.columns), missing)
+    _check_limit_units(others, frame[name], (frame[value].isna() & results.notna()).to_numpy())
     check_empty_results(frame, value, results, list(others.columns))
 
     keys = _site_columns(frame, others, kinds, coords)
@@ -108,6 +115,24 @@ def _check_units(others: pd.DataFrame, kinds: Index, variables: Sequence[str]) -
                         f"{variable!r} has several entries in {label!r}: "
                         f"{listing(found.values())}. If those are its units, convert them to one."
                     )
+
+
+def _check_limit_units(others: pd.DataFrame, names: "pd.Series[Any]", from_limit: Mask) -> None:
+    """Warn where a limit stands for a result, but has units that no result of its variable has."""
+    units = [label for label in others if _UNITS.search(words(label))]
+    of_limits = [label for label in units if LIMIT_NAME.search(words(label))]
+    of_results = others[[label for label in units if label not in of_limits]]
+    for label in of_limits:
+        for variable in names[from_limit].unique():
+            own = (names == variable).to_numpy()
+            known = {fold(unit) for unit in of_results[own].to_numpy().ravel() if pd.notna(unit)}
+            stated = others[label].notna() & ~others[label].map(fold).isin(known)
+            if known and (rows := own & from_limit & stated.to_numpy()).any():
+                warn(
+                    f"The limits of {variable!r} on {name_rows(others, rows)} are in "
+                    f"{listing(others[label][rows].unique())}, by {label!r}, and its results are "
+                    "not. Convert them to the results' units."
+                )
 
 
 def _site_columns(

@@ -17,7 +17,7 @@ from cokrige.tables.samples import settle
 
 # These are matched against the words of a name or of a cell, as `words` writes them.
 _QUALIFIER_NAME = re.compile(r"\b(q|qual(ifiers?)?|flags?|remarks?|rmk|sign|condition|detect\w*)\b")
-_LIMIT_NAME = re.compile(r"\b(limit|l?lo[dqr]|m?dl|m?rl|pql)\b")
+LIMIT_NAME = re.compile(r"\b(limit|l?lo[dqr]|m?dl|m?rl|pql)\b")
 _DETECTED_NAME = re.compile(r"\bdetect(ed)?\b")
 _UNDETECTED_NAME = re.compile(r"\b((non|not|un) ?detect\w*|nd|bdl|below \w+)\b")
 _CENSORED_NAME = re.compile(r"\bcen(s|sor\w*)?\b")
@@ -57,13 +57,14 @@ def owner(frame: pd.DataFrame, label: Hashable) -> Hashable | None:
     named = [each for each in frame.columns if f" {words(each)} " in own]
     named = [each for each in named if words(each) not in ("", words(label))]
     named = [each for each in named if not _QUALIFIER_NAME.fullmatch(words(each))]
+    named = [each for each in named if not LIMIT_NAME.search(words(each))]
     return max(named, key=lambda each: len(words(each)), default=None)
 
 
 def _side(cell: str, lettered: bool) -> int:
     side, rest = split_limit(cell.strip())
     text = words(cell)
-    if side and (not rest or _LIMIT_NAME.search(words(rest))):
+    if side and (not rest or LIMIT_NAME.search(words(rest))):
         return side
     if _BELOW_PHRASE.fullmatch(text):
         return -1
@@ -80,7 +81,7 @@ def _answers(name: str, texts: Sequence[str]) -> list[int] | None:
         return None
     if _UNDETECTED_NAME.search(name):
         return [-(text in _YES) for text in texts]
-    if _DETECTED_NAME.search(name) and not _LIMIT_NAME.search(name):
+    if _DETECTED_NAME.search(name) and not LIMIT_NAME.search(name):
         return [-(text in _NO) for text in texts]
     return [_UNCLEAR * (text in _YES) for text in texts] if _CENSORED_NAME.search(name) else None
 
@@ -110,7 +111,7 @@ def read_marks(column: "pd.Series[Any]") -> Marks | None:
 
 def _limits(frame: pd.DataFrame, beside: Sequence[Any]) -> "pd.Series[Any]":
     """Give the cells of the one column of limits, or empty cells if there is not just one."""
-    labels = [label for label in beside if _LIMIT_NAME.search(words(label))]
+    labels = [label for label in beside if LIMIT_NAME.search(words(label))]
     named = [settle(frame, label).rename(label) for label in labels]
     numeric = [each for each in named if pd.to_numeric(each, errors="coerce").gt(0).any()]
     return numeric[0] if len(numeric) == 1 else pd.Series(np.nan, index=frame.index)
@@ -158,18 +159,23 @@ def check_empty_results(
         )
 
 
-def qualified(frame: pd.DataFrame, name: Hashable, missing: Codes = ()) -> pd.DataFrame:
+def qualified(
+    frame: pd.DataFrame, name: Hashable, missing: Codes = (), roles: Sequence[str] = ()
+) -> pd.DataFrame:
     """Return a table in which a variable's cells hold the limits that its own qualifiers mark.
 
     A column is the variable's own if it is named after it. A mark that cannot be used, and one in
-    a nameless column of qualifiers that may be the variable's, get a warning.
+    a nameless column of qualifiers that may be the variable's, get a warning. The columns in
+    `roles` are no qualifiers.
     """
+    taken = {fold(each) for each in roles}
     label = find_column(frame, name)
     position = [each == label for each in frame.columns].index(True)
     columns = [column for _, column in frame.items()]
     named = [each for each in frame.columns if f" {words(label)} " in f" {words(each)} "]
-    own = [each for each in named if each != label and owner(frame, each) == label]
+    own = [each for each in named if each != label and owner(frame, each) in (label, None)]
     own = [each for each in own if list(frame.columns).count(each) == 1]
+    own = [each for each in own if fold(each) not in taken]
     marked = {each: found for each in own if (found := read_marks(frame[each])) is not None}
     if marked:
         frame = frame.copy(deep=False)
@@ -184,7 +190,9 @@ def qualified(frame: pd.DataFrame, name: Hashable, missing: Codes = ()) -> pd.Da
             )
     for place, column in enumerate(columns):
         near = abs(place - position) <= 2 or _QUALIFIER_NAME.search(words(column.name))
-        if marked or place == position or not near or (found := read_marks(column)) is None:
+        if marked or place == position or not near or fold(column.name) in taken:
+            continue
+        if (found := read_marks(column)) is None:
             continue
         rows = _unlimited(frame[label], (found.sides != 0) | found.unclear)
         if rows.any() and owner(frame, column.name) is None:
