@@ -58,7 +58,7 @@ anisotropy = False
 starts = 2
 # The number of simulated surveys in the test for a shift.
 simulations = 59
-# Whether to add a Bayesian fit of the winner, which takes about a minute more.
+# Whether to add a Bayesian fit of the winner, which takes a minute or two more.
 bayesian = False
 # The number of draws from each of its four chains.
 draws = 500
