@@ -799,7 +799,7 @@ chapter.finding(
 # but do not count on it.
 #
 # We kept to Gaussian data. The paper also points to approximate message passing for counts and
-# the like, which this book does not cover. Its own application, to
+# the like, which this chapter does not cover. Its own application, to
 # [errors in weather forecasts](temperature_pressure.md), has just two fields.
 #
 # ## Exercises
