@@ -27,6 +27,7 @@ parts:
       - file: robustness
       - file: jura
       - file: detection_limits
+      - file: counts
       - file: stations
       - file: large_data
       - file: your_data
@@ -47,6 +48,7 @@ parts:
       - file: manual/parameters
       - file: manual/models
       - file: manual/measurements
+      - file: manual/counts
       - file: manual/target
       - file: manual/selection
       - file: manual/bayes

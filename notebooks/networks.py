@@ -92,7 +92,7 @@ chapter.figure(
 # {cite:t}`cressie2016`. We shall see why, and then ask whether real data can tell which way the
 # arrows point.
 #
-# Three further sections follow leads from the paper's Sections 4.3 and 6. Each stands alone, so
+# Four further sections follow leads from the paper's Sections 4.3 and 6. Each stands alone, so
 # take the ones that suit your subject. The equations carry the paper's numbers, so that you can
 # read the two side by side, and so the numbers do not run in order.
 #
@@ -449,6 +449,41 @@ chapter.table(pd.Series(powers, name="α").rename_axis("Field").to_frame(), digi
 chapter.finding(
     np.allclose(list(powers.values()), [1, 2, 0.5], atol=0.05),
     "The rule works only if the child's own field is smoother than the parent.",
+)
+
+# %% [markdown]
+# ## Links with no direction
+#
+# Some links have no arrow that we would defend: two fields may feed each other, or share a cause.
+# The paper's Section 4.3 then *merges* them into one node, until every link that is left has a
+# direction. The joint distribution is still a product with a factor for each node $Q$, given its
+# parents $pa(Q)$. For the roots $R$ and the other nodes $\bar R$,
+#
+# $$
+# [Y_1, \dots, Y_p] = [Y_R] \prod_{Q \in \bar R} [Y_Q \mid Y_{pa(Q)}] . \tag{31}
+# $$
+#
+# The factor of a merged node is itself a model of several variables. Ours is one structure of an
+# [LCM](coregionalization.md): the node's own fields share a kernel, whose sill is a matrix. In the
+# code a merged node is a tuple. We keep the first variable as the parent of the other two, and
+# merge those.
+
+# %%
+merged = Conditional(
+    {first: Exponential(), (second, third): Exponential()},
+    {(first, second): Pointwise(), (first, third): Pointwise()},
+    nugget="full",
+)
+
+# %% tags=["hide-input"]
+joint = estimate(merged)
+sill = joint.model.kernels[second, third].sill
+lead = joint.aic - fits[" → ".join(causal)].aic
+chapter.say(
+    f"Given `{first}`, the fields of `{second}` and `{third}` have a correlation of "
+    f"{sill[0, 1] / np.sqrt(sill[0, 0] * sill[1, 1]):.1f}. The merged model's AIC is "
+    f"{abs(lead):.0f} {'above' if lead > 0 else 'below'} that of the causal order, and it makes no "
+    "claim about which of the two comes first."
 )
 
 # %% [markdown]

@@ -58,6 +58,10 @@ logit: dict = {}
 floor: dict = {}
 # The columns of known standard errors, such as {"zinc": "zinc_error"}.
 sd: dict = {}
+# Poisson counts, each with its column of exposure or with null, such as {"cases": "people"}.
+count: dict = {}
+# Successes, each with its column of trials, or with null for presence or absence.
+binomial: dict = {}
 # Whether the coordinates are longitude and latitude in degrees. A geographic system implies it.
 lonlat = False
 # Sites this close are one site. With none, only those that differ by rounding.
@@ -159,7 +163,7 @@ else:
 roles = {"covariates": covariates, "factors": factors, "covariates_from": covariates_from}
 roles |= {"lonlat": lonlat or None, "crs": crs, "join": join, "missing": missing}
 roles |= {"sqrt": sqrt, "logit": logit, "floor": floor, "sd": sd}
-roles |= {"time": time, "date_order": date_order}
+roles |= {"time": time, "date_order": date_order, "count": count, "binomial": binomial}
 
 logged = log or []
 if log == ["auto"]:
@@ -183,6 +187,7 @@ chapter.figure(
 # %% tags=["hide-input"]
 modelled = pd.DataFrame(data.values, columns=names)
 labels = {name: f"{data.transforms[name].label} {name}".strip() for name in names}
+labels |= {name: name for name in data.counts}
 at_sites = measured.notna().groupby(data.site_numbers).any()
 shared = int((at_sites.sum(axis=1) > 1).sum())
 
@@ -221,9 +226,15 @@ if limited.any():
 if data.log:
     why = ", chosen for being positive with a skewness above 1" * (log == ["auto"])
     chapter.say(f"The models use the logarithm of {words(data.log)}{why}.")
+for name, counted in data.counts.items():
+    chapter.say(
+        f"{plain(name)} is [counted](manual/counts.md): {plain(counted.describe())}. Its errors "
+        f"below are those of the counts, and its maps are of the "
+        f"{'probability' if counted.binomial else 'rate'}."
+    )
 if other := [labels[name] for name in names if labels[name] != name and name not in data.log]:
     chapter.say(f"The models use {words(other)}.")
-elif not data.log:
+elif not data.log and not data.counts:
     chapter.say("No variable is transformed.")
 
 pairs = {
@@ -446,7 +457,9 @@ for by in (["site", "value"] if shared else ["site"]) if joint else []:
 
 # %% tags=["hide-input"]
 errors = comparison[[f"{name}_RMSPE" for name in names]].set_axis(list(labels.values()), axis=1)
-errors.loc["standard deviation of the data"] = modelled.std().to_numpy()
+errors.loc["standard deviation of the data"] = [
+    (measured if name in data.counts else modelled)[name].std() for name in names
+]
 chapter.say("With each site left out in turn, the RMSPE is:")
 chapter.table(figures(errors).rename_axis("Model"))
 spread = errors.iloc[-1]

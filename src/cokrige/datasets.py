@@ -66,6 +66,14 @@ EXTERNAL = {
     "croatia_folds.rda": Source(
         _CROATIA, "5f8a6b970142e0b868c3c91695ce7fb8c2cc439e80cb183df5e26837f6e5627a", "folds.rda"
     ),
+    "MODIS_cloud_df.rda": Source(
+        f"{_GITHUB}/cran/FRK/085cb8eec91a6303d81d6266448c329935b397e4/data",
+        "b8a21784267d20d05eb50b33778b2bfaf736fe9c869b192495455ba675d176d2",
+    ),
+    "loaloa.rdata": Source(
+        f"{_GITHUB}/cran/PrevMap/9592ce7b4600cd81120396f10a9829be48895c00/data",
+        "d4b3a42c3ca0364dabe7b398a88da0c37959faf423293b3924f4448648e82674",
+    ),
 }
 """The files that are not ours to ship, by name."""
 

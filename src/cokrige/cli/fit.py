@@ -150,13 +150,14 @@ def _observations(options: argparse.Namespace) -> "cokrige.Observations":
         "count": counted(options, "count"),
         "binomial": counted(options, "binomial"),
     }
-    errors = measurements["sd"].values()
+    columns = (measurements[option].values() for option in ("sd", "count", "binomial"))
+    companions = [column for each in columns for column in each if column]
     table = cokrige.tables.read_table(
         options.files,
         long=options.long,
         coords=options.coords,
         crs=options.crs,
-        variables=[*options.vars, *options.covariates, *options.factors, *errors],
+        variables=[*options.vars, *options.covariates, *options.factors, *companions],
         stations=options.stations,
         time=options.time,
         date_order=options.date_order,
