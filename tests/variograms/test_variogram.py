@@ -9,7 +9,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
-from cokrige import InputError, Observations, exploring, variogram
+from cokrige import CokrigeWarning, InputError, Observations, exploring, variogram
 from cokrige.variograms import empirical as module
 
 
@@ -157,8 +157,10 @@ def test_the_robust_estimator_finds_a_covariance_in_spite_of_outliers():
 
     assert_allclose(estimate(frame, True), [1, -60, 10_000], rtol=0.1)
     frame.loc[::1000, ["a", "b"]] = 40, 4000
-    assert_allclose(estimate(frame, True), [1, -60, 10_000], rtol=0.15)
-    assert estimate(frame, False)[1] > 0
+    with pytest.warns(CokrigeWarning, match="far from its other values"):
+        robust, plain = estimate(frame, True), estimate(frame, False)
+    assert_allclose(robust, [1, -60, 10_000], rtol=0.15)
+    assert plain[1] > 0
 
 
 def test_a_constant_has_a_robust_variogram_of_zero():
