@@ -57,6 +57,7 @@ def gpboost(train, test):
         )
     model = GPModel(gp_coords=train[XY].to_numpy(), cov_function="exponential", **options)
     model.fit((train["k"] / train["n"]).to_numpy(), np.ones((len(train), 1)))
+    model.set_prediction_data(nsim_var_pred=100)  # Fewer draws than its default, to save time.
     new |= {"gp_coords_pred": test[XY].to_numpy(), "X_pred": np.ones((len(test), 1))}
     found = model.predict(predict_var=True, predict_response=False, **new)
     return found["mu"], found["var"]
