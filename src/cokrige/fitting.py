@@ -219,7 +219,7 @@ def _check_method(method: str, data: Observations) -> None:
 def _diagnoses(model: Model, detrended: Detrended) -> list[str]:
     """Say what the data keep a fit from learning, before any time is spent on it."""
     data = detrended.data
-    remarks = diagnosis.censored_classes(data, detrended.trend.mean)
+    remarks = diagnosis.censored_classes(data, detrended.trend)
     if all(value is not None for value in model.parameters.values()):
         return remarks
     diagnosis.check_measured(data)

@@ -210,8 +210,10 @@ def test_a_class_that_is_all_censored_is_named():
     data = Observations(table, XY, "elev", covariates="zone", floor={"elev": 6})
     model = ck.LCM("elev", [ck.Exponential(1.0, 300.0)], nugget=0.2)
     with pytest.warns(CokrigeWarning) as told:
-        ck.fit(model, data)
+        fit = ck.fit(model, data)
     assert "censored where 'zone' is 'desert' (rows 0, 1" in str(told[0].message)
+    with pytest.warns(CokrigeWarning, match="is desert, so new values in rows 0, 1"):
+        assert fit.predict(table)["elev_mean"].isna().tolist() == [True] * 10 + [False] * 30
     assert not ck.fit(model, data, mean=[]).remarks
 
 

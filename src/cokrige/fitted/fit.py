@@ -38,7 +38,8 @@ class Fit:
         converged: Whether the estimator met its stopping rule.
         neighbours: The number of neighbours, or None if computation is exact.
         trace: The `loglik` (for least squares, the `squares`) and `seconds` at each iteration.
-        starts: The log-likelihood reached from each start. Above 100 parameters only the best
+        starts: The log-likelihood reached from each start. If the scan of shifts found a better
+            shift, they are the starts from there. Above 100 parameters only the best
             start climbs to the very top. It is empty for neighbours on more than 4,000 values.
         profile: With a grid, its values and the `loglik` at each.
         remarks: The warnings that the fit gave.

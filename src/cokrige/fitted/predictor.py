@@ -170,9 +170,10 @@ class Predictor:
     def mean_terms(self, points: Points, covariates: pd.DataFrame) -> tuple[Array, Array]:
         """Return the design matrix of some points, and the part of their mean that engines omit.
 
-        Both are NaN for a point in a class where its variable was never measured.
+        Both are NaN for a point in a class whose mean the data cannot give.
         """
         design = self.trend.design(points, covariates)
+        design[self.trend.without_mean(points, covariates)] = np.nan
         return design, self.trend.known(points) + design @ self.detrended.baseline
 
     def covariance_of(self, predictand: Predictand) -> Covariance:

@@ -1,10 +1,8 @@
 """What a survey's design keeps a fit from learning. Each remark names the cause and the way out."""
 
-from collections.abc import Mapping, Sequence
 from itertools import combinations
 
 import numpy as np
-import pandas as pd
 
 from cokrige.core.models.base import Model
 from cokrige.core.models.nuggets import DiagonalNugget, SharedNugget
@@ -13,6 +11,7 @@ from cokrige.core.parameters.tree import Slot, slots
 from cokrige.errors import InputError, listing
 from cokrige.observations import Observations
 from cokrige.observations.repeats import group_rows
+from cokrige.observations.trend import Trend
 from cokrige.tables import name_rows
 
 _EXACT = 1e-6
@@ -72,29 +71,17 @@ def check_measured(data: Observations) -> None:
         )
 
 
-def censored_classes(data: Observations, mean: Mapping[str, float | Sequence[str]]) -> list[str]:
-    """Remark on each class in which a variable is always censored on one side.
-
-    The likelihood rises for ever as such a class's mean moves away from the limit.
-    """
+def censored_classes(data: Observations, trend: Trend) -> list[str]:
+    """Remark on each class in which a variable is always censored on one side."""
     remarks = []
-    for name, sides in zip(data.variables, data.censoring.T, strict=True):
-        terms, measured = mean.get(name), data.frame[name].notna().to_numpy()
-        if not sides.any() or not isinstance(terms, Sequence):
-            continue
-        for covariate in terms:
-            classes = data.frame[covariate]
-            if covariate not in data.factors and classes[measured].nunique() > 2:
-                continue
-            share = pd.Series(sides[measured]).groupby(classes.to_numpy()[measured]).mean()
-            if len(lost := share.index[share.abs() == 1]):
-                rows = name_rows(data.frame, measured & classes.isin(lost).to_numpy())
-                remarks.append(
-                    f"Every value of {name!r} is censored where {covariate!r} is "
-                    f"{listing(map(repr, lost))} ({rows}). Nothing says how far past the limit "
-                    "the mean lies there, so predictions for that class are not to be trusted. "
-                    f"Merge it with another class, or leave {covariate!r} out of the covariates."
-                )
+    for (name, covariate), classes in trend.unbounded.items():
+        rows = (data.frame[name].notna() & data.frame[covariate].isin(classes)).to_numpy()
+        remarks.append(
+            f"Every value of {name!r} is censored where {covariate!r} is "
+            f"{listing(map(repr, classes))} ({name_rows(data.frame, rows)}). Nothing says how far "
+            "past the limit the mean lies there, so predictions for that class are left empty. "
+            f"Merge it with another class, or leave {covariate!r} out of the covariates."
+        )
     return remarks
 
 

@@ -10,7 +10,7 @@ from cokrige import tables
 from cokrige.core.samples.points import TIME, Points
 from cokrige.errors import InputError, choose, listing, warn
 from cokrige.observations.samples import Observations
-from cokrige.support.arrays import Array
+from cokrige.support.arrays import Array, Index, Mask
 
 Mean: TypeAlias = float | Sequence[str] | Mapping[str, float | Sequence[str] | None] | None
 
@@ -40,6 +40,8 @@ class Trend:
     Attributes:
         mean: For each observed variable, its known mean or the names of its covariates.
         labels: The (variable, term) of each column of the design matrix.
+        unbounded: By variable and covariate, the classes in which every value is censored on one
+            side. The likelihood rises for ever as such a class's mean moves away from the limit.
     """
 
     def __init__(self, data: Observations, variables: Sequence[str], mean: Mean) -> None:
@@ -56,9 +58,21 @@ class Trend:
         self._meridian = _central_meridian(data) if data.lonlat else 0.0
         self._classes = {name: list(data.frame[name].cat.categories) for name in data.factors}
         self._levels: dict[tuple[str, str], list[str]] = {}
+        self.unbounded: dict[tuple[str, str], list[Any]] = {}
         for name, terms in self.mean.items():
             if isinstance(terms, list):
-                self._add(name, terms, data.frame[data.frame[name].notna().to_numpy()])
+                measured = data.frame[name].notna().to_numpy()
+                self._add(name, terms, data.frame[measured])
+                sides = data.censoring[measured, data.variables.index(name)]
+                self._find_unbounded(name, data.frame.loc[measured, terms], sides)
+
+    def _find_unbounded(self, name: str, covariates: pd.DataFrame, sides: Index) -> None:
+        for covariate, column in covariates.items() if sides.any() else ():
+            # A covariate with two values sets two classes apart, even if they are numbers.
+            if covariate in self._classes or column.nunique() == 2:
+                share = pd.Series(sides).groupby(column.to_numpy()).mean()
+                if classes := list(share.index[share.abs() == 1]):
+                    self.unbounded[name, str(covariate)] = classes
 
     def _add(self, name: str, covariates: list[str], frame: pd.DataFrame) -> None:
         number = self._variables.index(name)
@@ -132,10 +146,17 @@ class Trend:
         return context | {TIME: covariates[self._clock.column].to_numpy(float)}
 
     def check_classes(self, covariates: pd.DataFrame, variables: Sequence[str]) -> None:
-        """Warn of rows in a class where a variable was never measured, which has no mean there.
+        """Warn of rows in a class whose mean the data cannot give.
 
-        If that is so of every row, they are refused.
+        If no row is in a class where the variables were measured at all, they are refused.
         """
+        for (name, covariate), lost in self.unbounded.items():
+            if name in variables and (rows := covariates[covariate].isin(lost).to_numpy()).any():
+                warn(
+                    f"Every value of {name!r} is censored where {covariate!r} is {listing(lost)}, "
+                    f"so new values in {tables.name_rows(covariates, rows)} are left empty. Merge "
+                    "the class with another, or leave the covariate out."
+                )
         unknown: dict[tuple[str, tuple[str, ...]], list[str]] = {}
         for (name, covariate), levels in self._levels.items():
             if name in variables:
@@ -162,10 +183,7 @@ class Trend:
         return np.array([each if isinstance(each, float) else 0 for each in means])[points.variable]
 
     def design(self, points: Points, covariates: pd.DataFrame) -> Array:
-        """Return the design matrix, given a row of covariates for each sample.
-
-        A row is NaN if its class is one whose coefficient the data cannot give.
-        """
+        """Return the design matrix, given a row of covariates for each sample."""
         out = np.zeros((len(points), len(self._columns)))
         for j, (variable, covariate, detail) in enumerate(self._columns):
             own = points.variable == variable
@@ -178,11 +196,19 @@ class Trend:
             else:
                 centre, spread = detail
                 out[own, j] = (self.unwrapped(covariate, values) - centre) / spread
-        for (name, covariate), levels in self._levels.items():
+        return out
+
+    def without_mean(self, points: Points, covariates: pd.DataFrame) -> Mask:
+        """Mark the pairs in a class whose mean the data cannot give."""
+        out = np.zeros(len(points), dtype=bool)
+        for name, covariate in self._levels | self.unbounded:
             own = np.flatnonzero(points.variable == self._variables.index(name))
             if len(own):
-                known = covariates[covariate].isin(levels).to_numpy()
-                out[own[~known[points.sample[own]]]] = np.nan
+                column = covariates[covariate]
+                lost = column.isin(self.unbounded.get((name, covariate), []))
+                if (name, covariate) in self._levels:
+                    lost |= ~column.isin(self._levels[name, covariate])
+                out[own] |= lost.to_numpy()[points.sample[own]]
         return out
 
     def check_rank(self, design: Array) -> None:

@@ -38,7 +38,7 @@ def local_cavities(
     thinned = densities.thinned(_DENSITIES)
 
     def cavities(pseudo: DataVector) -> tuple[Array, Array]:
-        mixing = np.eye(1)
+        mixing: Array = np.eye(1)
         if pseudo.design.shape[1]:
             part = dataclasses.replace(thinned, stacked=pseudo)
             mixing = part.regression(part.innovations(covariance)).mixing
