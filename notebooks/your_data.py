@@ -158,7 +158,8 @@ if file is None:
 else:
     layout = {"sheet": sheet, "layer": layer, "long": long, "coords": coords, "crs": crs}
     layout |= {"stations": stations, "time": time, "date_order": date_order}
-    table = cokrige.read_table([file, *more_files], variables=variables, **reading, **layout)
+    used = variables and [*variables, *covariates, *factors]
+    table = cokrige.read_table([file, *more_files], variables=used, **reading, **layout)
 
 roles = {"covariates": covariates, "factors": factors, "covariates_from": covariates_from}
 roles |= {"lonlat": lonlat or None, "crs": crs, "join": join, "missing": missing}

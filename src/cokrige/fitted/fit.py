@@ -21,7 +21,9 @@ from cokrige.fitted.sites import Sites, read_targets, regular_grid
 from cokrige.fitted.timing import ask_in_time, at_times
 from cokrige.observations import Names
 from cokrige.observations.samples import Files
+from cokrige.observations.stacking import Detrended
 from cokrige.observations.times import refuse_time
+from cokrige.support.arrays import Array
 from cokrige.support.process import keeps_warning_filters
 
 
@@ -300,6 +302,16 @@ class Fit:
 
     def _repr_html_(self) -> str:
         return summary.as_html(*self._summary())
+
+
+def values_of(fit: Fit) -> Detrended:
+    """Return a fit's values with their likelihoods, in the order of `left_out`."""
+    return fit._predictor.detrended
+
+
+def left_out(fit: Fit, by: str, blocks: int) -> tuple[Array, Array]:
+    """Return the mean and the variance that `Fit.cross_validate` scores each value against."""
+    return validation.predict_left_out(fit._predictor, fit._estimation, by, blocks)
 
 
 @keeps_warning_filters

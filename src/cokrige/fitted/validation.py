@@ -12,7 +12,6 @@ from cokrige.fitted.estimation import Estimation
 from cokrige.fitted.predictor import Predictor
 from cokrige.fitted.shrunk import held_out_afresh
 from cokrige.observations.repeats import first_rows, group_rows
-from cokrige.stations.factor import KalmanFactor
 from cokrige.stations.network import split_by
 from cokrige.support.arrays import Array, Index
 from cokrige.support.limits import check_count
@@ -67,8 +66,6 @@ def predict_left_out(
 ) -> tuple[Array, Array]:
     """Return the mean and the variance of the Y behind each value, when it is left out."""
     if choose("kind of cross-validation", by, ("site", "value", "block", "future")) == "future":
-        if not isinstance(predictor.factor, KalmanFactor):
-            raise InputError("Only observations with a `time` have a future to leave out.")
         return predictor.without(*predictor.factor.forecast())
     groups = split_by(_labels(predictor, by, blocks))
     if estimation.shrunk:

@@ -12,9 +12,8 @@ from cokrige.core.models.base import Model
 from cokrige.core.parameters.free import FreeParameters
 from cokrige.core.samples.likelihoods import ABOVE, BELOW
 from cokrige.errors import InputError, silenced
-from cokrige.fitted.fit import Fit
+from cokrige.fitted.fit import Fit, left_out, values_of
 from cokrige.fitted.sites import like_nearest_samples
-from cokrige.fitted.validation import predict_left_out
 from cokrige.fitting import fit, fit_quietly
 from cokrige.observations import Observations
 from cokrige.observations.matching import detrend
@@ -75,11 +74,11 @@ def ways_to_leave_out(data: Observations) -> list[tuple[str, int]]:
 
 def _held_out(fitted: Fit, by: str, blocks: int) -> Array:
     """Return the CRPS, the cover and the standard error of each value, a row each."""
-    data, detrended = fitted.data, fitted._predictor.detrended
+    data, detrended = fitted.data, values_of(fitted)
     variable, sample = np.nonzero(np.isfinite(data.values.T))
     found = np.full((3, len(data)), np.nan)
     try:
-        mean, variance = predict_left_out(fitted._predictor, fitted._estimation, by, blocks)
+        mean, variance = left_out(fitted, by, blocks)
     except InputError:  # A block is too large to leave out.
         return found
     if any(np.isnan(mean[own]).all() for own in detrended.positions.values()):

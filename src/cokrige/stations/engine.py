@@ -19,8 +19,10 @@ from cokrige.stations.factor import KalmanFactor, layered
 from cokrige.stations.network import Network, Record, checked_network
 from cokrige.stations.system import Product, System, quadratic_gradient
 from cokrige.support.arrays import Array, Index, Traced
+from cokrige.support.limits import check_limit
 from cokrige.support.process import serial_blas
 
+_FEWEST_IN_A_STRETCH = 10
 _STRETCHES = 4
 _SHORTEST_STRETCH = 6
 """A thinned likelihood has so many stretches of the record, each of at least so many times."""
@@ -120,6 +122,15 @@ class Kalman(Engine):
         return type(self)(
             part, np.arange(len(rows)), Record.of(part.points, Network(cells, cell[rows]))
         )
+
+    def stretches(self, count: int) -> list[Self]:
+        times = len(self.record.times)
+        advice = f"Each needs at least {_FEWEST_IN_A_STRETCH} times."
+        check_limit(
+            count, max(1, times // _FEWEST_IN_A_STRETCH), "stretches of this record", advice
+        )
+        number = self.record.step * count // times
+        return [self.alone(np.flatnonzero(number == each)) for each in range(count)]
 
     def _system(self, covariance: Covariance) -> System:
         return System.of(layered(covariance), self.record.network.cells)

@@ -9,14 +9,10 @@ from typing import Self, TypeVar
 import numpy as np
 
 from cokrige.core.estimators.objective import INFEASIBLE, Objective
-from cokrige.stations.engine import Kalman
 from cokrige.support.arrays import Array
-from cokrige.support.limits import check_limit
 from cokrige.support.parallel import run_jobs
 
 Result = TypeVar("Result")
-
-_FEWEST_TIMES = 10
 
 
 def _evaluate(vector: Array, stretch: Objective) -> tuple[float, Array]:
@@ -40,15 +36,11 @@ class Stretches(Objective):
     @classmethod
     def of(cls, whole: Objective, count: int, executor: Executor | None) -> Self:
         """Cut the likelihood of Gaussian values in time into so many stretches."""
-        engine = whole.engine
-        assert isinstance(engine, Kalman)
-        times = len(engine.record.times)
-        advice = f"Each needs at least {_FEWEST_TIMES} times."
-        check_limit(count, max(1, times // _FEWEST_TIMES), "stretches of this record", advice)
-        number = engine.record.step * count // times
-        engines = (engine.alone(np.flatnonzero(number == each)) for each in range(count))
+        engines = whole.engine.stretches(count)
         stretches = [Objective(whole.free, each, whole.restricted) for each in engines]
-        return cls(whole.free, engine, whole.restricted, stretches=stretches, executor=executor)
+        return cls(
+            whole.free, whole.engine, whole.restricted, stretches=stretches, executor=executor
+        )
 
     def _each(self, job: Callable[[Objective], Result]) -> list[Result]:
         return list(run_jobs(job, self.stretches, executor=self.executor, label="", progress=False))

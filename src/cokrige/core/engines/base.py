@@ -10,6 +10,7 @@ from typing import Any, ClassVar, Protocol, Self
 from cokrige.core.covariance.terms import Covariance
 from cokrige.core.engines.factor import Factor
 from cokrige.core.samples.vector import DataVector
+from cokrige.errors import InputError
 from cokrige.support.arrays import Array, Index, Traced
 from cokrige.support.process import serial_blas
 
@@ -89,6 +90,10 @@ class Engine(ABC):
     def thinned(self, count: int) -> Self:
         """Return a cheaper likelihood of about `count` of those densities, or else this one."""
         return self
+
+    def stretches(self, count: int) -> list[Self]:
+        """Cut the values into so many consecutive stretches of time, each with its own engine."""
+        raise InputError("Only observations with a `time` can be fitted in stretches.")
 
     def information(self, surface: Surface, vector: Array) -> Array:
         """Return the information in this engine's likelihood, which `surface` evaluates."""

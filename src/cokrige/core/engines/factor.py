@@ -11,6 +11,7 @@ from cokrige.core.engines.averages import SumKriging
 from cokrige.core.engines.regression import Regression, regress
 from cokrige.core.samples.points import Points
 from cokrige.core.samples.vector import DataVector
+from cokrige.errors import InputError
 from cokrige.support.arrays import Array, Index
 
 _CELLS_AT_ONCE = 1_000_000
@@ -105,6 +106,20 @@ class Factor(ABC):
             errors[alike] = np.einsum("gij,gj->gi", inverses, solved[alike, 0])
             variances[alike] = np.einsum("gii->gi", inverses)
         return errors, variances
+
+    def forecast(self) -> tuple[Array, Array]:
+        """Predict each value from those of earlier times: return the errors and their variances."""
+        raise InputError("Only observations with a `time` have a future to leave out.")
+
+    def krige_averages(
+        self,
+        points: Points,
+        weights: Array,
+        periods: Sequence[tuple[Index, Array]],
+        covariance: Covariance,
+    ) -> list[tuple[Array, Array]]:
+        """Krige averages over regions and periods, as `sums` does over regions alone."""
+        raise InputError("Only observations with a `time` can be averaged over a period.")
 
     def inverse_blocks(
         self, groups: Sequence[Index], solved: Array

@@ -21,7 +21,7 @@ from cokrige.fitted.predictor import Predictand, Predictor
 from cokrige.fitted.questions import Answer
 from cokrige.observations.transforms import Transform
 from cokrige.stations.covariance import LayeredCovariance
-from cokrige.stations.factor import KalmanFactor, layered
+from cokrige.stations.factor import layered
 from cokrige.stations.system import fading, mean_fading
 from cokrige.support.arrays import Array, Index
 from cokrige.support.limits import check_limit
@@ -122,7 +122,6 @@ class _Averager:
     def plain(self, periods: list[Period]) -> Array:
         """Average a variable that has no transform. Summing comes before filtering."""
         factor, weights = self.predictor.factor, self.cells.weights
-        assert isinstance(factor, KalmanFactor)
         every = np.concatenate([each.places for each in periods])
         places, first = np.unique(every, return_index=True)
         rows = np.concatenate([each.rows[:, 0] for each in periods])[first]
