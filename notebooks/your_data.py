@@ -636,8 +636,8 @@ figure.savefig(f"{stem}_maps.png", dpi=200, bbox_inches="tight")
 if when.get("over"):
     chapter.say(f"We predict {len(prediction):,} averages over time, at sites {where}.")
 else:
-    count = f"{len(prediction):,} {'times and sites' if time else 'sites'}"
-    chapter.say(f"We predict a new measurement at {count} {where}.")
+    how_many = f"{len(prediction):,} {'times and sites' if time else 'sites'}"
+    chapter.say(f"We predict a new measurement at {how_many} {where}.")
 chapter.figure(
     figure,
     "The predicted mean and its standard error, in the units of the table. Any small white or "
