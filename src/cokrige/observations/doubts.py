@@ -22,6 +22,7 @@ _VARIABLE_GAP, _COVARIATE_GAP = 0.5, 3.0
 _GIVEN_WITHIN = 1.5  # widths of the fitted values
 _SHRUNK = 50  # A spread this many times too small is in other units.
 _FEWEST = 10
+_ERRORS_OUT = 5  # How many of its own stated errors an honest value may lie from the median.
 
 
 def check_data(data: "Observations") -> None:
@@ -34,7 +35,9 @@ def check_data(data: "Observations") -> None:
         if name in data.sd:
             # A value does no harm if its stated error is unusual, and explains how far out it is.
             errors, offsets = data.frame[data.sd[name]], (values - values.median()).abs()
-            values = values.mask((3 * errors > offsets) & (errors > 3 * offsets.median()))
+            explained = offsets < _ERRORS_OUT * errors
+            unusual = errors > 3 * offsets.median()
+            values = values.mask(explained & unusual)
         check_variable(data.frame, name, values.to_numpy(), transform)
     for name in data.covariates:
         if name not in (*data.keys, *data.factors):
