@@ -132,7 +132,7 @@ class Dense(Engine):
 
     def matrix(self, covariance: Covariance) -> Traced:
         """Return the covariance matrix of the data."""
-        advice = "Use neighbours, which need a stationary model with no mesh."
+        advice = "Use neighbours, which need a stationary model with no mesh, and 'ml' or 'reml'."
         check_limit(len(self.stacked.values), MOST_DENSE, "values in an exact fit", advice)
         matrix = covariance.between(self.stacked.points, self.stacked.points)
         return matrix + np.diag(self.stacked.noise) if self.stacked.noise.any() else matrix

@@ -153,7 +153,8 @@ class Kronecker(Engine):
 
     def _matrices(self, covariance: Covariance) -> tuple[Traced, Traced, Traced]:
         (term,), sites = covariance.terms, self.stacked.points.sites
-        check_limit(len(sites), MOST_DENSE, "sites in an exact fit", "Use neighbours.")
+        advice = "Use neighbours, with the method 'ml' or 'reml'."
+        check_limit(len(sites), MOST_DENSE, "sites in an exact fit", advice)
         return term.coefficient, covariance.nugget, term.between(covariance.geometry, sites, sites)
 
     def _factor(self, matrices: tuple[Traced, ...]) -> KroneckerFactor | NoisyFactor:

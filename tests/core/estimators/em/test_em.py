@@ -279,7 +279,7 @@ def test_what_em_cannot_do_is_refused(model, options, message):
 
 def test_too_many_values_are_refused():
     table = pd.DataFrame(np.random.default_rng(0).normal(size=(5001, 4)), columns=["x", "y", *AB])
-    with pytest.raises(InputError, match="10,000 values for EM, and this is 10,002"):
+    with pytest.raises(InputError, match=r"10,000 values .* this is 10,002.*'ml' or 'reml'"):
         cokrige.fit(LCM(AB), Observations(table, ["x", "y"]), method="em")
 
 
