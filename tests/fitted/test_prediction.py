@@ -22,6 +22,8 @@ def logged_fit():
 
 @pytest.mark.parametrize("neighbours", [None, 10])
 @pytest.mark.filterwarnings("ignore:The mean of 'b' reaches")
+# The test for slips doubts about one honest column in a thousand, and here there are 600.
+@pytest.mark.filterwarnings("ignore:.*far from its other values")
 def test_95_per_cent_intervals_cover_95_per_cent(neighbours):
     """One target in each of many independent data sets, far enough out for the mean to matter."""
     sites, count, covered = np.vstack([SITES[:15], [13, 13]]), 300, []
