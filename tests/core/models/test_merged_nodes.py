@@ -96,6 +96,23 @@ def test_neighbours_agree_with_the_exact_engine(survey):
     assert_allclose(drawn[["b", "c"]].std(), expected[["b_sd", "c_sd"]].iloc[0], rtol=0.07)
 
 
+def test_a_merged_node_is_a_layer_in_time():
+    kernels = {"a": Exponential(1.0, 2.0), ("b", "c"): Exponential(CHILD, 1.0)}
+    space = Conditional(kernels, {("a", "c"): Pointwise(0.8, [0.5, 0.0])})
+    rng = np.random.default_rng(0)
+    sites, days = rng.uniform(0, 3, (5, 2)), np.array([0.0, 1.0, 3.5])
+    table = pd.DataFrame(np.tile(sites, (3, 1)), columns=["x", "y"]).assign(day=days.repeat(5))
+    values = rng.normal(size=(3, 3, 5))  # by day, variable and site
+    for position, name in enumerate("abc"):
+        table[name] = values[:, position].ravel()
+    data = ck.Observations(table, ["x", "y"], ["a", "b", "c"], time="day")
+    model = ck.Layered({"fast": ck.Layer(space, memory=2.0)}, nugget=0.05)
+    fading = np.exp(-abs(days[:, None] - days) / 2.0)
+    covariance = np.kron(fading, space.covariance(sites)) + 0.05 * np.eye(45)
+    expected = stats.multivariate_normal(cov=covariance).logpdf(values.ravel())
+    assert ck.fit(model, data, mean=0).loglik == pytest.approx(expected, rel=1e-6)
+
+
 def test_the_sampler_names_the_entries_of_the_sill(survey):
     pytest.importorskip("arviz")
     truth, data = survey
