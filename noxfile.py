@@ -38,6 +38,8 @@ SUPPORTED = {
 }
 OLDEST_MACOS = "15.0"
 
+QUICK_TESTS = ("tests/core", "tests/observations", "tests/fitted", "tests/test_fitting.py")
+
 # A quick tour of the dependencies: draws from neighbours, Dask, files, figures, ArviZ and a page.
 TESTS_OF_THE_LOWEST_VERSIONS = (
     "tests/core/test_textbook.py",
@@ -155,10 +157,9 @@ def tests(session: nox.Session) -> None:
 
 @nox.session
 def quick(session: nox.Session) -> None:
-    """Run the library's own tests, without the chapters, the commands and the manual's examples."""
+    """Run the tests of the core, and of the path from observations to predictions."""
     warm_up(session)
-    left_out = (f"--ignore=tests/{folder}" for folder in ("chapters", "cli", "project"))
-    run(session, *PYTEST, "--dist=worksteal", *left_out, *session.posargs)
+    run(session, *PYTEST, "--dist=worksteal", *QUICK_TESTS, *session.posargs)
 
 
 @nox.session
