@@ -50,7 +50,7 @@ class Slope(Parametric):
 
 @dataclass(frozen=True, eq=False)
 class Layer(Parametric):
-    """A spatial covariance times exp(-|τ| / `memory`), where τ is the lag in time.
+    """A spatial covariance times exp(-τ / `memory`), where τ is the time between two values.
 
     Args:
         space: Any spatial model. Its `microscale` is what each station keeps to itself. It has no
