@@ -39,10 +39,24 @@
     }
   }
 
+  // Maths, figures and cues change the page's height after the browser has scrolled to a link's
+  // section. Go there again, unless the reader has moved on, or has come back to an old position.
+  let readerMoved = performance.getEntriesByType("navigation")[0]?.type !== "navigate";
+  for (const name of ["wheel", "pointerdown", "keydown"]) {
+    window.addEventListener(name, () => { readerMoved = true; }, { once: true, passive: true });
+  }
+
+  async function returnToSection() {
+    const FRAMES_TO_SETTLE = 4;
+    for (let frame = 0; frame < FRAMES_TO_SETTLE; frame++) await new Promise(requestAnimationFrame);
+    if (!readerMoved) document.querySelector(":target")?.scrollIntoView({ behavior: "instant" });
+  }
+
   window.addEventListener("load", async () => {
     await window.MathJax?.startup?.promise;
     await document.fonts.ready;
     watchWideBoxes();
+    await returnToSection();
   });
 
   // On a phone the menus are dialogs, which would stay open over the section that was chosen.

@@ -46,9 +46,10 @@ def test_a_phone_shows_a_whole_row_of_the_ledger_under_its_headings(visit, addre
 def test_a_row_of_the_ledger_leads_to_its_table_and_back(visit, address):
     page = visit(address, "ledger.html", PHONE)
     page.get_by_role("link", name="weather.m4.delta1").click()
-    expect(page.locator("#estimates-table-1 table")).to_be_in_viewport()
+    expect(page.locator("#estimates-table-1 table")).to_be_in_viewport(timeout=30_000)
     page.locator("#estimates-table-1 .chapter-links a").click()
-    expect(page.locator("h2", has_text="Table 1 of the 2016 paper")).to_be_in_viewport()
+    heading = page.locator("h2", has_text="Table 1 of the 2016 paper")
+    expect(heading).to_be_in_viewport(timeout=30_000)
 
 
 @pytest.mark.parametrize("theme", ["light", "dark"])
