@@ -9,7 +9,7 @@ from scipy import sparse
 
 from cokrige.core.covariance.terms import Covariance
 from cokrige.core.engines.averages import SumKriging
-from cokrige.core.engines.factor import Factor
+from cokrige.core.engines.factor import Factor, unexplained
 from cokrige.core.engines.kriging import Kriging
 from cokrige.core.samples.points import Points
 from cokrige.core.samples.vector import DataVector
@@ -129,10 +129,7 @@ class KalmanFactor(Factor):
         with serial_blas():
             explained[np.concatenate(parts)] = np.concatenate(explain(self.filter, windows, size))
             weighted = self._weigh(self._solved_columns, cross, cell, times, errors)
-        if size == 1:
-            # No variance can be known to be smaller than the rounding of this subtraction.
-            explained = np.minimum(explained, prior * (1 - 1e-15))
-        return weighted, prior - explained
+        return weighted, unexplained(prior, explained, size)
 
     def krige_averages(
         self,

@@ -9,7 +9,7 @@ from scipy.linalg import blas
 from cokrige.core.covariance.terms import Covariance
 from cokrige.core.engines.averages import SumKriging, Sums, cross_covariances, prior_variances
 from cokrige.core.engines.base import Cavities, left_out
-from cokrige.core.engines.factor import Factor
+from cokrige.core.engines.factor import Factor, unexplained
 from cokrige.core.engines.matrices import cholesky, inverse_triangle, square_root
 from cokrige.core.engines.regression import regress
 from cokrige.core.samples.points import Points
@@ -64,10 +64,7 @@ class ExactFactor(Factor):
     def krige(self, targets: Points, covariance: Covariance, size: int) -> tuple[Array, Array]:
         weighted, explained = self.explain(targets, covariance, size, self.whitened)
         prior = covariance.within_groups(targets, size)
-        if size == 1:
-            # No variance can be known to be smaller than the rounding of this subtraction.
-            explained = np.minimum(explained, prior * (1 - 1e-15))
-        return weighted, prior - explained
+        return weighted, unexplained(prior, explained, size)
 
     def draw(
         self,

@@ -17,6 +17,14 @@ from cokrige.support.arrays import Array, Index
 _CELLS_AT_ONCE = 1_000_000
 
 
+def unexplained(prior: Array, explained: Array, size: int) -> Array:
+    """Return the covariances that the data leave unexplained, within each run of `size` targets."""
+    if size == 1:
+        # No variance can be known to be smaller than the rounding of this subtraction.
+        explained = np.minimum(explained, prior * (1 - 1e-15))
+    return prior - explained
+
+
 class Factor(ABC):
     """A factorisation C⁻¹ = U'U of the data's covariance matrix, and what follows from it.
 
