@@ -2,7 +2,8 @@
 
 from cokrige.plots.evidence import shifts
 from cokrige.plots.lags import cross_covariances, variogram_map, variograms
-from cokrige.plots.places import data, maps
+from cokrige.plots.places import data
+from cokrige.plots.predictions import maps
 from cokrige.plots.records import series, variograms_in_time
 from cokrige.plots.validation import calibration
 

@@ -6,9 +6,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from cokrige.errors import InputError, choose, listing, warn
-from cokrige.observations import Names, as_names
+from cokrige.observations import Names, Observations, as_names
 from cokrige.observations.measurements import ABOVE, BELOW
-from cokrige.support.arrays import Array, Index
+from cokrige.support.arrays import Array, Index, Mask
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -60,6 +60,12 @@ def short(name: str) -> str:
     return name if len(name) <= _LONGEST_LABEL else name[: _LONGEST_LABEL - 1] + "…"
 
 
+def number_text(value: float, digits: int = 12) -> str:
+    """Write a coordinate in full, such as 5,712,350, to so many significant digits."""
+    rounded = float(f"{value:.{digits}g}")
+    return f"{rounded:,.15g}".replace("-", "−")
+
+
 def modelled_name(transform: str, name: str) -> str:
     """Return a variable's name on its modelled scale, such as "log zinc"."""
     return short(f"{transform} {name}")
@@ -76,6 +82,20 @@ def legend(owner: Any, handles: Sequence[Any], texts: Sequence[str], **options: 
     made = owner.legend(handles, ["?"] * len(texts), frameon=False, fontsize="small", **options)
     for entry, text in zip(made.get_texts(), texts, strict=True):
         entry.set(text=text, parse_math=False)
+
+
+def true_zeros(data: Observations, name: str) -> Mask:
+    """Say which samples are zero on a floor of 0, as rain is on a dry day.
+
+    The model takes these as censored, but they were measured, and are below no limit.
+    """
+    below = data.censoring[:, data.variables.index(name)] == BELOW
+    return np.asarray(below & (data.as_predicted(name) == 0) & (data.transforms[name].floor == 0))
+
+
+def limit_sides(data: Observations, name: str) -> Index:
+    """Return -1 for each sample that is below a limit, 1 above, and 0 for a value or a gap."""
+    return np.where(true_zeros(data, name), 0, data.censoring[:, data.variables.index(name)])
 
 
 def mark_censored(axes: Any, points: Array, censoring: Index, size: float, **style: Any) -> None:

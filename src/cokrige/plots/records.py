@@ -24,6 +24,7 @@ from cokrige.plots.panels import (
     explain_censored,
     label,
     legend,
+    limit_sides,
     mark_censored,
     modelled_name,
     panels,
@@ -103,7 +104,7 @@ def series(
         band = axes.fill_between(along(when), low, high, color=COLOURS[0], alpha=0.25, linewidth=0)
         (line,) = axes.plot(along(when), mean, color=COLOURS[0], linewidth=0.9)
         points = np.column_stack([along(rows[clock.column]), data.as_predicted(name)[rows.index]])
-        censoring = data.censoring[rows.index, data.variables.index(name)]
+        censoring = limit_sides(data, name)[rows.index]
         dots = axes.scatter(*points[censoring == 0].T, 4, "black", zorder=3, linewidths=0)
         mark_censored(axes, points, censoring, 14)
         label(axes, ylabel=short(name))
