@@ -11,7 +11,7 @@ import pandas as pd
 
 from cokrige.errors import InputError, choose, listing
 from cokrige.support.arrays import Array
-from cokrige.tables.cells import Codes, split_codes, to_number
+from cokrige.tables.cells import Codes, split_codes, tidy, to_number
 from cokrige.tables.columns import find_column, name_rows, numbers
 
 ORDERS = ("dmy", "mdy")
@@ -19,11 +19,24 @@ ORDERS = ("dmy", "mdy")
 _DAY_IN_MS = 86_400_000
 _MONTHS = "january february march april may june july august september october november december"
 _TIME_OF_DAY = re.compile(
-    r"(?:t|,? +)(?P<hour>\d\d?):(?P<minute>\d\d)(?::(?P<second>\d\d(?:[.,]\d+)?))?"
-    r" *(?P<half>[ap]m)? *(?P<utc>z|utc|gmt)?"
-    r"(?:(?P<sign>[+-])(?P<hours>\d\d?):?(?P<minutes>\d\d)?)?$"
+    r"(?:t|,? +)(?P<hour>\d\d?):(?P<minute>\d\d)(?::(?P<second>(?:[0-5]\d|60)(?:[.,]\d+)?))?"
+    r" *(?:(?P<half>[ap])\.?m\.?)? *(?P<utc>z|utc|gmt)?"
+    r" *(?:(?P<sign>[+-])(?P<hours>\d\d?):?(?P<minutes>\d\d)?)?$"
 )
 _COMPACT = re.compile(r"(1[7-9]\d\d|2[01]\d\d)(\d\d)(?:(\d\d)(?:t?(\d\d)(\d\d)?(\d\d)?)?)?")
+_WEEKDAY = re.compile(r"^(mon|tues?|wed(nes)?|thu(rs?)?|fri|sat(ur)?|sun)(day)?\.?,? ")
+_LAST_SHORT_YEAR = 2039  # A later one of two digits is as likely to be of the century before.
+
+# Dates that a file holds as numbers: how to restore each number's zeros, and how to read it then.
+_LOOKALIKES = {
+    "MM.YYYY": ("07.4f", "%m.%Y"),
+    "YYYY.MM": ("07.2f", "%Y.%m"),
+    "YYYYDDD": ("07.0f", "%Y%j"),
+    "DDMMYYYY": ("08.0f", "%d%m%Y"),
+    "MMDDYYYY": ("08.0f", "%m%d%Y"),
+    "YYMMDD": ("06.0f", "%y%m%d"),
+}
+_FEWEST_LOOKALIKES = 6  # Fewer numbers may all be dates by chance.
 
 
 class _Written(NamedTuple):
@@ -59,6 +72,8 @@ def _date_readings(text: str) -> dict[str, int]:
     words = re.findall(r"[a-z]+|\d+", re.sub(r"(?<=\d)(st|nd|rd|th)\b", "", text))
     digits = [word for word in words if word.isdigit()]
     values, years = [int(each) for each in digits], [len(each) == 4 for each in digits]
+    if any(len(each) not in (1, 2, 4) for each in digits):
+        return {}
     if names := [word for word in words if word.isalpha()]:
         months = [n for n, month in enumerate(_MONTHS.split(), 1) if month.startswith(names[0])]
         if len(names) > 1 or len(names[0]) < 3 or not months:
@@ -73,7 +88,7 @@ def _date_readings(text: str) -> dict[str, int]:
         known = (values[0], values[1], (*values, 1)[2])
     elif years == [False, True]:
         known = (values[1], values[0], 1)
-    elif len(values) == 3 and len(digits[2]) in (2, 4):
+    elif len(values) == 3 and len(digits[2]) > 1:
         a, b, c = values
         return _valid(dmy=(c, b, a), mdy=(c, a, b)) | ({} if years[2] else _valid(ymd=(a, b, c)))
     else:
@@ -83,7 +98,7 @@ def _date_readings(text: str) -> dict[str, int]:
 
 def _parse(cell: str) -> _Written:
     """Read a cell. If it is no date, the result has no `days`."""
-    text = cell.strip().lower()
+    text = _WEEKDAY.sub("", tidy(cell).lower())
     if compact := _COMPACT.fullmatch(text):
         year, month, day, *clock = compact.groups()
         known = (int(year), int(month), int(day or 1))
@@ -98,7 +113,7 @@ def _parse(cell: str) -> _Written:
     if hour > (12 if time["half"] else 24) or minute > 59:
         return _Written({})
     if time["half"]:
-        hour = hour % 12 + 12 * (time["half"] == "pm")
+        hour = hour % 12 + 12 * (time["half"] == "p")
     seconds = 3600 * hour + 60 * minute + float((time["second"] or "0").replace(",", "."))
     offset = 0 if time["utc"] else None
     if time["sign"]:
@@ -113,13 +128,35 @@ def _text(cell: object) -> str:
 
 
 def holds_dates(column: "pd.Series[Any]", missing: Codes = ()) -> bool:
-    """Say whether a column is meant as dates. Numbers are if all are such as 20050131 or 200501."""
+    """Say whether a column is meant as dates. Numbers are if most are like 20050131 or 200501."""
     if column.dtype.kind == "M":
         return True
     words = split_codes(missing)[0]
     cells = [_text(cell) for cell in column.dropna().unique()[:500]]
     dated = [bool(_parse(cell).days) for cell in cells if cell not in words]
-    return sum(dated) > len(dated) * (0.999 if column.dtype.kind in "iuf" else 0.5)
+    return sum(dated) > len(dated) * (0.75 if column.dtype.kind in "iuf" else 0.5)
+
+
+def _refuse_lookalikes(column: "pd.Series[Any]", missing: Codes) -> None:
+    """Refuse numbers that all spell dates, if as numbers they would have the wrong steps."""
+    codes = split_codes(missing)[1]
+    read = {to_number(_text(cell)) for cell in column.dropna().unique()[:500]}
+    values = np.array(sorted(each for each in read if each is not None and each not in codes))
+    if len(values) < _FEWEST_LOOKALIKES:
+        return
+    for name, (padding, layout) in _LOOKALIKES.items():
+        texts = pd.Series([format(each, padding) for each in values])
+        stamps = pd.to_datetime(texts, format=layout, errors="coerce")
+        spelt = (stamps.dt.strftime(layout) == texts) & (texts.astype(float) == values)
+        if not (spelt & stamps.dt.year.between(1800, 2199)).all():
+            continue
+        days_per_unit = np.diff(_in_days(stamps)) / np.diff(values)
+        if days_per_unit.max() > 2 * days_per_unit.min():
+            raise InputError(
+                f"The times in {column.name!r}, such as {texts[0]}, seem to be dates written as "
+                f"{name}. As numbers they would have the wrong steps. Write them as in 2005-01-31 "
+                "or 2005-01. If they are plain numbers, subtract the least from them all."
+            )
 
 
 def _in_days(stamps: "pd.Series[Any]") -> Array:
@@ -138,10 +175,12 @@ def _choose_order(label: Hashable, cells: dict[str, _Written], preferred: str | 
     orders = [o for o in (*ORDERS, "ymd") if all(o in each.days for each in cells.values())]
     days = {order: [each.days[order] for each in cells.values()] for order in orders}
     usual = [order for order in orders if order != "ymd"]
-    if "ymd" in days and all(np.ptp(days["ymd"]) < np.ptp(days[order]) for order in usual):
+    closest = "ymd" in days and all(np.ptp(days["ymd"]) < np.ptp(days[order]) for order in usual)
+    if closest and preferred not in usual:
         raise InputError(
             f"The dates in {label!r}, such as {next(iter(cells))!r}, may begin with the year. "
-            "Write the years with four digits."
+            "Write the years with four digits. If they end with it, you can instead fit with "
+            "date_order='dmy' or 'mdy' (`--date-order`)."
         )
     if not usual:
         first, second = (next(c for c in cells if o not in cells[c].days) for o in ORDERS)
@@ -158,6 +197,20 @@ def _choose_order(label: Hashable, cells: dict[str, _Written], preferred: str | 
         f"Nothing in {label!r} shows whether {example!r} has the day or the month first. Write the "
         "dates as in 2005-01-31, or fit with date_order='dmy' or 'mdy' (`--date-order`)."
     )
+
+
+def _check_centuries(label: Hashable, cells: dict[str, _Written], order: str) -> None:
+    """Refuse a year of two digits that could be in either century, as 68 beside 69 is."""
+    last = (date(_LAST_SHORT_YEAR, 12, 31) - date(1970, 1, 1)).days
+    for text, cell in cells.items():
+        if cell.days[order] <= last:
+            continue
+        year = (date(1970, 1, 1) + timedelta(cell.days[order])).year
+        if str(year) not in text:
+            raise InputError(
+                f"The date {text!r} in {label!r} could be in {year - 100} or in {year}. "
+                "Write the years with four digits."
+            )
 
 
 def _read_dates(
@@ -181,6 +234,7 @@ def _read_dates(
     if None in offsets and len(offsets) > 1:
         raise InputError(f"Some times in {label!r} name a zone and some do not. Give all one.")
     order = _choose_order(label, cells, order) if cells else order
+    _check_centuries(label, cells, order or "dmy")
     days = {
         t: c.days[order or "dmy"] + c.fraction - (c.offset or 0) / 1440 for t, c in cells.items()
     }
@@ -228,6 +282,7 @@ class Clock:
             to_number(_text(cell)) is not None for cell in column.dropna().head(20)
         )
         if numeric and not holds_dates(column, missing):
+            _refuse_lookalikes(column, missing)
             return cls(name)
         stamps, found = _read_dates(frame, label, order, missing)
         if order and found != order:
