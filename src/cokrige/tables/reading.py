@@ -30,7 +30,7 @@ from cokrige.tables.delimited import read_delimited
 from cokrige.tables.formats import RASTERS, VECTORS, Paths, as_paths, find_format, naming_file
 from cokrige.tables.layout import MAX_BYTES, Sheet, check_size, count_words
 from cokrige.tables.long import widen
-from cokrige.tables.notes import write_notes
+from cokrige.tables.notes import read_notes, write_notes
 from cokrige.tables.precision import has_long_integers, is_code, merged_spellings
 from cokrige.tables.stations import join_stations
 from cokrige.tables.surveys import join_files
@@ -100,7 +100,7 @@ def read_table(
     if len({os.path.realpath(Path(each).expanduser()) for each in paths}) < len(paths):
         raise InputError(f"A file is named twice among {listing(paths)}.")
     names = [coords] if isinstance(coords, str) else list(coords or ())
-    places = None if stations is None else read_table(stations, missing=missing, coords=coords)
+    places = None if stations is None else _read_stations(stations, missing, decimal, encoding)
     files = {}
     for each in paths:
         with naming_file(each):
@@ -129,6 +129,22 @@ def read_table(
     if len(files) > 1:
         return join_files(files, names, crs, variables, missing, time)
     return files[str(paths[0])]
+
+
+def _read_stations(
+    path: str | os.PathLike[str], missing: Codes, decimal: str | None, encoding: str | None
+) -> pd.DataFrame:
+    """Read a table of stations. `decimal` settles only the numbers that it leaves in doubt."""
+    try:
+        table = read_table(path, missing=missing, encoding=encoding)
+    except InputError as error:
+        # `sheet` and `layer` are the readings', so the advice to give one would not work.
+        problem, advice, _ = str(error).partition("Choose one with")
+        if not advice:
+            raise
+        raise InputError(f"{problem}Save the stations as a file of their own.") from None
+    write_notes(table, decimal=read_notes(table).decimal or decimal)
+    return table
 
 
 def _read_sheet(path: Path, encoding: str | None, sheet: str | int | None) -> Sheet:

@@ -15,7 +15,7 @@ def _codes(frame: pd.DataFrame, name: str) -> "pd.Series[str]":
 
 
 def _key(readings: pd.DataFrame, stations: pd.DataFrame) -> str:
-    """Choose the shared column that names each station once, and that most readings match."""
+    """Choose the shared column by which most readings find a station, and most are told apart."""
     shared = [str(name) for name in stations.columns if has_column(readings, name)]
     if not shared:
         raise InputError(
@@ -23,14 +23,36 @@ def _key(readings: pd.DataFrame, stations: pd.DataFrame) -> str:
             f"{listing(map(repr, stations.columns))}: give the one with their codes the same name."
         )
     codes = {name: _codes(stations, name).dropna() for name in shared}
-    matches = {name: _codes(readings, name).isin(codes[name]).sum() for name in shared}
-    key = max(shared, key=lambda name: (codes[name].is_unique, matches[name]))
+    asked = {name: _codes(readings, name) for name in shared}
+    matched = {name: asked[name][asked[name].isin(codes[name])] for name in shared}
+    scores = {name: len(found) * found.nunique() for name, found in matched.items()}
+    key = max(shared, key=lambda name: (scores[name], codes[name].is_unique))
     if not codes[key].is_unique:
         twice = _codes(stations, key).duplicated(keep=False) & stations[key].notna()
-        raise InputError(f"The stations repeat a {key!r} on {name_rows(stations, twice)}.")
-    if not matches[key]:
+        raise InputError(
+            f"The stations repeat a {key!r} on {name_rows(stations, twice)}. Keep one row for "
+            "each, or give a station that moved a new code in both tables."
+        )
+    if not scores[key]:
         raise InputError(f"No {key!r} of the readings is among the stations.")
     return key
+
+
+def _warn_of_conflicts(readings: pd.DataFrame, theirs: pd.DataFrame, key: str) -> None:
+    """Warn where readings contradict their stations, in a column in which most of them agree."""
+    for name in map(str, theirs.columns):
+        if not has_column(readings, name):
+            continue
+        same = _codes(readings, name) == _codes(theirs, name)
+        differs = ~same.fillna(True).to_numpy(bool)
+        if 0 < differs.sum() <= same.sum():
+            warn(
+                f"The readings are joined to the stations by {key!r}, but those on "
+                f"{name_rows(readings, differs)} have another {name!r} than their station. If they "
+                f"are from another place, give it a {key!r} of its own. If not, drop {name!r} from "
+                "one table."
+            )
+            return
 
 
 def join_stations(readings: pd.DataFrame, stations: pd.DataFrame) -> pd.DataFrame:
@@ -44,11 +66,13 @@ def join_stations(readings: pd.DataFrame, stations: pd.DataFrame) -> pd.DataFram
             f"The stations have no {key!r} {listing(codes, 4)}, so the readings on "
             f"{name_rows(readings, unknown)} are left out. Add those stations to their table."
         )
+    rows = readings.index[~unknown]
+    theirs = stations[listed].iloc[places[~unknown]].set_axis(rows)
+    _warn_of_conflicts(readings[~unknown], theirs, key)
     taken = {fold(name) for name in readings.columns}
-    own = stations[[name for name in stations.columns if fold(name) not in taken]]
+    own = theirs[[name for name in stations.columns if fold(name) not in taken]]
     # The two files may have different decimal marks, so the stations' numbers are settled first.
-    own = own.assign(**{str(name): settle(own, name) for name in own.columns})
-    joined = own[listed].iloc[places[~unknown]].set_axis(readings.index[~unknown])
+    joined = own.assign(**{str(name): settle(own, name) for name in own.columns})
     joined = joined.assign(**{str(name): each[~unknown] for name, each in readings.items()})
     copy_notes(readings, joined)
     write_notes(joined, coords=read_notes(stations).coords, crs=read_notes(stations).crs)

@@ -117,7 +117,8 @@ def _choose_sheet(sheets: list[Any], wanted: str | int | None) -> Any:
                 if str(name).strip().casefold() == str(wanted).strip().casefold():
                     return sheet
         raise unknown_name("sheet", wanted, titles)
-    tables = [sheet for sheet in sheets if sheet.sheet_state == "visible" and _has_data(sheet)]
+    visible = [sheet for sheet in sheets if sheet.sheet_state == "visible"]
+    tables = list(filter(_has_data, visible)) or list(filter(_has_readings, visible))
     if len(tables) > 1:
         choices = listing(repr(sheet.title) for sheet in tables)
         raise InputError(f"Several sheets hold data: {choices}. Choose one with `sheet`.")
@@ -128,6 +129,12 @@ def _has_data(sheet: Any) -> bool:
     """Tell a sheet of measurements from one of notes: some row holds two numbers."""
     rows = islice(_rows(sheet, {}), HEAD)
     return any(sum(is_value(cell.strip()) for cell in row) > 1 for _, row in rows)
+
+
+def _has_readings(sheet: Any) -> bool:
+    """Tell a sheet of stations' readings, which may have one number in a row: several rows do."""
+    rows = islice(_rows(sheet, {}), HEAD)
+    return sum(any(is_value(cell.strip()) for cell in row) for _, row in rows) > 2
 
 
 def _rows(sheet: Any, blank: dict[int, list[int]]) -> Iterator[Row]:
