@@ -82,6 +82,51 @@ def test_square_cells_cover_the_data(fit):
     assert grid.y.unique().tolist() == list(range(329750, 334000, 500))
 
 
+@pytest.fixture(scope="module")
+def volume():
+    corners = pd.DataFrame({"x": [10, 90, 40], "y": [205, 230, 255], "z": [-5, -1, 0.5]})
+    return cokrige.Observations(corners.assign(a=[1.0, 2, 4]), ["x", "y", "z"], crs="EPSG:28992")
+
+
+CENTRES = {"x": [12.5, 37.5, 62.5, 87.5], "y": [210, 230, 250], "z": [-5, -3, -1, 1]}
+
+
+def test_each_axis_has_its_own_cells_or_size(volume):
+    grid = regular_grid(volume, cell=(25, 20, 2))
+    assert {name: grid[name].unique().tolist() for name in grid} == CENTRES
+    assert len(grid.drop_duplicates()) == len(grid) == 48
+    assert regular_grid(volume, cell=[25]).equals(regular_grid(volume, cell=np.full(3, 25)))
+    grid = regular_grid(volume, (5, 3, 2))
+    expected = [[10, 30, 50, 70, 90], [205, 230, 255], [-5, 0.5]]
+    assert [grid[name].unique().tolist() for name in grid] == expected
+
+
+def test_a_volume_keeps_all_its_cells_in_netcdf_and_is_no_geotiff(volume, tmp_path):
+    xarray = pytest.importorskip("xarray")
+    model = cokrige.LCM("a", [cokrige.Exponential(1.0, 30.0)], nugget=[0.1])
+    # The sites that are left would pass for cells three times as wide.
+    grid = regular_grid(volume, cell=(25, 20, 2)).query("x < 20 or x > 80")
+    prediction = cokrige.fit(model, volume).predict(grid)
+    cokrige.write_table(prediction, tmp_path / "a.nc")
+    with xarray.open_dataset(tmp_path / "a.nc") as file:
+        assert {name: file[name].to_numpy().tolist() for name in CENTRES} == CENTRES
+        stored = file["a_mean"].to_series().dropna()
+    expected = prediction.set_index(["z", "y", "x"])["a_mean"]
+    assert stored.to_dict() == expected.to_dict()
+    with pytest.raises(InputError, match="GeoTIFF needs exactly two coordinates"):
+        cokrige.write_table(prediction, tmp_path / "a.tif")
+
+
+def test_oblong_cells_keep_their_shape_in_a_geotiff(fit, tmp_path):
+    rasterio = pytest.importorskip("rasterio")
+    # One row of cells has no spacing from which to tell their height.
+    grid = regular_grid(fit.data, cell=(500, 20_000)).eval("value = x")
+    cokrige.write_table(grid, tmp_path / "a.tif")
+    with rasterio.open(tmp_path / "a.tif") as file:
+        assert (file.res, tuple(file.bounds)) == ((500, 20_000), (178500, 320000, 181500, 340000))
+        assert file.read(1).tolist() == [list(range(178750, 181500, 500))]
+
+
 def test_cells_inside_a_boundary_with_a_hole_in_another_system(fit, geopandas, tmp_path):
     shapely = pytest.importorskip("shapely")
     ring = shapely.box(179990, 330990, 180290, 331290) - shapely.box(180110, 331110, 180190, 331190)
@@ -103,6 +148,12 @@ def test_cells_inside_a_boundary_with_a_hole_in_another_system(fit, geopandas, t
         ({}, "either"),
         ({"size": 5, "cell": 5}, "not both"),
         ({"cell": -1}, "positive"),
+        ({"cell": (25, 0)}, "positive number, not 0"),
+        ({"cell": "25"}, "positive number, not '25'"),
+        ({"cell": (25, 25, 2)}, r"one for each coordinate \(x, y\), but there are 3"),
+        ({"size": []}, "but there are 0"),
+        ({"size": (5, 1)}, "size of a grid"),
+        ({"size": (10**6, 10**6)}, "limit"),
         ({"cell": 0.01}, "limit"),
         ({"cell": 1e-320}, "limit"),
     ],

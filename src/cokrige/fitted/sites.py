@@ -13,7 +13,7 @@ from scipy.spatial import KDTree
 
 from cokrige import tables
 from cokrige.core.samples.spaces import as_sites
-from cokrige.errors import InputError, warn
+from cokrige.errors import InputError, listing, warn
 from cokrige.fitted.extrapolation import check_covariates, check_sites
 from cokrige.observations import Observations
 from cokrige.observations.stacking import Detrended
@@ -159,15 +159,20 @@ def read_polygons(
 
 
 def regular_grid(
-    data: Observations, size: int | None = None, cell: float | None = None, within: Any = None
+    data: Observations,
+    size: int | Sequence[int] | None = None,
+    cell: float | Sequence[float] | None = None,
+    within: Any = None,
 ) -> pd.DataFrame:
     """Return a regular grid over the box that holds the data, or inside a boundary.
 
     Args:
         data: The observations.
-        size: The number of sites along each coordinate, from edge to edge of the box.
-        cell: In place of `size`, the width of square cells, in the coordinates' units. The sites
-            are their centres, and their edges are at multiples of the width.
+        size: The number of sites along every coordinate, or a number for each. They run from edge
+            to edge of the box.
+        cell: In place of `size`, the width of cells along every coordinate, or a width for each, in
+            the coordinates' units. The sites are the cells' centres, and the cells' edges are at
+            multiples of the widths.
         within: Polygons, as `read_polygons` takes them. The grid then covers these, and keeps only
             the sites inside one.
     """
@@ -190,15 +195,14 @@ def regular_grid(
 
     cells = None
     if cell is None:
-        count = check_count("The size of a grid", size, 2)
-        _check_cells(count ** len(low), data)
-        axes = [np.linspace(start, stop, count) for start, stop in zip(low, high, strict=True)]
+        sizes = _for_each_axis("size", size, data)
+        counts = [check_count("The size of a grid", each, 2) for each in sizes]
+        _check_cells(math.prod(counts), data)
+        axes = [np.linspace(*each) for each in zip(low, high, counts, strict=True)]
     else:
-        axes = _cell_centres(low, high, cell, data)
-        if len(axes) == 2:
-            west, north = float(axes[0][0] - cell / 2), float(axes[1][-1] + cell / 2)
-            transform = (float(cell), 0.0, west, 0.0, -float(cell), north)
-            cells = Grid(transform, (len(axes[1]), len(axes[0])), crs)
+        widths = np.array([_width(each) for each in _for_each_axis("cell", cell, data)])
+        axes = _cell_centres(low, high, widths, data)
+        cells = _raster(axes, widths, crs)
     columns = [each.ravel() for each in np.meshgrid(*axes[::-1], indexing="ij")[::-1]]
     if within is not None:
         shapely.prepare(boundary)
@@ -219,21 +223,52 @@ def like_nearest_samples(sites: Array, samples: pd.DataFrame, data: Observations
     return table.assign(**dict(zip(data.coords, sites.T, strict=True)))
 
 
-def _cell_centres(low: Array, high: Array, cell: float, data: Observations) -> list[Array]:
-    """Return the centres, along each coordinate, of the cells that cover a box."""
+def _for_each_axis(option: str, given: Any, data: Observations) -> list[Any]:
+    """Return an option's value for each coordinate, given one for each or one for all."""
+    several = isinstance(given, list | tuple | range) or np.ndim(given) > 0
+    values = list(given) if several else [given]
+    if len(values) == 1:
+        return values * len(data.coords)
+    if len(values) != len(data.coords):
+        raise InputError(
+            f"A grid's `{option}` is one number, or one for each coordinate "
+            f"({listing(data.coords)}), but there are {len(values)}."
+        )
+    return values
+
+
+def _width(cell: Any) -> float:
     if isinstance(cell, bool) or not isinstance(cell, Real) or not 0 < float(cell) < math.inf:
         raise InputError(f"The width of a cell must be a positive number, not {cell!r}.")
-    if (high - low).max() > MOST_RESULTS * cell:
-        raise InputError(f"Cells {cell} wide are too many: the limit is {MOST_RESULTS:,}.")
-    first = np.floor(np.round(low / cell, 9))
-    counts = np.maximum(np.ceil(np.round(high / cell, 9)) - first, 1)
+    return float(cell)
+
+
+def _cell_centres(low: Array, high: Array, widths: Array, data: Observations) -> list[Array]:
+    """Return the centres, along each coordinate, of the cells that cover a box."""
+    if (narrow := (high - low) / MOST_RESULTS > widths).any():
+        raise InputError(
+            f"Cells {widths[narrow][0]:g} wide are too many: the limit is {MOST_RESULTS:,}."
+        )
+    first = np.floor(np.round(low / widths, 9))
+    counts = np.maximum(np.ceil(np.round(high / widths, 9)) - first, 1)
     _check_cells(math.prod(map(int, counts)), data)
-    axes = [(start + 0.5 + np.arange(n)) * cell for start, n in zip(first, counts, strict=True)]
+    along = zip(first, counts, widths, strict=True)
+    axes = [(start + 0.5 + np.arange(count)) * width for start, count, width in along]
     if data.lonlat and np.abs(axes[1]).max() > 90:
         raise InputError(
-            f"With longitude and latitude a cell is in degrees, and {cell} is too wide."
+            f"With longitude and latitude a cell is in degrees, and {widths[1]:g} is too wide."
         )
     return axes
+
+
+def _raster(axes: Sequence[Array], widths: Array, crs: str | None) -> Grid | None:
+    """Describe the cells, so that a file gets all of them however few hold a site."""
+    if len(axes) == 1:
+        return None
+    across, up = float(widths[0]), float(widths[1])
+    west, north = float(axes[0][0] - across / 2), float(axes[1][-1] + up / 2)
+    levels = tuple(axes[2].tolist()) if len(axes) == 3 else ()
+    return Grid((across, 0.0, west, 0.0, -up, north), (len(axes[1]), len(axes[0])), crs, levels)
 
 
 def _check_cells(count: int, data: Observations) -> None:
