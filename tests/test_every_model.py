@@ -14,6 +14,7 @@ from cokrige.fitted.choice import choose_engine
 from cokrige.observations.matching import detrend
 
 AB, ABC = ["a", "b"], ["a", "b", "c"]
+ZONAL, DIPPING = ck.Anisotropy(ratio=np.inf), ck.Anisotropy(dip=None, roll=None)
 
 
 def pair(interaction, parent=None, **options):
@@ -25,6 +26,14 @@ def pair(interaction, parent=None, **options):
 STATIONARY = {
     "lcm": (ck.LCM(AB, [ck.Matern(), ck.Spherical()]), 2),
     "lcm in a volume": (ck.LCM(AB, [ck.Gaussian()], anisotropy=True, microscale="diagonal"), 3),
+    "an anisotropy each": (
+        ck.LCM(AB, [ck.Matern(anisotropy=True), ck.Spherical(anisotropy=ZONAL)]),
+        2,
+    ),
+    "a dip for one node": (
+        pair(ck.Pointwise(shift=True), ck.Matern(anisotropy=DIPPING), anisotropy=True),
+        3,
+    ),
     "separable": (ck.LCM(ABC, [ck.Matern(smoothness=1.5)]), 2),
     "parsimonious": (ck.ParsimoniousMatern(ABC), "lonlat"),
     "shifted": (ck.ParsimoniousMatern(AB, shift=True, nugget="shared"), 2),

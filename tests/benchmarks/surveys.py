@@ -16,7 +16,7 @@ import pandas as pd
 from scipy import linalg
 
 import cokrige
-from cokrige import LCM, Exponential, Matern
+from cokrige import LCM, Anisotropy, Exponential, Matern
 
 SIDE, TARGETS = 1000.0, 400
 
@@ -99,7 +99,7 @@ def smooth_gap(rng, values):
 def nested(rng, values):
     """Anisotropic, with ranges of 3 and 500, micro-scale variation and a correlated nugget."""
     kernels = [Exponential(0.3 * sill(0.2), 3), Exponential(sill(0.9), 500)]
-    options = {"microscale": [0.1, 0.1], "anisotropy": cokrige.Anisotropy(30, 0.3)}
+    options = {"microscale": [0.1, 0.1], "anisotropy": Anisotropy(30, 0.3)}
     model = LCM(["a", "b"], kernels, nugget=0.5 * sill(0.9), **options)
     measured = rng.random((values * 5 // 6, 2)) < [0.2, 1]
     centres = uniform(rng, len(measured) // 25 + 1).repeat(25, 0)[: len(measured)]
@@ -136,11 +136,34 @@ def volume(rng, values):
     return Survey(uniform(rng, values // 2, 3), lcm(400, 1.0))
 
 
+def crossed(rng, values):
+    """Two elongated structures at right angles."""
+    kernels = [
+        Exponential(0.5 * sill(), 100, anisotropy=Anisotropy(30, 0.2)),
+        Exponential(sill(0.5), 500, anisotropy=Anisotropy(120, 0.1)),
+    ]
+    return Survey(uniform(rng, values // 2), LCM(["a", "b"], kernels, nugget=0.1 * np.eye(2)))
+
+
+def stripes(rng, values):
+    """An isotropic structure, and a zonal one that is constant along a bearing of 120°."""
+    zonal = Exponential(1.0, 20, anisotropy=Anisotropy(30, np.inf))
+    return Survey(uniform(rng, values), LCM("a", [Exponential(1.0, 150), zonal], nugget=0.2))
+
+
+def beds(rng, values):
+    """Drillholes through a flattened structure, and through beds that dip by 3°."""
+    flattened = Exponential(1.0, 200, anisotropy=Anisotropy(30, 0.5, 0.1))
+    zonal = Exponential(0.5, 5, anisotropy=Anisotropy(60, np.inf, np.inf, dip=87))
+    return Survey(drillholes(rng, 2 * values).sites, LCM("a", [flattened, zonal], nugget=0.2))
+
+
 SURVEYS = {
     design.__name__: design
     for design in (
         *(scattered, drillholes, revisited, clusters, transects, raster, eight_variables),
         *(smooth_clusters, smooth_gap, nested, shifted, globe, series, volume),
+        *(crossed, stripes, beds),
     )
 }
 

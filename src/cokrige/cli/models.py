@@ -12,7 +12,7 @@ _KERNELS = ("matern", "exponential", "spherical", "gaussian")
 _INTERACTIONS = ("bisquare", "pointwise")
 _MOST_KERNELS = 50
 _CHOSEN_BY_AUTO = (
-    *("kernels", "interaction", "shift", "anisotropy", "nugget"),
+    *("kernels", "interaction", "shift", "anisotropy", "anisotropy_each", "nugget"),
     *("method", "neighbours", "starts", "max_iterations"),
 )
 
@@ -49,6 +49,12 @@ def add_options(parser: Parser) -> None:
     )
     model.add_argument("--anisotropy", action="store_true", help="let ranges differ by direction")
     model.add_argument(
+        "--anisotropy-each",
+        action="store_true",
+        help="let each kernel's range differ by direction in its own way, in an lcm or in a "
+        "conditional model with --interaction pointwise",
+    )
+    model.add_argument(
         "--nugget",
         choices=["full", "diagonal"],
         help="whether one sample's errors are correlated (default: full for an lcm alone)",
@@ -59,6 +65,21 @@ def _library_class(name: str) -> Any:
     return getattr(cokrige, name.capitalize())
 
 
+def _kernel(name: str, options: argparse.Namespace) -> Any:
+    return _library_class(name)(anisotropy=options.anisotropy_each)
+
+
+def _check_anisotropy_each(options: argparse.Namespace) -> None:
+    if options.anisotropy:
+        raise UsageError("Give --anisotropy or --anisotropy-each, not both.")
+    pointwise = options.model == "conditional" and options.interaction == "pointwise"
+    if options.model != "lcm" and not pointwise:
+        raise UsageError(
+            "--anisotropy-each needs --model lcm, or --model conditional with --interaction "
+            "pointwise. Any other model takes --anisotropy."
+        )
+
+
 def _check(options: argparse.Namespace) -> None:
     kind = options.model
     check_limit(len(options.kernels), _MOST_KERNELS, "kernels")
@@ -66,6 +87,8 @@ def _check(options: argparse.Namespace) -> None:
         raise UsageError("--interaction needs --model conditional.")
     if options.shift and kind not in ("conditional", "parsimonious"):
         raise UsageError("--shift needs --model conditional or --model parsimonious.")
+    if options.anisotropy_each:
+        _check_anisotropy_each(options)
     if options.method in ("em", "least-squares") and kind != "lcm":
         raise UsageError(f"--method {options.method} needs --model lcm. Use ml or reml.")
 
@@ -79,7 +102,7 @@ def _conditional(options: argparse.Namespace, kernels: list[str], **shared: Any)
         )
     if twice := [name for name in names if names.count(name) > 1]:
         raise UsageError(f"--vars names {twice[0]!r} twice.")
-    own = {name: _library_class(kernels[i % len(kernels)])() for i, name in enumerate(names)}
+    own = {name: _kernel(kernels[i % len(kernels)], options) for i, name in enumerate(names)}
     # Smoothing along every edge would double the number of integrals with each variable.
     first = _library_class(options.interaction or "bisquare")(shift=options.shift)
     edges = {
@@ -102,7 +125,7 @@ def build(options: argparse.Namespace) -> "cokrige.Model | None":
     if options.nugget is not None:
         shared["nugget"] = options.nugget
     if kind == "lcm":
-        return cokrige.LCM(names, [_library_class(name)() for name in kernels], **shared)
+        return cokrige.LCM(names, [_kernel(name, options) for name in kernels], **shared)
     if kind == "conditional":
         return _conditional(options, kernels, **shared)
     if kernels not in (["matern"], ["exponential"]):

@@ -7,9 +7,9 @@ from typing import Any, TypeVar
 import numpy as np
 
 from cokrige import stations
-from cokrige.core.covariance import interactions, kernels
+from cokrige.core.covariance import anisotropy, interactions, kernels
 from cokrige.core.covariance.mesh import Mesh
-from cokrige.core.models import anisotropy, conditional, lcm, matern, nuggets
+from cokrige.core.models import conditional, lcm, matern, nuggets
 from cokrige.core.parameters.tree import Parametric
 from cokrige.errors import InputError
 
@@ -42,6 +42,8 @@ KINDS: dict[str, type] = {
     "slope": stations.Slope,
 }
 _BUILT_IN = frozenset([*KINDS, "mapping"])
+_INFINITY = {"number": "infinity"}
+"""A zonal anisotropy has an infinite ratio, for which JSON has no number."""
 
 
 class UnknownKindError(InputError):
@@ -82,6 +84,8 @@ def encode(value: Any) -> Any:
         return [encode(each) for each in value]
     if isinstance(value, np.ndarray | np.generic):
         return value.tolist()
+    if isinstance(value, float) and value == np.inf:
+        return dict(_INFINITY)
     if not isinstance(value, str | int | float | None):
         raise InputError(
             f"The model holds code or a {type(value).__name__}, which a JSON file cannot. "
@@ -108,6 +112,8 @@ def decode(value: Any) -> Any:
         return tuple(decode(each) for each in value)
     if not isinstance(value, dict):
         return value
+    if value == _INFINITY:
+        return np.inf
     kind = value["kind"]
     if kind != "mapping" and kind not in KINDS:
         raise UnknownKindError(

@@ -13,6 +13,7 @@ from cokrige.core.models.lcm import LCM
 from cokrige.core.parameters.domains import Correlation
 from cokrige.core.parameters.tree import slots
 from cokrige.fitted.estimation import METHODS, Estimation
+from cokrige.fitted.orientation import orientations
 from cokrige.fitted.predictor import Predictor
 from cokrige.observations import Observations
 from cokrige.stations import Layered
@@ -69,6 +70,14 @@ def _record(data: Observations) -> dict[str, str]:
     return {"Record": f"{counts}, from {ends[0]} to {ends[1]}; memories in {unit}"}
 
 
+def _orientation(model: Model, data: Observations) -> dict[str, str]:
+    """Describe how the anisotropies lie, if there are any in a volume."""
+    if len(data.coords) < 3 or not (lines := orientations(model)):
+        return {}
+    _, north, up = data.coords
+    return {"Orientation": f"{' | '.join(lines)} (with {north} north and {up} up)"}
+
+
 def facts(predictor: Predictor, estimation: Estimation, aic: float) -> dict[str, str]:
     """Return the lines at the head of a summary."""
     data = predictor.data
@@ -84,6 +93,7 @@ def facts(predictor: Predictor, estimation: Estimation, aic: float) -> dict[str,
         **_record(data),
         "Distances": distance,
         "Ranges": "kernels are functions of distance / range, as in gstat",
+        **_orientation(predictor.model, data),
         "Estimation": how + (f"; {predictor.neighbours} neighbours" * bool(predictor.neighbours)),
         "Log-likelihood": f"{estimation.loglik:.3f}" + " (restricted)" * predictor.restricted,
         "AIC": f"{aic:.2f}",

@@ -5,6 +5,7 @@ from itertools import combinations
 
 import numpy as np
 
+from cokrige.core.covariance.anisotropy import Anisotropy
 from cokrige.core.covariance.interactions import Pointwise
 from cokrige.core.covariance.kernels import Exponential, IsotropicKernel, Matern, Spherical
 from cokrige.core.models.base import Model
@@ -42,16 +43,20 @@ class Candidate:
         anisotropy: Whether ranges differ by direction.
         covariates: The covariates on which every mean depends.
         trend: Whether every mean is also linear in the coordinates.
+        dip: Whether the axes of the anisotropy may tilt, in a volume.
     """
 
     family: str = "exponential"
     anisotropy: bool = False
     covariates: tuple[str, ...] = ()
     trend: bool = False
+    dip: bool = False
 
     @property
     def covariance_name(self) -> str:
         """The covariance model in a few words."""
+        if self.dip:
+            return f"{self.family}, anisotropic with a dip"
         return f"{self.family}, anisotropic" if self.anisotropy else self.family
 
     @property
@@ -67,7 +72,8 @@ class Candidate:
 
     def model(self, data: Observations) -> Model:
         """Return the covariance model, with its parameters left to be estimated."""
-        names, anisotropy = data.variables, self.anisotropy
+        names = data.variables
+        anisotropy = Anisotropy(dip=None, roll=None) if self.dip else self.anisotropy
         own = {name: Exponential() for name in names}
         if self.family == SEPARATE:
             return Conditional(own, anisotropy=anisotropy)
@@ -119,10 +125,14 @@ def other_means(best: Candidate, data: Observations) -> dict[str, Candidate]:
 
 
 def other_directions(best: Candidate, data: Observations) -> dict[str, Candidate]:
-    """Return the same model with anisotropy, where the space allows it."""
-    if best.anisotropy or data.lonlat or len(data.coords) == 1:
-        return {}
-    return {"anisotropy": replace(best, anisotropy=True)}
+    """Return the same model with anisotropy, level or dipping, where the space allows it."""
+    changes = {}
+    if not best.anisotropy and not data.lonlat and len(data.coords) > 1:
+        changes["anisotropy"] = replace(best, anisotropy=True)
+    # Steep beds gain little from level axes, so a dip does not wait for those to be kept.
+    if not best.dip and len(_varying_coordinates(data)) == 3:
+        changes["dip"] = replace(best, anisotropy=True, dip=True)
+    return changes
 
 
 def other_families(best: Candidate, data: Observations) -> dict[str, Candidate]:

@@ -226,9 +226,10 @@ def select(
     """Choose a mean and a covariance model from a short list, and fit them by REML.
 
     It starts from one exponential structure and constant means. It then tries each covariate, a
-    trend, anisotropy, other kernels, a second structure and other families. It keeps a change only
-    if that predicts held-out values better and the likelihood agrees. On a small table the winner's
-    estimates are shrunk, so that its intervals allow for their uncertainty.
+    trend, anisotropy, a dip in a volume, other kernels, a second structure and other families. It
+    keeps a change only if that predicts held-out values better and the likelihood agrees. On a
+    small table the winner's estimates are shrunk, so that its intervals allow for their
+    uncertainty.
 
     If the data have a `time`, it chooses the covariates and the layers, and `sites` has no effect.
 

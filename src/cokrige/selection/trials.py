@@ -10,6 +10,8 @@ import pandas as pd
 from cokrige.core.estimators.scales import measure
 from cokrige.core.models.base import Model
 from cokrige.core.parameters.free import FreeParameters
+from cokrige.core.parameters.roles import Role
+from cokrige.core.parameters.tree import slots
 from cokrige.core.samples.likelihoods import ABOVE, BELOW
 from cokrige.errors import InputError, silenced
 from cokrige.fitted.fit import Fit, left_out, values_of
@@ -57,9 +59,7 @@ class Trial:
     @property
     def directions(self) -> dict[str, Any]:
         """The estimates of any anisotropy, which suit the other families as starting values."""
-        estimates = self.model.parameters
-        names = (f"anisotropy.{name}" for name in ("angle", "ratio", "vertical"))
-        return {name: estimates[name] for name in names if name in estimates}
+        return {slot.name: slot.value for slot in slots(self.model) if slot.role is Role.ANISOTROPY}
 
 
 def ways_to_leave_out(data: Observations) -> list[tuple[str, int]]:

@@ -22,6 +22,7 @@ from scipy.stats import qmc
 
 from cokrige.core.covariance.terms import RadialTerm
 from cokrige.core.estimators.estimate import Estimate
+from cokrige.core.models.anisotropy import own_anisotropies
 from cokrige.core.models.base import Model
 from cokrige.core.models.lcm import LCM
 from cokrige.core.parameters.free import FreeParameters
@@ -184,6 +185,11 @@ class _Squares:
 def _check_model(free: FreeParameters[Model]) -> None:
     if not isinstance(free.model, LCM):
         raise InputError(f"Least squares fits an LCM, not a {type(free.model).__name__}. {_ADVICE}")
+    if own_anisotropies(free.model):
+        raise InputError(
+            "Least squares pools all directions, so it cannot take a kernel with an anisotropy of "
+            f"its own. {_ADVICE}"
+        )
     if any(slot.role is Role.ANISOTROPY for slot in free.slots.values()):
         raise InputError(
             "Least squares pools all directions, so it can keep to a given anisotropy but cannot "

@@ -1,6 +1,7 @@
 """Isotropic covariance functions: a sill times a correlation of distance over range."""
 
-from dataclasses import dataclass
+import copy
+from dataclasses import dataclass, field
 from functools import lru_cache
 from typing import Any, ClassVar, Self
 
@@ -13,12 +14,14 @@ from numpy.typing import ArrayLike
 from scipy import special
 
 from cokrige.core.covariance import radial
+from cokrige.core.covariance.anisotropy import as_anisotropy
 from cokrige.core.covariance.radial import RadialFunction
 from cokrige.core.covariance.tabulation import table_of
 from cokrige.core.parameters.domains import LENGTH, SMOOTHNESS, VARIANCE, Guess
 from cokrige.core.parameters.roles import Role
 from cokrige.core.parameters.scale import DataScale
 from cokrige.core.parameters.tree import Parametric, parameter, slots
+from cokrige.core.samples.spaces import Geometry, Space
 from cokrige.errors import InputError
 from cokrige.support.arrays import Array, Traced
 
@@ -127,11 +130,14 @@ class IsotropicKernel(Kernel):
     Attributes:
         sill: The variance, or in an LCM the matrix V.
         range: The distance by which the correlation is scaled.
+        anisotropy: True to estimate an anisotropy for this structure alone, or an `Anisotropy`.
+            It replaces the model's, which the kernel otherwise follows.
         range_factor: The range at which a search starts, as a multiple of the data's likely
             correlation length.
     """
 
     range: Any = parameter(LENGTH, stage=1, role=Role.RANGE)
+    anisotropy: Any = field(default=None, kw_only=True)
 
     range_factor: ClassVar[float] = 1.0
 
@@ -140,9 +146,26 @@ class IsotropicKernel(Kernel):
         if "correlation" in vars(cls) and "spectrum" not in vars(cls):
             cls.spectrum = Kernel.spectrum  # type: ignore[method-assign]
 
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        self.store("anisotropy", as_anisotropy(self.anisotropy))
+
+    def own_geometry(self) -> Geometry | None:
+        """Return how this kernel measures distance, or None if it does as its model does."""
+        if self.anisotropy is None:
+            return None
+        dimension = self.anisotropy.dimension
+        return Geometry(Space(dimension), self.anisotropy.metric(dimension))
+
+    def _along_main_axis(self) -> Self:
+        """Return the kernel without its anisotropy, on which `correlation` does not depend."""
+        plain = copy.copy(self)
+        plain.store("anisotropy", None)
+        return plain
+
     def correlation(self, distance: ArrayLike) -> Array:
-        """Return the correlation at each distance. It is 1 at zero."""
-        needed = [slot for slot in slots(self) if slot.role is not Role.SILL]
+        """Return the correlation at each distance along the main axis. It is 1 at zero."""
+        needed = [slot for slot in slots(self._along_main_axis()) if slot.role is not Role.SILL]
         if unset := [slot.name for slot in needed if slot.value is None]:
             raise InputError(f"A correlation needs a value for the {' and the '.join(unset)}.")
         distances = np.asarray(distance, dtype=float)
@@ -157,7 +180,7 @@ class IsotropicKernel(Kernel):
         """Return the correlation in the form that the compiled loops evaluate."""
         if type(self).correlation is IsotropicKernel.correlation:
             return self._closed_form()
-        function = table_of(self, "correlation", "range")
+        function = table_of(self._along_main_axis(), "correlation", "range")
         at_zero = getval(function.table)[0, 0]
         if abs(at_zero - 1) > 1e-3:
             raise InputError(
@@ -166,9 +189,16 @@ class IsotropicKernel(Kernel):
             )
         return function
 
+    def _range_guess(self, scale: DataScale, factor: Traced) -> Guess:
+        if self.anisotropy is None or not self.anisotropy.zonal:
+            return range_guess(scale, factor)
+        # A zonal structure sees the survey edge on, where it may be thin and its sites lie closer.
+        guess = range_guess(scale, factor * self.anisotropy.share_of_survey(scale.spans))
+        return guess._replace(lower=guess.lower / 100)
+
     def guess(self, name: str, index: int, scale: DataScale) -> Guess:
         if name == "range":
-            return range_guess(scale, self.range_factor)
+            return self._range_guess(scale, self.range_factor)
         return super().guess(name, index, scale)
 
 
@@ -205,7 +235,7 @@ class Matern(IsotropicKernel):
     def guess(self, name: str, index: int, scale: DataScale) -> Guess:
         if name == "range":
             # Holding ℓ√ν still as ν moves keeps the two nearly orthogonal in a search.
-            return range_guess(scale, self.smoothness**-0.5)
+            return self._range_guess(scale, self.smoothness**-0.5)
         return super().guess(name, index, scale)
 
 

@@ -202,6 +202,7 @@ class MeshTerm(Term):
 
     def _kernel(self, geometry: Geometry, s: Traced, u: Traced) -> Traced:
         if isinstance(self.kernel, IsotropicKernel):
+            geometry = self.kernel.own_geometry() or geometry
             first = geometry.locate(s)
             return self.kernel.radial_function().between(
                 first, first if s is u else geometry.locate(u)

@@ -96,10 +96,12 @@ def structure(name: str, sill: Traced, kernel: IsotropicKernel) -> RadialTerm:
     Args:
         name: The name by which `Fit.predict` can ask for this component.
         sill: A matrix with a row and a column for each of the model's variables.
-        kernel: Gives ρ. Its own sill is not used, and `fit` sets one that nothing uses to 1.
+        kernel: Gives ρ, and any anisotropy of its own. Its sill is not used, and `fit` sets one
+            that nothing uses to 1.
     """
     every = tuple(range(len(sill)))
-    return RadialTerm(name, every, every, sill, False, kernel.radial_function())
+    function, geometry = kernel.radial_function(), kernel.own_geometry()
+    return RadialTerm(name, every, every, sill, False, function, geometry=geometry)
 
 
 @dataclass(frozen=True, eq=False)
@@ -107,7 +109,8 @@ class Covariance:
     """A model evaluated at its parameters, in a space.
 
     Attributes:
-        geometry: How sites give distances.
+        geometry: How sites give distances, for each term that has no geometry of its own. It also
+            says which sites are near, in choosing neighbours and in cutting regions.
         terms: Their sum is the covariance of the fields.
         nugget: The covariance matrix of the measurement errors within one sample.
         offsets: A row for each variable. Two values are most alike when their sites plus
@@ -128,6 +131,15 @@ class Covariance:
         """Return the covariance of the fields alone, or of the terms that `keep` accepts."""
         terms = tuple(term for term in self.terms if keep(term))
         return dataclasses.replace(self, terms=terms, nugget=np.zeros(np.shape(self.nugget)))
+
+    def of_source(self, source: str) -> Self:
+        """Return the covariance of one independent field, in that field's own geometry."""
+        alone = self.without_nugget(lambda term: term.source == source)
+        own, *others = {
+            term.geometry if isinstance(term, RadialTerm) and not term.white else None
+            for term in alone.terms
+        }
+        return alone if others or own is None else dataclasses.replace(alone, geometry=own)
 
     def between(self, a: Points, b: Points) -> Traced:
         """Return the covariance matrix. The nugget counts between pairs of one sample."""

@@ -6,6 +6,7 @@ from scipy.spatial import KDTree
 
 from cokrige.core.estimators.lags import Lags
 from cokrige.core.estimators.scan import ShiftScan
+from cokrige.core.models.anisotropy import own_anisotropies
 from cokrige.core.models.base import Model
 from cokrige.core.parameters.scale import DataScale
 from cokrige.core.samples.remote import remote_sites
@@ -65,6 +66,11 @@ def _covariance(stacked: DataVector, model: Model) -> Array:
     return np.asarray(whole)
 
 
+def _gaps(positions: Array) -> Array:
+    """Return the distance from each position to the next."""
+    return np.asarray(KDTree(positions).query(positions, k=2)[0][:, 1])
+
+
 def measure(stacked: DataVector, model: Model) -> DataScale:
     """Return the scale of the data."""
     space = stacked.space
@@ -74,10 +80,14 @@ def measure(stacked: DataVector, model: Model) -> DataScale:
     positions = positions[~remote_sites(positions)]
     spans = np.ptp(positions, axis=0)
     stretch = np.ones(len(spans))
-    if model.anisotropy is not None:
-        positions = model.anisotropy.levelled(positions, spans)
-        stretch = model.anisotropy.levelled(stretch, spans)
-    gaps = KDTree(positions).query(positions, k=2)[0][:, 1]
+    own = own_anisotropies(model).values()
+    # Structures with axes of their own agree on no distance but the plain one.
+    closest = _gaps(positions).min() if own else np.inf
+    leading = model.anisotropy or next((each for each in own if not each.zonal), None)
+    if leading is not None:
+        positions = leading.levelled(positions, spans)
+        stretch = leading.levelled(stretch, spans)
+    gaps = _gaps(positions)
     spacing = float(gaps.mean())
     extent = float(np.linalg.norm(np.ptp(positions, axis=0)))
     length = 0.5 * np.sqrt(spacing * extent)
@@ -87,7 +97,7 @@ def measure(stacked: DataVector, model: Model) -> DataScale:
     sites = [points.sites[each[:: len(each) // 8 + 1]] for each in samples]
     shared_nugget = any(each and each.correlated for each in (model.nugget, model.microscale))
     scan = ShiftScan(stacked, spacing, length, stretch, shared_nugget)
-    lags, closest = Lags(scan, model), float(gaps.min())
+    lags, closest = Lags(scan, model), float(min(closest, gaps.min()))
     scale = DataScale(
         space, spacing, extent, length, covariance, lags, sites, closest=closest, spans=tuple(spans)
     )

@@ -1,8 +1,11 @@
 """The points from which a search climbs."""
 
+from typing import Any
+
 import numpy as np
 from scipy.stats import qmc
 
+from cokrige.core.models.anisotropy import own_anisotropies
 from cokrige.core.models.base import Model
 from cokrige.core.parameters.free import FreeParameters
 from cokrige.core.parameters.roles import Role
@@ -34,17 +37,31 @@ def starting_vectors(free: FreeParameters[Model], count: int) -> list[Array]:
     return (designed + scattered)[:count]
 
 
+def _long_axis_first(values: dict[str, Any], prefix: str, lengths: list[str]) -> dict[str, Any]:
+    """Return the values that describe one anisotropy, and the lengths it governs, by that axis."""
+    angle, ratio, vertical = (f"{prefix}anisotropy.{n}" for n in ("angle", "ratio", "vertical"))
+    factor = values[ratio]
+    if factor <= 1:
+        return {angle: values[angle] % 180}
+    turned = {angle: (values[angle] + 90) % 180, ratio: 1 / factor}
+    if vertical in values:
+        turned[vertical] = values[vertical] / factor
+    return turned | {name: values[name] * factor for name in lengths}
+
+
 def upright(free: FreeParameters[Model], vector: Array) -> Array | None:
-    """Describe an anisotropy whose main axis is the short one by its long axis, if need be."""
+    """Describe each anisotropy whose main axis is the short one by its long axis, if need be."""
     model = free.build(vector)
-    if not {"anisotropy.angle", "anisotropy.ratio"} <= set(free.slots):
-        return None
-    values, ratio = model.parameters, model.anisotropy.ratio
-    values["anisotropy.angle"] = (model.anisotropy.angle + 90 * (ratio > 1)) % 180
-    if ratio > 1:
-        lengths = [slot for slot in slots(model) if slot.role in (Role.RANGE, Role.APERTURE)]
-        values |= {slot.name: slot.value * ratio for slot in lengths}
-        values["anisotropy.ratio"] = 1 / ratio
-        if "anisotropy.vertical" in values:
-            values["anisotropy.vertical"] /= ratio
-    return free.encode(values)
+    lengths = [slot.name for slot in slots(model) if slot.role in (Role.RANGE, Role.APERTURE)]
+    own = tuple(own_anisotropies(model))
+    governed = {prefix: [name for name in lengths if name.startswith(prefix)] for prefix in own}
+    # A fixed range pins its kernel's main axis, and must not keep the other kernels from turning.
+    governed = {prefix: names for prefix, names in governed.items() if {*names} <= {*free.slots}}
+    governed[""] = [name for name in lengths if not name.startswith(own)]
+
+    values = model.parameters
+    turned: dict[str, Any] = {}
+    for prefix, names in governed.items():
+        if {f"{prefix}anisotropy.angle", f"{prefix}anisotropy.ratio"} <= set(free.slots):
+            turned |= _long_axis_first(values, prefix, names)
+    return free.encode(values | turned) if turned else None

@@ -1,116 +1,83 @@
-"""Geometric anisotropy."""
+"""The anisotropies of a model's structures, and the one geometry that stands for them all."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
-from typing import Any
+import dataclasses
+from collections.abc import Callable, Sequence
 
-import autograd.numpy as anp
 import numpy as np
+from autograd.tracer import getval
 
-from cokrige.core.parameters.domains import Guess, Positive, Real
-from cokrige.core.parameters.roles import Role
-from cokrige.core.parameters.scale import DataScale
-from cokrige.core.parameters.tree import Parametric, parameter
-from cokrige.core.samples.spaces import Space
+from cokrige.core.covariance.anisotropy import Anisotropy as Anisotropy
+from cokrige.core.covariance.kernels import IsotropicKernel
+from cokrige.core.covariance.terms import RadialTerm, Term
+from cokrige.core.parameters.tree import Parametric, parts
+from cokrige.core.samples.spaces import Geometry
 from cokrige.errors import InputError
-from cokrige.support.arrays import Array, Traced
+from cokrige.support.arrays import Array
 
-ANGLE = Real(spread=np.pi / 2)
-RATIO = Positive(spread=0.5)
-
-_THIN = 0.02
-
-
-def _rotation(degrees: Traced, first: int, second: int) -> Traced:
-    plane, turn = np.zeros((3, 3)), np.zeros((3, 3))
-    plane[[first, second], [first, second]] = 1
-    turn[[first, second], [second, first]] = 1, -1
-    angle = degrees * (np.pi / 180)
-    return np.eye(3) - plane + anp.cos(angle) * plane + anp.sin(angle) * turn
+_MOST_ELONGATED = 100.0
+_LEAST_STRETCH = 1e-3
+"""The mean of the forms keeps this share of any lag, even if no structure varies along it."""
 
 
-@dataclass(frozen=True, eq=False)
-class Anisotropy(Parametric):
-    """Ranges and apertures that differ by direction, in the same way throughout a model.
+def own_anisotropies(model: Parametric) -> dict[str, Anisotropy]:
+    """Return each kernel's own anisotropy, by the prefix of that kernel's parameters."""
+    return {
+        prefix: part.anisotropy
+        for prefix, part in parts(model)
+        if isinstance(part, IsotropicKernel) and part.anisotropy is not None
+    }
 
-    A model's ranges are those along the main axis. Pass `anisotropy=True` to a model to
-    estimate the angle and the ratios.
 
-    Args:
-        angle: The direction of the main axis in degrees, clockwise from the second coordinate's
-            axis (north), as in gstat.
-        ratio: The range across the main axis over the range along it.
-        vertical: With three coordinates, the range along the third axis over that along the
-            main axis. None estimates it.
-        dip: With three coordinates, the degrees by which the main axis rises. None estimates it.
-        roll: With three coordinates, the degrees by which the other axes turn about the main
-            one, in the same sense as in gstat. None estimates it.
+def _shares(terms: Sequence[RadialTerm]) -> Array:
+    """Return each term's share of a variable's variance, on average over the variables."""
+    variances = np.full((len(terms), 1 + max(max(term.first) for term in terms)), 1e-300)
+    for row, term in zip(variances, terms, strict=True):
+        if term.first == term.second:
+            row[list(term.first)] += np.abs(np.diag(getval(term.coefficient)))
+    return np.asarray((variances / variances.sum(axis=0)).mean(axis=1))
+
+
+def _with_eigenvalues(change: Callable[[Array], Array], form: Array) -> Array:
+    eigenvalues, vectors = np.linalg.eigh(form)
+    return np.asarray((vectors * change(eigenvalues)) @ vectors.T)
+
+
+def _compromise(shared: Geometry, terms: Sequence[RadialTerm]) -> Geometry:
+    """Return the geometric mean of some terms' geometries, weighted by their variances.
+
+    A geometry is a quadratic form in the lag. A zonal one is singular, so each is first kept
+    within `_MOST_ELONGATED` of the forms' arithmetic mean.
     """
+    identity, shares = np.eye(shared.space.dimension), _shares(terms)
+    metrics = np.array([getval((term.geometry or shared).stretch(identity)) for term in terms])
+    metrics /= np.linalg.norm(metrics, axis=(1, 2), keepdims=True)
+    if not (np.isfinite(metrics).all() and np.isfinite(shares).all()):
+        return Geometry(shared.space)  # A search has strayed, and the likelihood will say so.
+    arithmetic = np.tensordot(shares, metrics @ metrics.mT, 1)
+    root = np.linalg.cholesky(arithmetic + _LEAST_STRETCH**2 * identity)
 
-    angle: Any = parameter(ANGLE, role=Role.ANISOTROPY)
-    ratio: Any = parameter(RATIO, role=Role.ANISOTROPY)
-    vertical: Any = parameter(RATIO, optional=True, role=Role.ANISOTROPY)
-    dip: Any = parameter(ANGLE, default=0.0, optional=True, role=Role.ANISOTROPY)
-    roll: Any = parameter(ANGLE, default=0.0, optional=True, role=Role.ANISOTROPY)
+    def capped_logs(squares: Array) -> Array:
+        return np.asarray(np.log(np.maximum(squares / squares.max(), _MOST_ELONGATED**-2)))
 
-    def in_space(self, space: Space) -> "Anisotropy":
-        """Return the anisotropy without the parameters that the space has no use for."""
-        if space.lonlat or space.dimension == 1:
-            raise InputError(
-                "Anisotropy needs two or three projected coordinates. "
-                "A line has one direction, and longitude and latitude must be projected first."
-            )
-        if space.dimension == 3:
-            if self.vertical is False:
-                raise InputError(
-                    "This anisotropy is for two coordinates, and these sites have three. Give the "
-                    "model an Anisotropy with a `vertical` ratio, or use two coordinates."
-                )
-            return self
-        return Anisotropy(self.angle, self.ratio, False, False, False)
+    relative = np.linalg.solve(root, metrics)
+    logs = [_with_eigenvalues(capped_logs, each @ each.T) for each in relative]
+    mean_log = np.tensordot(shares, logs, 1)
+    return Geometry(shared.space, root @ _with_eigenvalues(np.exp, mean_log / 2))
 
-    def metric(self, dimension: int) -> Traced:
-        """Return the matrix that takes a lag, as a row, to the isotropic space."""
-        axes = _rotation(self.angle, 0, 1)
-        if dimension == 2:
-            return axes[:2, :2] / anp.array([self.ratio, 1.0])
-        axes = anp.dot(axes, anp.dot(_rotation(self.dip, 2, 1), _rotation(self.roll, 0, 2)))
-        return axes / anp.array([self.ratio, 1.0, self.vertical])
 
-    def levelled(self, sites: Array, spans: Array) -> Array:
-        """Return sites rescaled so that their ranges are likely to be alike along every axis."""
-        ratios = self._likely_ratios(spans)
-        if self.ratio is not None:
-            ratios[:2] = 1
-        if self.vertical:
-            ratios[2] = self.vertical
-        return sites / ratios
+def settle_geometry(shared: Geometry, terms: list[Term]) -> tuple[Geometry, list[Term]]:
+    """Return the geometry by which to find neighbours and cut regions, and the terms to go with it.
 
-    @staticmethod
-    def _likely_ratios(spans: Sequence[float] | Array) -> Array:
-        """Guess each axis's range over the main one, from the survey's width along each.
-
-        A survey is usually laid out to suit the ranges, and its axes may be in different units.
-        """
-        widest = max(spans[:2]) or 1.0
-        shares = np.array(spans) / widest
-        ratios = np.ones(len(shares))
-        if 0 < shares[:2].min() < _THIN:
-            ratios[:2] = shares[:2]
-        if len(shares) == 3:
-            ratios[2] = shares[2] or 1.0
-        return ratios
-
-    def guess(self, name: str, index: int, scale: DataScale) -> Guess:
-        likely = self._likely_ratios(scale.spans)
-        across, degree = likely[:2].min(), 180 / np.pi
-        if name == "ratio":
-            return Guess(0.8 * across, lower=1e-3 * across, upper=1e3 * across)
-        if name == "vertical":
-            return Guess(0.8 * likely[2], lower=1e-5 * likely[2], upper=1e5 * likely[2])
-        if name == "angle" and across < 1:
-            # Along a thin survey, the least turn mixes a great deal of one axis into the other.
-            return Guess(90.0 if likely[0] == 1 else 0.0, degree * across)
-        if name == "angle":
-            return Guess(30.0, degree)
-        return Guess(0.0, degree * min(1.0, likely[2]))
+    That is the model's, unless a structure has its own. Then every term is told its geometry, and
+    the one returned is a compromise, on which no covariance depends.
+    """
+    radial = [term for term in terms if isinstance(term, RadialTerm)]
+    if len(radial) < len(terms) or not any(term.geometry for term in radial):
+        return shared, terms
+    if shared.metric is not None and all(term.geometry for term in radial):
+        raise InputError(
+            "Every kernel has an anisotropy of its own, which replaces the model's, so the "
+            "model's would have no effect. Leave out one or the other."
+        )
+    told = [dataclasses.replace(term, geometry=term.geometry or shared) for term in radial]
+    return _compromise(shared, told), list(told)

@@ -9,9 +9,10 @@ import autograd.numpy as anp
 import numpy as np
 from numpy.typing import ArrayLike
 
+from cokrige.core.covariance.anisotropy import as_anisotropy
 from cokrige.core.covariance.radial import WHITE, RadialFunction
 from cokrige.core.covariance.terms import MICROSCALE, Covariance, RadialTerm, Term
-from cokrige.core.models.anisotropy import Anisotropy
+from cokrige.core.models.anisotropy import own_anisotropies, settle_geometry
 from cokrige.core.models.nuggets import as_nugget
 from cokrige.core.parameters.scale import DataScale
 from cokrige.core.parameters.tree import Parametric
@@ -51,7 +52,8 @@ class Model(Parametric):
             matrix fix it, and 0 leaves it out.
         microscale: Variation of the field itself below the scale of the data, in the same
             forms. Samples at one site share it, and a prediction of the field includes it.
-        anisotropy: True to estimate geometric anisotropy, or an `Anisotropy`.
+        anisotropy: True to estimate geometric anisotropy, or an `Anisotropy`. It holds for every
+            interaction, and for every kernel that has none of its own.
     """
 
     nugget: Any = field(default="diagonal", kw_only=True)
@@ -70,10 +72,12 @@ class Model(Parametric):
         super().__post_init__()
         self.store("nugget", as_nugget(self.nugget, self.observed))
         self.store("microscale", as_nugget(self.microscale, self.observed))
-        if isinstance(self.anisotropy, bool):
-            self.store("anisotropy", Anisotropy() if self.anisotropy else None)
-        if not isinstance(self.anisotropy, Anisotropy | None):
-            raise InputError(f"anisotropy must be True or an Anisotropy, not {self.anisotropy!r}.")
+        self.store("anisotropy", as_anisotropy(self.anisotropy))
+        if self.anisotropy and self.anisotropy.zonal:
+            raise InputError(
+                "The ratios of a model's anisotropy must be finite. A zonal anisotropy belongs to "
+                "one structure: give it to a kernel, as in Exponential(anisotropy=...)."
+            )
 
     def terms(self, geometry: Geometry) -> Iterable[Term]:
         """Yield the terms whose sum is the covariance of the fields. A new model needs only this.
@@ -123,15 +127,20 @@ class Model(Parametric):
 
     def in_space(self, space: Space) -> Self:
         """Return the model with the parameters that it has in a space."""
+        unused = {}
+        for prefix, own in own_anisotropies(self).items():
+            names = own.parameters.keys() - own.in_space(space).parameters.keys()
+            unused |= {f"{prefix}anisotropy.{name}": False for name in names}
+        model = self.fix(unused) if unused else self
         if self.anisotropy is None:
-            return self
-        return dataclasses.replace(self, anisotropy=self.anisotropy.in_space(space))
+            return model
+        return dataclasses.replace(model, anisotropy=self.anisotropy.in_space(space))
 
     def evaluate(self, space: Space) -> Covariance:
         """Return the covariance at the parameters' values, which may carry derivatives."""
         metric = self.anisotropy and self.anisotropy.metric(space.dimension)
-        geometry = Geometry(space, metric)
-        terms = list(self.terms(geometry))
+        shared = Geometry(space, metric)
+        geometry, terms = settle_geometry(shared, list(self.terms(shared)))
         observed = tuple(self.variables.index(name) for name in self.observed)
         if self.microscale:
             sill, white = self.microscale.matrix, RadialFunction(WHITE)

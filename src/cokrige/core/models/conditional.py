@@ -1,6 +1,6 @@
 """The conditional approach, for any directed acyclic network of variables."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from graphlib import CycleError, TopologicalSorter
 from itertools import combinations_with_replacement
@@ -136,7 +136,8 @@ class Conditional(Model):
             self._check_meshes(node, kernel)
         for edge, interaction in self.interactions.items():
             self._check_edge(edge, interaction)
-        self._paths(scaled=False)
+        for source, paths in self._paths(scaled=False).items():
+            self._check_smoothing(source, paths)
         super().__post_init__()
 
     def _check_kernel(self, node: Node, kernel: Any) -> None:
@@ -183,6 +184,17 @@ class Conditional(Model):
         exact = self.mesh is None and isinstance(interaction, RadialInteraction)
         if self.mesh_of(parent) is None and not (exact or isinstance(interaction, Pointwise)):
             raise InputError(f"The integral {parent} -> {child} needs a mesh for {parent!r}.")
+
+    def _check_smoothing(self, source: Node, paths: Iterable[Path]) -> None:
+        """Refuse a convolution of two shapes with different axes, which is no radial function."""
+        kernel = self.kernels[source]
+        anisotropic = isinstance(kernel, IsotropicKernel) and kernel.anisotropy is not None
+        if anisotropic and self.mesh is None and any(map(self._filters, paths)):
+            raise InputError(
+                f"The kernel of {source!r} has an anisotropy of its own, so an interaction can "
+                "smooth it only on a mesh. Give a mesh, use Pointwise, or give the anisotropy to "
+                "the whole model."
+            )
 
     @property
     def variables(self) -> tuple[str, ...]:
@@ -288,6 +300,7 @@ class Conditional(Model):
             }
             gains = {path: anp.array(list(paths[path].values())) for path in live}
             sill = anp.reshape(kernel.sill, (len(_members(source)),) * 2)
+            own = kernel.own_geometry() if isinstance(kernel, IsotropicKernel) else None
             for a, b in combinations_with_replacement(live, 2):
                 filters = self._filters(a) + self._filters(b)
                 coefficient = anp.dot(anp.dot(gains[a], sill), gains[b].T)
@@ -302,7 +315,7 @@ class Conditional(Model):
                     mesh = self.mesh_of(_members(source)[0])
                     yield MeshTerm(*head, coefficient, a != b, kernel, mesh, routes[a], routes[b])
                     continue
-                yield RadialTerm(*head, coefficient, a != b, function, shifts[a], shifts[b])
+                yield RadialTerm(*head, coefficient, a != b, function, shifts[a], shifts[b], own)
 
     def offsets(self, dimension: int) -> Array:
         offsets = {name: np.zeros(dimension) for name in self.variables}

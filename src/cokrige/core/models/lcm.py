@@ -74,5 +74,11 @@ class LCM(Model):
         return {
             f"structure{number}.range": short
             for number, kernel in enumerate(self.kernels, start=1)
-            if kernel.correlation(np.array([scale.closest]))[0] < 1e-3
+            if kernel.correlation(np.array([scale.closest * _least_stretch(kernel)]))[0] < 1e-3
         }
+
+
+def _least_stretch(kernel: IsotropicKernel) -> float:
+    """Return the least factor by which a kernel's own anisotropy can multiply a distance."""
+    own = kernel.own_geometry()
+    return 1.0 if own is None else max(float(np.linalg.norm(own.metric, -2)), 1e-30)

@@ -7,7 +7,7 @@ parameters are all done by `rebuild`.
 
 import copy
 import dataclasses
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple, Self, TypeVar
 
@@ -160,6 +160,18 @@ def _children(value: Any) -> list[Any]:
     if not isinstance(value, Mapping):
         return []
     return [key for key, child in value.items() if isinstance(child, Parametric)]
+
+
+def parts(part: Parametric, prefix: str = "") -> Iterator[tuple[str, Parametric]]:
+    """Yield a part and all the parts within it, each after the prefix of its parameters' names."""
+    yield prefix, part
+    for field in _fields(part):
+        value = getattr(part, field.name)
+        inner = {key: value[key] for key in _children(value)}
+        if isinstance(value, Parametric):
+            inner = {field.name: value}
+        for key, child in inner.items():
+            yield from parts(child, f"{prefix}{part.child_name(field.name, key)}.")
 
 
 def _role(kind: type, name: str) -> Role:

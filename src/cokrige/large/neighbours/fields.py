@@ -177,9 +177,7 @@ def source_fields(points: Points, covariance: Covariance, neighbours: int) -> di
     """Return the field of each source of variation that reaches some of the points."""
     fields = {}
     for source in dict.fromkeys(term.source for term in covariance.terms):
-        terms = tuple(term for term in covariance.terms if term.source == source)
-        alone = dataclasses.replace(covariance.without_nugget(), terms=terms)
-        if field := _source(points, alone, neighbours):
+        if field := _source(points, covariance.of_source(source), neighbours):
             fields[source] = field
     return fields
 

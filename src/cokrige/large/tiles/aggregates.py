@@ -24,22 +24,21 @@ from cokrige.support.arrays import Array, Index
 
 _LEAST_PIVOT = 1e-11
 _CELLS_AT_ONCE = 400_000
+_MOST_UNDERSTATED = 3.0
 
 
 @lru_cache(maxsize=8)
 def _by_source(covariance: Covariance) -> dict[str, Covariance]:
     """Split the fields into their independent parts."""
-
-    def part(source: str) -> Covariance:
-        return covariance.without_nugget(lambda term: term.source == source)
-
-    return {term.source: part(term.source) for term in covariance.terms}
+    return {term.source: covariance.of_source(term.source) for term in covariance.terms}
 
 
 def _at_distance(covariance: Covariance, variable: Index, distance: Array) -> Array:
     """Return the covariance of each variable with itself, at a distance in the isotropic space."""
     geometry, space = covariance.geometry, covariance.geometry.space
-    step = np.eye(1, space.dimension)
+    # Any axis serves, but for one along which a zonal structure is constant.
+    lengths = np.linalg.norm(geometry.stretch(np.eye(space.dimension)), axis=1)
+    step = np.eye(1, space.dimension, int(np.argmax(lengths > 1e-9 * lengths.max())))
     step /= np.linalg.norm(geometry.stretch(step)) * space.unit
     out = np.empty(len(variable))
     for number in range(len(covariance.offsets)):
@@ -50,6 +49,20 @@ def _at_distance(covariance: Covariance, variable: Index, distance: Array) -> Ar
         out[own] = line[0]
         out[own[distance[own] > 0]] = line[1:]
     return out
+
+
+def _understatement(covariance: Covariance) -> float:
+    """Return the factor by which aggregates hide more than their own variances suggest.
+
+    A source that is drawn out in the tree's geometry links the remainders of all the aggregates
+    along it. What each of them hides then adds up, most of all for a zonal structure.
+    """
+    shared, elongations = covariance.geometry, [1.0]
+    for part in _by_source(covariance).values():
+        if part.geometry is not shared:
+            steps = part.geometry.stretch(np.linalg.inv(shared.metric))
+            elongations.append(np.linalg.cond(steps))
+    return min(float(np.sqrt(max(elongations))), _MOST_UNDERSTATED)
 
 
 class Aggregates:
@@ -100,20 +113,30 @@ class Aggregates:
         sums = tree.total(weights[:, None] * own * by_sample[points.sample])
         return np.asarray(sums / self._mass[:, None] / self._mass[tree.row[tree.node]])
 
+    def _spread(self, centres: Array, pairs: Array) -> tuple[Array, Array]:
+        """Return the root mean squared distances from members to the centre, and between halves."""
+        tree, mass = self.tree, self._mass
+        first, second = tree.halves
+        joins = pairs > 0
+        gap = ((centres[first] - centres[second]) ** 2).sum(axis=1) * joins * (tree.diameter > 0)
+        squared_radius = tree.total(0 * self._weights, pairs * gap / mass) / mass
+        across = np.sqrt(gap + squared_radius[first] + squared_radius[second]) * joins
+        return np.sqrt(squared_radius), across
+
     def _regress_on(self, centres: Array) -> None:
         tree, mass, weights = self.tree, self._mass, self._weights
         first, second = tree.halves
-        joins = (first >= 0) & (second >= 0)
-        pairs = np.where(joins, mass[first] * mass[second], 0)
-        gap = ((centres[first] - centres[second]) ** 2).sum(axis=1) * joins * (tree.diameter > 0)
-        squared_radius = tree.total(0 * weights, pairs * gap / mass) / mass
-        # The root mean squared distance from a member of one half to a member of the other.
-        across = np.sqrt(gap + squared_radius[first] + squared_radius[second]) * joins
-        distances = [0 * across, np.sqrt(squared_radius), across, 0.4 * tree.diameter]
+        pairs = np.where((first >= 0) & (second >= 0), mass[first] * mass[second], 0)
+        tree_radius, tree_across = self._spread(centres, pairs)
 
         self.slopes, self.remainder = {}, np.zeros(len(tree))
         hidden = np.zeros(len(tree))
         for source, part in _by_source(self.covariance).items():
+            radius, across, diameter = tree_radius, tree_across, tree.diameter
+            if part.geometry is not self.covariance.geometry:
+                radius, across = self._spread(part.geometry.locate(self.sites), pairs)
+                diameter = diameter * radius / np.maximum(tree_radius, 1e-300)
+            distances = [0 * across, radius, across, 0.4 * diameter]
             sill, to_centre, of_halves, typical = (
                 _at_distance(part, tree.variable, each) for each in distances
             )
@@ -123,7 +146,7 @@ class Aggregates:
             self.remainder += np.maximum(variance - slope**2 * sill, 0) * (tree.diameter > 0)
             # Variation that is much finer than an aggregate says nothing of other places.
             hidden += np.abs((sill - typical) * typical) / divisor
-        self.detail = self._detail(hidden)
+        self.detail = self._detail(hidden) * _understatement(self.covariance)
 
     def _detail(self, hidden: Array) -> Array:
         tree, nugget = self.tree, self.covariance.nugget
