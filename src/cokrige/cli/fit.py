@@ -35,6 +35,8 @@ examples:
   cokrige fit samples.gpkg --vars zinc --log zinc --covariates-from elevation.tif \\
       --model auto --out fit.json
   cokrige fit gauges.csv --coords x y --vars rain --sqrt rain --floor rain 0 --out fit.json
+  cokrige fit assays.csv --coords x y z --vars gold --normal-scores gold --tails gold 0 150 \\
+      --group hole --cross-validate group --out fit.json
   cokrige fit readings.csv --stations stations.csv --coords x y --time date --vars PM10 \\
       --covariates altitude --out fit.json
   cokrige fit villages.csv --coords x y --vars positive --binomial positive tested --out fit.json
@@ -44,6 +46,29 @@ examples:
 def _distance(text: str) -> float:
     """Read `--join`, for which 'never' is False, as is the word that a warning advises."""
     return False if text.lower() in ("never", "false") else number(text)
+
+
+def _weighting(text: str) -> float | str:
+    """Read `--decluster`: 'never', the width of a cell, or else the name of a column."""
+    try:
+        return _distance(text)
+    except argparse.ArgumentTypeError:
+        return text
+
+
+def _tails(options: argparse.Namespace) -> dict[str, tuple[float | None, float | None]]:
+    """Read `--tails`, in which an end may be left 'open'."""
+
+    def end(text: str) -> float | None:
+        return None if text.lower() in ("open", "none") else number(text)
+
+    try:
+        tails = {variable: (end(low), end(high)) for variable, low, high in options.tails}
+    except argparse.ArgumentTypeError as error:
+        raise UsageError(f"--tails takes a variable and two numbers or 'open': {error}.") from None
+    if len(tails) < len(options.tails):
+        raise UsageError("--tails takes one pair of ends for each variable.")
+    return tails
 
 
 def add_options(parser: Parser) -> None:
@@ -69,6 +94,9 @@ def add_options(parser: Parser) -> None:
         "--stations",
         metavar="FILE",
         help="a table of stations, joined by the column that it shares",
+    )
+    data.add_argument(
+        "--group", metavar="COLUMN", help="holes, stations or folds, to be left out together"
     )
     add_list(data, "--covariates", "C", "columns that the means depend on; text is classes")
     add_list(data, "--factors", "F", "covariates whose numbers are codes for classes")
@@ -97,6 +125,23 @@ def add_options(parser: Parser) -> None:
     add_list(values, "--log", "A", "variables to model by their logarithm")
     add_list(values, "--sqrt", "A", "variables to model by their square root")
     add_pairs(values, "--logit", "TOTAL", "model A, between 0 and TOTAL, by its logit")
+    add_list(values, "--normal-scores", "A", "variables to model by their normal scores")
+    values.add_argument(
+        "--decluster",
+        type=_weighting,
+        default=True,
+        metavar="HOW",
+        help="the weights of normal scores: a cell's width, a column, or 'never' "
+        "(default: cells that suit the survey)",
+    )
+    values.add_argument(
+        "--tails",
+        nargs=3,
+        action="append",
+        default=[],
+        metavar=("A", "LOW", "HIGH"),
+        help="the least and the greatest value of A with normal scores; either may be 'open'",
+    )
     add_pairs(values, "--floor", "VALUE", "A is censored at VALUE, and is never predicted lower")
     add_pairs(values, "--sd", "COLUMN", "the known standard error of each value of A")
     add_counted(
@@ -133,8 +178,8 @@ def add_options(parser: Parser) -> None:
         "--cross-validate",
         nargs="?",
         const="site",
-        choices=["site", "value", "block", "future"],
-        help="print scores from leaving out each site (the default), value or spatial block, "
+        choices=["site", "value", "block", "group", "future"],
+        help="print scores from leaving out each site (the default), value, spatial block or group, "
         "or the future",
     )
     add_quiet(parser)
@@ -149,9 +194,11 @@ def _observations(options: argparse.Namespace) -> "cokrige.Observations":
         "sd": by_variable(options, "sd", str),
         "count": counted(options, "count"),
         "binomial": counted(options, "binomial"),
+        "tails": _tails(options),
     }
     columns = (measurements[option].values() for option in ("sd", "count", "binomial"))
     companions = [column for each in columns for column in each if column]
+    companions += [name for name in (options.group, options.decluster) if isinstance(name, str)]
     table = cokrige.tables.read_table(
         options.files,
         long=options.long,
@@ -172,6 +219,9 @@ def _observations(options: argparse.Namespace) -> "cokrige.Observations":
         covariates_from=options.covariates_from,
         log=options.log,
         sqrt=options.sqrt,
+        normal_scores=options.normal_scores,
+        decluster=options.decluster,
+        group=options.group,
         lonlat=options.lonlat,
         missing=options.missing,
         crs=options.crs,
@@ -193,6 +243,8 @@ def _check(options: argparse.Namespace) -> None:
     check_destination(options.out)
     if options.time is None and (options.date_order or options.cross_validate == "future"):
         raise UsageError("--date-order and --cross-validate future need --time.")
+    if options.group is None and options.cross_validate == "group":
+        raise UsageError("--cross-validate group needs --group COLUMN.")
     suffix = Path(options.out).suffix.lower()
     if suffix in (".csv", ".tsv", ".xlsx", ".tif", ".nc", ".gpkg"):
         raise UsageError(f"A fit is saved as JSON, not as {suffix}. Use --out fit.json.")

@@ -7,7 +7,8 @@ from functools import cached_property
 import numpy as np
 from scipy import special, stats
 
-from cokrige.observations.transforms import Log, Logit, Transform
+from cokrige.fitted.score_moments import score_moments
+from cokrige.observations.transforms import Log, Logit, NormalScores, Transform
 from cokrige.support.arrays import Array, Mask
 
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(64)
@@ -92,6 +93,8 @@ class Predictive:
             with np.errstate(over="ignore"):
                 mean = np.exp(self.mean + self.variance / 2)
                 sd = mean * np.sqrt(np.expm1(self.variance))
+        elif isinstance(self.transform, NormalScores):
+            mean, sd = score_moments(self.transform, self.mean, self.variance)
         else:
             return self._integrated_moments()
         if self._is_cut.any():

@@ -18,7 +18,8 @@ from cokrige.observations import Observations
 from cokrige.observations.counts import choose_counts
 from cokrige.observations.matching import detrend
 from cokrige.observations.measurements import ABOVE, BELOW, choose_transform
-from cokrige.observations.transforms import Logit, Sqrt
+from cokrige.observations.normal_scores import restored_scores
+from cokrige.observations.transforms import Logit, NormalScores, Sqrt
 from cokrige.support.limits import MOST_FIT_BYTES, check_limit
 from cokrige.tables.dates import Clock
 
@@ -34,6 +35,8 @@ _LATER_KEYS: dict[str, Any] = {
     "count": {},
     "binomial": {},
     "time": None,
+    "normal_scores": {},
+    "group": None,
 }
 """The keys of `data` that format 1 lacks, each with what its absence means."""
 
@@ -44,9 +47,13 @@ def _numbers(values: Any) -> Any:
     return np.where(np.isfinite(array), array.astype(object), np.array(None)).tolist()
 
 
+def _labels(column: "pd.Series[Any]") -> list[Any]:
+    return [None if pd.isna(cell) else cell for cell in column.tolist()]
+
+
 def _columns(frame: pd.DataFrame) -> dict[str, Any]:
     return {
-        str(name): _numbers(column) if column.dtype.kind == "f" else column.tolist()
+        str(name): _numbers(column) if column.dtype.kind == "f" else _labels(column)
         for name, column in frame.items()
     }
 
@@ -90,6 +97,11 @@ def write(predictor: Predictor, estimation: Estimation, path: str | PathLike[str
             "log": data.log,
             "sqrt": [name for name, each in transforms if isinstance(each, Sqrt)],
             "logit": {name: each.total for name, each in transforms if isinstance(each, Logit)},
+            "normal_scores": {
+                name: {"values": each.values, "scores": each.scores, "weighting": each.weighting}
+                for name, each in transforms
+                if isinstance(each, NormalScores)
+            },
             "floor": {name: each.floor for name, each in transforms if np.isfinite(each.floor)},
             "sd": data.sd,
             "count": {name: each.column for name, each in counts if not each.binomial},
@@ -97,6 +109,7 @@ def write(predictor: Predictor, estimation: Estimation, path: str | PathLike[str
             "below": _rows_where(data, BELOW),
             "above": _rows_where(data, ABOVE),
             "time": data.clock and dataclasses.asdict(data.clock),
+            "group": data.group,
             "lonlat": data.lonlat,
             "crs": None if data.crs is None else str(data.crs),
             "rows": index.tolist() if index.dtype.kind in "iu" else [str(row) for row in index],
@@ -118,7 +131,10 @@ def _upgraded(content: dict[str, Any]) -> dict[str, Any]:
 def _observations(stored: dict[str, Any]) -> Observations:
     """Restore the data as they were fitted, with the checks of values that a table gets."""
     frame = _frame(stored["columns"], stored["rows"])
-    numeric = [name for name in frame.columns if name not in stored["factors"]]
+    labelled = list(stored["factors"])
+    if stored["group"] is not None and frame[stored["group"]].dtype.kind == "O":
+        labelled.append(stored["group"])
+    numeric = [name for name in frame.columns if name not in labelled]
     frame = frame.astype(dict.fromkeys(numeric, float))
     variables = tuple(stored["variables"])
     censoring = np.zeros((len(frame), len(variables)), dtype=np.int8)
@@ -131,6 +147,8 @@ def _observations(stored: dict[str, Any]) -> Observations:
     counts = choose_counts(stored["count"], stored["binomial"])
     transforms = {name: choose_transform(name, *options) for name in variables}
     transforms |= {name: counted.link for name, counted in counts.items()}
+    for name, table in stored["normal_scores"].items():
+        transforms[name] = restored_scores(name, table, transforms[name].floor)
     return Observations.from_cleaned(
         frame,
         censoring,
@@ -143,6 +161,7 @@ def _observations(stored: dict[str, Any]) -> Observations:
         lonlat=bool(stored["lonlat"]),
         crs=stored["crs"],
         clock=stored["time"] and Clock(**stored["time"]),
+        group=stored["group"],
     )
 
 

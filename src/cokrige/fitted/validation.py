@@ -11,10 +11,13 @@ from cokrige.fitted.columns import joined
 from cokrige.fitted.estimation import Estimation
 from cokrige.fitted.predictor import Predictor
 from cokrige.fitted.shrunk import held_out_afresh
+from cokrige.observations import Observations
 from cokrige.observations.repeats import first_rows, group_rows
 from cokrige.stations.network import split_by
 from cokrige.support.arrays import Array, Index
 from cokrige.support.limits import check_count
+
+KINDS = ("site", "value", "block", "group", "future")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -32,6 +35,7 @@ class CrossValidation:
             `variable`, the `observed` value, and the `mean` and `sd` predicted without it. If any
             value is censored, `censored` is -1 or 1 where `observed` is only a limit. A count
             has `p_below` and `p_up_to`, the predicted chances of less than it and of no more.
+            Where groups are left out, `group` is the value's own.
         labels: The name of each variable's transform, such as `"log"`.
     """
 
@@ -46,6 +50,20 @@ class CrossValidation:
         return self.scores.to_html(float_format="{:.4g}".format)
 
 
+def _groups(data: Observations) -> Index:
+    """Return the number of each sample's group, or refuse data that have none to leave out."""
+    if data.group is None:
+        raise InputError(
+            "These observations have no groups to leave out. Name the column of holes, stations "
+            "or folds in `group`, and fit again."
+        )
+    if data.group_count < 2:
+        raise InputError(
+            f"Every value is in one group of {data.group!r}, so none would be left to predict it."
+        )
+    return data.group_numbers
+
+
 def _labels(predictor: Predictor, by: str, blocks: int) -> Index:
     """Give values that are left out together the same label."""
     data, samples = predictor.data, predictor.detrended.stacked.points.sample
@@ -53,6 +71,8 @@ def _labels(predictor: Predictor, by: str, blocks: int) -> Index:
         return np.arange(len(samples))
     if by == "site":
         return data.site_numbers[samples]
+    if by == "group":
+        return _groups(data)[samples]
     blocks = min(check_count("blocks", blocks, 2), 2**40)
     sites = data.space.unwrap(data.sites, data.sites)[first_rows(data.site_numbers)]
     near = sites[~data.remote]
@@ -65,7 +85,7 @@ def predict_left_out(
     predictor: Predictor, estimation: Estimation, by: str, blocks: int
 ) -> tuple[Array, Array]:
     """Return the mean and the variance of the Y behind each value, when it is left out."""
-    if choose("kind of cross-validation", by, ("site", "value", "block", "future")) == "future":
+    if choose("kind of cross-validation", by, KINDS) == "future":
         return predictor.without(*predictor.factor.forecast())
     groups = split_by(_labels(predictor, by, blocks))
     if estimation.shrunk:
@@ -97,6 +117,8 @@ def cross_validate(
     ours |= {str(key): own.to_numpy() for key, own in pd.concat(parts).items()}
     if censoring.any():
         ours["censored"] = censoring
+    if by == "group":
+        ours["group"] = data.frame[data.group].to_numpy()[sample]
     coordinates = list(zip(data.coords, data.sites[sample].T, strict=True))
     if data.clock is not None:
         coordinates.append((data.clock.column, data.clock.shown(data.times[sample])))

@@ -8,7 +8,7 @@ import pandas as pd
 
 from cokrige import tables
 from cokrige.errors import InputError, warn
-from cokrige.observations import repeats
+from cokrige.observations import groups, repeats
 from cokrige.support.arrays import Index
 from cokrige.tables.samples import group_numbers
 
@@ -63,6 +63,7 @@ def joined(data: "Observations", site: Index) -> tuple[pd.DataFrame, Index]:
             common.append(column)
     occasion = group_numbers(site, data.times, *(frame[name] for name in common))
     sample = repeats.sample_numbers(occasion, measured.to_numpy())
+    groups.check_joined(data, sample)
     merged = frame.groupby(sample).first().fillna(dict.fromkeys(data.sd.values(), 0.0))
     censoring = pd.DataFrame(data.censoring).groupby(sample).sum().to_numpy(np.int8)
     return merged.set_axis(frame.index[np.unique(sample)]), censoring

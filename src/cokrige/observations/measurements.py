@@ -11,7 +11,7 @@ from cokrige import tables
 from cokrige.core.samples.likelihoods import ABOVE as ABOVE
 from cokrige.core.samples.likelihoods import BELOW as BELOW
 from cokrige.errors import InputError, warn
-from cokrige.observations.transforms import Log, Logit, Sqrt, Transform
+from cokrige.observations.transforms import Log, Logit, NormalScores, Sqrt, Transform
 from cokrige.support.arrays import Array, Index
 from cokrige.tables.qualifiers import qualified
 
@@ -99,7 +99,24 @@ def within_bounds(
             f"{tables.name_rows(table, wrong)}. Declare those with `missing`, or set a `floor` "
             "of 0."
         )
+    if isinstance(transform, NormalScores):
+        _check_tails(table, name, transform, Measurements(values, censoring))
     return Measurements(values, censoring)
+
+
+def _check_tails(
+    table: pd.DataFrame, name: str, transform: NormalScores, measured: Measurements
+) -> None:
+    """Refuse values that lie beyond the ends of a table of scores, which was made without them."""
+    (values, censoring), (low, high) = measured, transform.domain
+    too_low = (values < low) & (censoring != ABOVE)
+    too_high = (values > high) & (censoring != BELOW)
+    if (beyond := too_low | too_high).any():
+        raise InputError(
+            f"The normal scores of {name!r} reach from {low:.6g} to {high:.6g}, but it is "
+            f"{values[beyond][0]:g} in {tables.name_rows(table, beyond)}. Correct those values, "
+            "or fit again with `tails` that hold them."
+        )
 
 
 def _censor_ends(table: pd.DataFrame, name: str, total: float, measured: Measurements) -> None:

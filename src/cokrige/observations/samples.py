@@ -15,7 +15,7 @@ from cokrige import tables
 from cokrige.core.samples.remote import remote_sites
 from cokrige.core.samples.spaces import Space, as_sites
 from cokrige.errors import InputError, choose
-from cokrige.observations import cleaning, doubts, joining, repeats, replicates
+from cokrige.observations import cleaning, doubts, groups, joining, repeats, replicates
 from cokrige.observations.counts import as_sizes, check_informative, choose_counts, read_counts
 from cokrige.observations.measurements import (
     Measurements,
@@ -23,9 +23,10 @@ from cokrige.observations.measurements import (
     read_errors,
     read_measurements,
 )
+from cokrige.observations.normal_scores import choose_ends, scores_of
 from cokrige.observations.restoring import checked_again
 from cokrige.observations.times import hint_at_time
-from cokrige.observations.transforms import Transform
+from cokrige.observations.transforms import NormalScores, Transform
 from cokrige.support.arrays import Array, Index, Mask
 from cokrige.support.limits import MOST_OBSERVATIONS, MOST_VARIABLES, check_limit
 from cokrige.support.process import keeps_warning_filters
@@ -63,6 +64,14 @@ class Observations:
         log: Variables to model by their natural logarithm. Predictions are transformed back.
         sqrt: Variables to model by their square root.
         logit: The totals of variables to model by their logit, such as `{"clay": 100}`.
+        normal_scores: Variables to model by the normal quantiles of their weighted ranks. The
+            table of scores is made once, here, and subsets and saved fits keep it.
+        decluster: The weights of those ranks. By default, sites share the weight of a cell as wide
+            as the spacing of the survey's sparser parts. Give another width, the column of your
+            own weights, or False for equal ones.
+        tails: By variable with normal scores, its least and its greatest possible value, such as
+            `{"gold": (0, 150)}`. Where there is none, the tail keeps the slope of the table's end,
+            and stops at zero if no value is negative.
         floor: Least values by variable, such as `{"rain": 0}`. A value at or below its floor is
             censored there, and no prediction or draw is lower.
         sd: By variable, the column of its values' known standard errors, in its own units. They
@@ -83,6 +92,8 @@ class Observations:
         time: A column of dates, times or numbers. The sites are then stations that are followed
             through time, and rows with no value are kept, so that `Fit.fill` returns them.
         date_order: `"dmy"` or `"mdy"`, if the dates could have the day or the month first.
+        group: A column of labels, such as holes, stations or folds, which every sample must have.
+            `Fit.cross_validate("group")` leaves each group out, and `select` judges by that.
 
     Attributes:
         frame: The cleaned table, before any transform. A censored cell holds its limit, and
@@ -100,6 +111,7 @@ class Observations:
     """
 
     clock: Clock | None = None
+    group: str | None = None
 
     @keeps_warning_filters
     def __init__(
@@ -114,6 +126,9 @@ class Observations:
         log: Names = (),
         sqrt: Names = (),
         logit: Mapping[str, float] | None = None,
+        normal_scores: Names = (),
+        decluster: bool | float | str = True,
+        tails: Mapping[str, tuple[float | None, float | None]] | None = None,
         floor: Mapping[str, float] | None = None,
         sd: Mapping[str, str] | None = None,
         count: Mapping[str, str | None] | Names | None = None,
@@ -124,13 +139,18 @@ class Observations:
         join: float | None = None,
         time: str | None = None,
         date_order: str | None = None,
+        group: str | None = None,
     ) -> None:
         missing = [missing] if isinstance(missing, str | int | float) else list(missing)
         errors = tuple(sd.values()) if isinstance(sd, Mapping) else ()
         count, binomial = as_sizes("count", count), as_sizes("binomial", binomial)
         sizes = tuple(dict.fromkeys(filter(None, [*count.values(), *binomial.values()])))
         named = as_names(covariates) + as_names(factors)
-        in_use = None if variables is None else as_names(variables) + named + errors + sizes
+        if not isinstance(group, str | None):
+            raise InputError(f"`group` is the name of one column, not {type(group).__name__}.")
+        weights = decluster if isinstance(decluster, str) else None
+        others = errors + sizes + tuple(name for name in (group, weights) if name is not None)
+        in_use = None if variables is None else as_names(variables) + named + others
         joining_files = {"variables": in_use, "time": time, "date_order": date_order}
         table = _as_table(table, missing=missing, coords=coords, crs=crs, **joining_files)
         located = tables.locate(table, coords, crs=crs, lonlat=lonlat, missing=missing)
@@ -147,7 +167,7 @@ class Observations:
             hint_at_time(table, self.coords, self.covariates)
         else:
             self.clock = Clock.of(table, time, date_order, missing)
-        taken = self.keys + self.covariates + errors + sizes
+        taken = self.keys + self.covariates + others
         self.variables = _variables(table, variables, taken)
 
         def by_variable(option: str, given: Any) -> dict[str, Any]:
@@ -160,7 +180,10 @@ class Observations:
         self.transforms: dict[str, Transform] = {
             name: choose_transform(name, logged, rooted, totals, floors) for name in self.variables
         }
-        continuous = {*self.sd, *(name for name, each in self.transforms.items() if not each.plain)}
+        scored = list(by_variable("normal_scores", dict.fromkeys(as_names(normal_scores))))
+        ends = choose_ends(scored, by_variable("tails", tails), decluster, self.transforms)
+        transformed = (name for name, each in self.transforms.items() if not each.plain)
+        continuous = {*self.sd, *scored, *transformed}
         count, binomial = by_variable("count", count), by_variable("binomial", binomial)
         self.counts = choose_counts(count, binomial, continuous)
         self.transforms |= {name: each.link for name, each in self.counts.items()}
@@ -168,17 +191,41 @@ class Observations:
         # A coordinate may also be a covariate: that is a linear trend.
         for roles in (self.keys, self.covariates, tuple(set(self.sd.values()))):
             cleaning.check_distinct(table, roles + sizes + self.variables)
-        self._read(table, as_names(factors), missing)
+        used = self._read(table, as_names(factors), missing)
         self._check()
+        roles = tuple(self.frame.columns)
+        if group is not None:
+            self.group = self._attach(used, group, groups.read_labels(used, group, missing))
+            groups.check_labels(self)
+        if weights is not None:
+            decluster = self._attach(used, weights, tables.numbers(used, weights, missing=missing))
         doubts.check_data(self)
         if join is None:
             self._join(joining.twins(self))
         elif join is not False:
             self._join(joining.within(self, join))
 
+        if scored:
+            self.transforms |= {name: scores_of(self, name, ends[name], decluster) for name in ends}
+            self.frame = self.frame[[name for name in self.frame if name in (*roles, self.group)]]
+            self._forget()
+
+    def _attach(self, table: pd.DataFrame, name: str, cells: ArrayLike) -> str:
+        """Add a column that the model does not use, and return its name in `frame`.
+
+        A column that has another role too, as a station's name may, is there already.
+        """
+        cleaning.check_distinct(table, (name, *self.variables))
+        present = {tables.find_column(table, each): str(each) for each in self.frame}
+        if (column := tables.find_column(table, name)) in present:
+            return present[column]
+        self.frame = self.frame.assign(**{name: np.asarray(cells)})
+        return name
+
     def _read(
         self, table: pd.DataFrame, factors: Sequence[str], missing: Sequence[float | str]
-    ) -> None:
+    ) -> pd.DataFrame:
+        """Set `frame` and `censoring`, and return the rows of the table that they hold."""
         placed = table[list(self.coords)].notna().all(axis=1).to_numpy()
         self.space.check(table[list(self.coords)].to_numpy(float)[placed])
         measured, censoring = self._read_columns(table, self.variables, missing)
@@ -200,6 +247,7 @@ class Observations:
         self.censoring: Index = censoring[rows]
         kept = replicates.original_rows(self, table.iloc[rows])
         self.frame, self.censoring = self.frame[kept], self.censoring[kept]
+        return table.iloc[rows[kept]]
 
     def read_values(
         self, table: pd.DataFrame, variables: Sequence[str], missing: Sequence[float | str] = ()
@@ -297,6 +345,7 @@ class Observations:
         data.frame = cleaning.with_classes(frame, data.covariates)
         data.space.check(as_sites(data.sites))
         data._check()
+        groups.check_labels(data)
         doubts.check_data(data)
         return data
 
@@ -309,6 +358,7 @@ class Observations:
         new.sd = {name: column for name, column in self.sd.items() if name in new.variables}
         new.counts = {name: each for name, each in self.counts.items() if name in new.variables}
         used = (*new.keys, *new.variables, *(c for _, c in new.companions), *new.covariates)
+        used += () if new.group is None else (new.group,)
         new.frame = cleaning.with_classes(frame[list(dict.fromkeys(used))], new.covariates)
         new.censoring = censoring
         new._check()
@@ -352,6 +402,18 @@ class Observations:
     def keys(self) -> tuple[str, ...]:
         """The columns that say where a sample was taken, and when."""
         return self.coords if self.time is None else (*self.coords, self.time)
+
+    @property
+    def group_numbers(self) -> Index:
+        """A number for each sample, the same within a `group`. With none, all are zero."""
+        if self.group is None:
+            return np.zeros(len(self.frame), dtype=np.intp)
+        return repeats.group_rows(self.frame[[self.group]])
+
+    @property
+    def group_count(self) -> int:
+        """The number of groups that hold a value. With no `group`, it is 1."""
+        return len(np.unique(self.group_numbers[np.isfinite(self.values).any(axis=1)]))
 
     @property
     def log(self) -> tuple[str, ...]:
@@ -434,6 +496,8 @@ class Observations:
             notes = [f"{np.count_nonzero(sides):,} censored"] if sides.any() else []
             if np.isfinite(transform.floor):
                 notes.append(f"floor {transform.floor:g}")
+            if isinstance(transform, NormalScores):
+                notes.append(transform.weighting)
             if name in self.sd:
                 notes.append(f"errors in {self.sd[name]}")
             label = transform.label
@@ -449,6 +513,7 @@ class Observations:
 
     def __repr__(self) -> str:
         where = f"{len(self.frame):,} samples at {', '.join(self.keys)}"
+        where += "" if self.group is None else f", grouped by {self.group}"
         return f"Observations({where}; values: {self.describe_values()})"
 
 

@@ -9,6 +9,9 @@ from scipy import special
 
 from cokrige.support.arrays import Array
 
+_STRETCH = 0.25
+"""A table's slope at a value is taken over at least this much score on either side."""
+
 
 @dataclass(frozen=True)
 class Transform:
@@ -126,3 +129,40 @@ class Logit(Transform):
     @property
     def domain(self) -> tuple[float, float]:
         return 0.0, self.total
+
+
+@dataclass(frozen=True, repr=False)
+class NormalScores(Transform):
+    """A table of values and their normal scores, with straight lines between its rows.
+
+    Attributes:
+        values: Increasing values in the variable's own units. The outer two end the tails.
+        scores: The score of each, increasing too.
+        weighting: How the samples were weighted, in a few words.
+    """
+
+    values: tuple[float, ...] = ()
+    scores: tuple[float, ...] = ()
+    weighting: str = ""
+
+    label = "normal-score"
+
+    def forward(self, values: ArrayLike) -> Array:
+        return np.asarray(np.interp(np.asarray(values, dtype=float), self.values, self.scores))
+
+    def _backward(self, modelled: Array) -> Array:
+        return np.asarray(np.interp(modelled, self.scores, self.values))
+
+    def forward_sd(self, values: Array, sd: Array) -> Array:
+        # The slope between two adjacent rows is mostly chance, so a longer stretch is taken.
+        scores = self.forward(values)
+        low = np.minimum(values - sd, self._backward(scores - _STRETCH)).clip(self.values[0])
+        high = np.maximum(values + sd, self._backward(scores + _STRETCH)).clip(max=self.values[-1])
+        return np.asarray(sd * (self.forward(high) - self.forward(low)) / (high - low))
+
+    @property
+    def domain(self) -> tuple[float, float]:
+        return self.values[0], self.values[-1]
+
+    def __repr__(self) -> str:
+        return f"NormalScores({len(self.values)} rows, {self.weighting})"
