@@ -18,6 +18,10 @@ QUALIFIERS = {
     "a phrase and no result": ("condition", "Not Detected", "", np.nan),
     "a phrase and a zero": ("note", "Below Reporting Limit", "", 0.0),
     "the limit's name": ("note", "<LOD", "", np.nan),
+    "a limit's name in German": ("note", "<BG", "", np.nan),
+    "two letters": ("flag", "U J", "J", 1.0),
+    "an abbreviation": ("note", "BLQ", "", 1.0),
+    "less than": ("LT", True, False, 1.0),
     "a question": ("detect_flag", "N", "Y", 1.0),
     "its opposite": ("nondetect", True, False, 1.0),
 }
@@ -61,13 +65,34 @@ def test_a_qualifier_of_no_variable_is_named_and_its_new_name_works():
     assert_censored(Observations(table, XY, ["cadmium", "zinc"]))
 
 
-@pytest.mark.parametrize(("mark", "result"), [("ND", np.nan), ("L", 1.0)])
+@pytest.mark.parametrize(("mark", "result"), [("ND", np.nan), ("L", 1.0), ("<1", 0.5)])
 def test_a_mark_that_gives_no_limit_is_named(mark, result):
     table = CADMIUM.assign(cadmium_flag=np.where(LOW, mark, ""))
     table.loc[LOW, "cadmium"] = result
     with pytest.warns(CokrigeWarning, match=f"'cadmium_flag' has '{mark}'") as told:
         Observations(table, XY, ["cadmium", "zinc"])
     assert len(told) == 1
+
+
+@pytest.mark.parametrize("mark", [">LOD", "> RL", "Above detection limit"])
+@pytest.mark.parametrize("layout", ["long", "wide"])
+def test_a_result_above_the_limit_of_detection_is_not_censored(tmp_path, mark, layout):
+    marks = np.where(LOW, "<LOD", mark)
+    table = CADMIUM.assign(cadmium_flag=marks)
+    if layout == "long":
+        table = CADMIUM.melt(XY, var_name="analyte", value_name="result")
+        table["flag"] = np.r_[marks, [""] * 155]
+    table.to_csv(tmp_path / "a.csv", index=False)
+    read = ck.read_table(tmp_path / "a.csv", long=LONG if layout == "long" else None)
+    with pytest.warns(CokrigeWarning, match=f"'cadmium_flag' has '{mark}'"):
+        assert_censored(Observations(read, XY, ["cadmium", "zinc"]))
+
+
+@pytest.mark.parametrize("mark", [">", ">ULOQ", "Present Above Quantification Limit"])
+def test_a_result_above_an_upper_limit_is_censored(mark):
+    high = MEUSE["zinc"] > 1000
+    table = MEUSE[XY].assign(zinc=MEUSE["zinc"].clip(upper=1000), zinc_q=np.where(high, mark, ""))
+    np.testing.assert_array_equal(Observations(table, XY, "zinc").censoring[:, 0], high)
 
 
 def test_an_empty_result_with_a_limit_is_named_in_any_language(tmp_path):
@@ -83,6 +108,14 @@ def test_limits_in_other_units_are_named(tmp_path):
     (tmp_path / "a.csv").write_text(head + rows)
     with pytest.warns(CokrigeWarning, match="limits of 'Cd' on line 3 are in ug/l"):
         ck.read_table(tmp_path / "a.csv", long=LONG)
+
+
+def test_units_are_found_in_a_name_without_spaces(tmp_path):
+    head = "x,y,analyte,result,ResultMeasure/MeasureUnitCode,DepthMeasure/MeasureUnitCode\n"
+    (tmp_path / "a.csv").write_text(head + "1,1,Cd,0.3,mg/l,m\n2,1,Cd,250,ug/l,ft\n")
+    with pytest.warns(CokrigeWarning, match="'ResultMeasure/MeasureUnitCode': mg/l, ug/l") as told:
+        ck.read_table(tmp_path / "a.csv", long=LONG)
+    assert len(told) == 1
 
 
 def test_a_column_in_use_is_no_qualifier():

@@ -24,6 +24,7 @@ from cokrige.tables.qualifiers import (
 from cokrige.tables.samples import count_links, find_samples, group_numbers, repeats, settle
 
 _UNITS = re.compile(r"(?<![a-z])(units?|uom)(?![a-z])")
+_OTHER_UNITS = re.compile(r"^(map|soil|rock) |\b(depth|height|hydrologic)\b")
 _COORDINATE = re.compile(r"x|y|z|east(ing)?|north(ing)?|lon|long|longitude|lat|latitude")
 
 
@@ -107,7 +108,8 @@ def _variables(names: "pd.Series[Any]") -> tuple[Index, list[str]]:
 
 def _check_units(others: pd.DataFrame, kinds: Index, variables: Sequence[str]) -> None:
     for label, column in others.items():
-        if _UNITS.search(fold(label)) and fold(label).split()[0] not in ("map", "soil", "rock"):
+        name = words(label)
+        if _UNITS.search(name) and not _OTHER_UNITS.search(name) and not LIMIT_NAME.search(name):
             for variable, units in zip(variables, column.groupby(kinds).unique(), strict=True):
                 found = {fold(unit): unit for unit in units if not pd.isna(unit)}
                 if len(found) > 1:

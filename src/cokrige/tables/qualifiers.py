@@ -10,7 +10,7 @@ import pandas as pd
 from cokrige.errors import listing, warn
 from cokrige.support.arrays import Index, Mask
 from cokrige.support.limits import MOST_LEVELS
-from cokrige.tables.cells import Codes, split_codes, split_limit
+from cokrige.tables.cells import Codes, split_codes, split_limit, to_number
 from cokrige.tables.columns import find_column, fold, name_rows
 from cokrige.tables.precision import is_code
 from cokrige.tables.samples import settle
@@ -19,14 +19,19 @@ from cokrige.tables.samples import settle
 _QUALIFIER_NAME = re.compile(r"\b(q|qual(ifiers?)?|flags?|remarks?|rmk|sign|condition|detect\w*)\b")
 LIMIT_NAME = re.compile(r"\b(limit|l?lo[dqr]|m?dl|m?rl|pql)\b")
 _DETECTED_NAME = re.compile(r"\bdetect(ed)?\b")
-_UNDETECTED_NAME = re.compile(r"\b((non|not|un) ?detect\w*|nd|bdl|below \w+)\b")
+_UNDETECTED_NAME = re.compile(r"\b((non|not|un) ?detect\w*|nd|bdl|lt|less than|below \w+)\b")
 _CENSORED_NAME = re.compile(r"\bcen(s|sor\w*)?\b")
 _BELOW_PHRASE = re.compile(
-    r"(non|not|un) ?detect.*|(present )?below .*(limit|detection|lo[dqr]|dl)|less than|bdl|bql"
+    r"(non|not|un) ?detect.*|(present )?below .*(limit|detection|lo[dqr]|dl)|less than"
+    r"|bdl|bql|bld|blq|bmdl|brl"
 )
 _ABOVE_PHRASE = re.compile(r"(present )?above .*limit|greater than")
+_ABBREVIATION = re.compile(r"[A-Za-z]{2,4}")
+# What is above a limit of detection may simply have been measured.
+_ABOVE_A_LOWER_LIMIT = re.compile(r"(present )?above (the )?(method )?(detection|reporting) limit")
+_UPPER = re.compile(r"\b(u[ld]\w*|upper)\b")
 # A letter may as well be a class or a state, so it counts only in a column of qualifiers.
-_LETTERS = {"u": -1, "uj": -1, "nd": -1, "n d": -1, "lt": -1, "gt": 1}
+_LETTERS = {"u": -1, "uj": -1, "u j": -1, "ub": -1, "nd": -1, "n d": -1, "lt": -1, "gt": 1}
 _UNCLEAR_LETTERS = {"l", "g", "k"}
 _OTHER_LETTERS = {"", "j", "b", "e", "d"}
 _YES, _NO = {"1", "1 0", "y", "yes", "t", "true"}, {"0", "0 0", "n", "no", "f", "false"}
@@ -64,7 +69,7 @@ def owner(frame: pd.DataFrame, label: Hashable) -> Hashable | None:
 def _side(cell: str, lettered: bool) -> int:
     side, rest = split_limit(cell.strip())
     text = words(cell)
-    if side and (not rest or LIMIT_NAME.search(words(rest))):
+    if side and (not rest or _ABBREVIATION.fullmatch(rest) or LIMIT_NAME.search(words(rest))):
         return side
     if _BELOW_PHRASE.fullmatch(text):
         return -1
@@ -73,6 +78,18 @@ def _side(cell: str, lettered: bool) -> int:
     if not lettered:
         return 0
     return _UNCLEAR if text in _UNCLEAR_LETTERS else _LETTERS.get(text, 0)
+
+
+def _mark(cell: str, lettered: bool) -> int:
+    """Read a qualifier. <0.5 is unclear, as its limit need not be the result, and so is >LOD."""
+    side, rest = split_limit(cell.strip())
+    if lettered and side and to_number(rest) is not None:
+        return _UNCLEAR
+    found, text = _side(cell, lettered), words(cell)
+    names_a_limit = bool(side and rest) and not _UPPER.search(text)
+    if found == 1 and (names_a_limit or _ABOVE_A_LOWER_LIMIT.fullmatch(text)):
+        return _UNCLEAR
+    return found
 
 
 def _answers(name: str, texts: Sequence[str]) -> list[int] | None:
@@ -102,7 +119,7 @@ def read_marks(column: "pd.Series[Any]") -> Marks | None:
         sparse = (codes < 0).any() or "" in texts
         familiar = sparse and set(texts) <= {*_LETTERS, *_OTHER_LETTERS}
         lettered = familiar or bool(_QUALIFIER_NAME.search(name))
-        sides = [_side(str(level), lettered) for level in levels]
+        sides = [_mark(str(level), lettered) for level in levels]
     if not any(sides):
         return None
     by_row = np.array([*sides, 0], dtype=np.int8)[codes]
