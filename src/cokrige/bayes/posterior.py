@@ -1,7 +1,7 @@
 """Draws of a model's parameters, and what is predicted from them."""
 
 import dataclasses
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from concurrent.futures import Executor
 from functools import cached_property, partial
 from typing import Any
@@ -18,12 +18,14 @@ from cokrige.core.models.base import Model
 from cokrige.core.models.conditional import Conditional
 from cokrige.core.parameters.domains import Correlation
 from cokrige.errors import InputError, listing
-from cokrige.fitted import columns, summary
+from cokrige.fitted import drawing, summary
 from cokrige.fitted.asking import ask
-from cokrige.fitted.predictor import Predictor, chosen_variables
+from cokrige.fitted.choice import Neighbours
+from cokrige.fitted.decisions.any_limit import with_any
+from cokrige.fitted.decisions.shares import Summary, Thresholds
+from cokrige.fitted.predictor import Predictor
 from cokrige.fitted.questions import Answer, Question, Request
-from cokrige.fitted.simulation import simulate_given
-from cokrige.fitted.sites import Sites, Targets, read_targets
+from cokrige.fitted.sites import Sites, Targets
 from cokrige.observations import Names
 from cokrige.observations.samples import Files
 from cokrige.observations.stacking import Detrended
@@ -118,6 +120,27 @@ class Posterior:
     def _worker(self) -> "_DrawWorker":
         return _DrawWorker(self._prior, self._detrended, self.neighbours)
 
+    @property
+    def _typical(self) -> Predictor:
+        """Any draw will do for reading the sites, and the middle one is typical."""
+        return self._worker.predictor(self._thinned(1)[0])
+
+    def _each_draw(
+        self,
+        draw: Callable[[Predictor, int, np.random.Generator], Array],
+        count: int,
+        seed: int,
+        progress: bool,
+    ) -> Iterable[Array]:
+        """Draw the parameters and then the values, `count` times."""
+        rng = np.random.default_rng(check_count("seed", seed, 0))
+
+        def one(_: int) -> Array:
+            predictor = self._worker.predictor(self._vectors[rng.integers(len(self._vectors))])
+            return draw(predictor, 1, np.random.default_rng(rng.integers(2**62)))
+
+        return run_jobs(one, range(count), label="Draws", progress=progress)
+
     def predict(
         self,
         sites: Sites,
@@ -130,6 +153,7 @@ class Posterior:
         component: str | None = None,
         block: ArrayLike | None = None,
         threshold: float | Mapping[str, float] | None = None,
+        any_exceedance: bool = False,
         interval: float | None = None,
         back_transform: bool = True,
         executor: Executor | None = None,
@@ -141,8 +165,7 @@ class Posterior:
         intervals and probabilities include the uncertainty of the parameters.
         """
         vectors = self._thinned(draws)
-        # Any draw will do for reading the sites, and the middle one is typical.
-        typical = self._worker.predictor(self._thinned(1)[0])
+        typical = self._typical
         request = Request.checked(
             typical,
             variables,
@@ -155,6 +178,7 @@ class Posterior:
         question = ask(
             typical, sites, request, given=given, covariates_from=covariates_from, block=block
         )
+        question = with_any(question, any_exceedance)
         _check_size(question.targets, len(request.predictand.variables), len(vectors))
         job = partial(self._worker.answer, question)
         answers = run_jobs(job, list(vectors), executor=executor, label="Draws", progress=progress)
@@ -170,26 +194,65 @@ class Posterior:
         target: str = "measurement",
         back_transform: bool = True,
         covariates_from: Files = (),
+        block: ArrayLike | None = None,
         progress: bool = True,
     ) -> pd.DataFrame:
         """Draw from the posterior predictive distribution: parameters, then all values jointly.
 
         The arguments and the table are those of `Fit.simulate`.
         """
-        names = chosen_variables(self._prior.build(self._vectors[0]), variables)
-        targets = read_targets(sites, self._detrended, names, covariates_from)
-        self._detrended.trend.check_classes(targets.covariates, names)
-        _check_size(targets, len(names), count := check_count("draws", draws))
-        rng = np.random.default_rng(check_count("seed", seed, 0))
-        scales = columns.scales(self.data, names, back_transform)
+        typical = self._typical
+        request = Request.checked(typical, variables, target=target, back_transform=back_transform)
+        plan = drawing.plan(
+            typical,
+            sites,
+            request,
+            block=block,
+            covariates_from=covariates_from,
+            times=None,
+            neighbours=self.neighbours,
+        )
+        _check_size(plan.question.targets, len(request.transforms), check_count("draws", draws))
+        drawn = self._each_draw(plan.measured, draws, seed, progress)
+        return plan.table(np.concatenate(list(drawn), axis=2))
 
-        def one(number: int) -> pd.DataFrame:
-            predictor = self._worker.predictor(self._vectors[rng.integers(len(self._vectors))])
-            options = (1, int(rng.integers(2**62)), target, self.neighbours)
-            return simulate_given(predictor, targets, scales, *options).assign(draw=number)
+    def summarise(
+        self,
+        sites: Sites,
+        threshold: Thresholds,
+        *,
+        any_exceedance: bool = False,
+        by: str | None = None,
+        block: ArrayLike | None = None,
+        cell: ArrayLike | None = None,
+        target: str = "measurement",
+        interval: float = 0.9,
+        draws: int = 200,
+        seed: int = 0,
+        neighbours: Neighbours = "auto",
+        covariates_from: Files = (),
+        progress: bool = True,
+    ) -> pd.DataFrame:
+        """Do what `Fit.summarise` does, with new parameters for each draw.
 
-        tables = run_jobs(one, range(count), label="Draws", progress=progress)
-        return pd.concat(list(tables), ignore_index=True)
+        The intervals then include the uncertainty of the parameters.
+        """
+        asked = Summary.checked(
+            self._typical,
+            sites,
+            threshold,
+            any_exceedance=any_exceedance,
+            by=by,
+            block=block,
+            cell=cell,
+            target=target,
+            interval=interval,
+            draws=draws,
+            neighbours=neighbours,
+            covariates_from=covariates_from,
+            times=None,
+        )
+        return asked.table(self._each_draw(asked.plan.values, draws, seed, progress))
 
     def dic(
         self, draws: int = 1000, *, executor: Executor | None = None, progress: bool = True

@@ -11,7 +11,7 @@ import sys
 import warnings
 from collections.abc import Sequence
 
-from cokrige.cli import fill, fit, predict, run
+from cokrige.cli import design, fill, fit, places, predict, run, summarise
 from cokrige.cli.options import Parser, UsageError
 from cokrige.errors import CokrigeWarning, InputError
 
@@ -22,6 +22,8 @@ examples:
   cokrige fit soil.csv --coords x y --vars zinc lead --log zinc lead --out fit.json
   cokrige predict fit.json --grid 100 --out map.csv
   cokrige fill fit.json --out complete.csv
+  cokrige summarise fit.json --cell 40 --threshold zinc 500
+  cokrige design fit.json --cell 80 --count 20 --threshold zinc 500 --out next.csv
   cokrige run your_data -p file soil.csv -p coords x,y -p variables zinc,lead
 
 `cokrige COMMAND --help` lists a command's options.
@@ -30,7 +32,8 @@ examples:
 # The library's messages name these keywords, which are options here.
 _KEYWORDS = re.compile(
     "`(anisotropy|binomial|cell|coords|count|covariates|covariates_from|crs|decimal|encoding|floor"
-    "|given|join|layer|log|logit|long|lonlat|missing|neighbours|nugget|sheet|sqrt|time)`"
+    "|given|group|join|layer|log|logit|long|lonlat|missing|neighbours|normal_scores|nugget|sheet"
+    "|sqrt|time)`"
 )
 
 
@@ -52,7 +55,8 @@ def _parser() -> Parser:
     )
     parser.add_argument("--version", action=_Version, nargs=0, help="show the version and exit")
     commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
-    for name, module in {"fit": fit, "predict": predict, "fill": fill, "run": run}.items():
+    for module in (fit, predict, fill, summarise, design, run):
+        name = module.__name__.rpartition(".")[2]
         summary = str(module.__doc__)
         command = commands.add_parser(
             name, help=summary, description=summary, epilog=module.EXAMPLES
@@ -71,6 +75,7 @@ def _tell(kind: str, message: object, prefix: str = "--") -> None:
     text = _KEYWORDS.sub(as_option, str(message))
     if prefix == "--":
         text = text.replace("`check_approximation`", "`cokrige predict --check`")
+        text = text.replace("`any_exceedance`", "--any")
     tqdm.write(f"cokrige: {kind}: {text}", file=sys.stderr)
 
 
@@ -94,7 +99,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
         with warnings.catch_warnings():
             warnings.simplefilter("always", CokrigeWarning)
             warnings.showwarning = show_warning
-            options = parser.parse_args(arguments)
+            options = parser.parse_args(places.with_cell_joined(arguments))
             options.command(options)
             sys.stdout.flush()
     except InputError as error:

@@ -20,9 +20,19 @@ if TYPE_CHECKING:
     import pandas as pd
 
 
+def add_fit(parser: Parser) -> None:
+    """Declare the saved fit."""
+    parser.add_argument("fit", metavar="FIT.json", help="a fit that `cokrige fit` saved")
+
+
+def add_any(group: Any, help: str) -> None:
+    """Add `--any`."""
+    group.add_argument("--any", action="store_true", help=help)
+
+
 def add_options(parser: Parser) -> Any:
     """Declare the saved fit, the output and its columns. Return the group of the last."""
-    parser.add_argument("fit", metavar="FIT.json", help="a fit that `cokrige fit` saved")
+    add_fit(parser)
     parser.add_argument(
         "--out",
         required=True,
@@ -41,17 +51,24 @@ def add_options(parser: Parser) -> Any:
         "VALUE",
         "add A_exceedance, the probability that A is above VALUE; may be repeated",
     )
+    add_any(what, "add any_exceedance, the probability that any threshold is exceeded")
     what.add_argument(
         "--log-scale", action="store_true", help="leave transformed variables on their scales"
     )
     return what
 
 
-def check(options: argparse.Namespace) -> None:
-    """Refuse a bad interval or threshold before any file is opened."""
+def check_interval(options: argparse.Namespace) -> None:
+    """Refuse an interval that is no probability."""
     if options.interval is not None and not 0 < options.interval < 1:
         raise UsageError("--interval is a probability between 0 and 1, such as 0.95.")
-    by_variable(options, "threshold", number)
+
+
+def check(options: argparse.Namespace) -> None:
+    """Refuse a bad interval or threshold before any file is opened."""
+    check_interval(options)
+    if not by_variable(options, "threshold", number) and options.any:
+        raise UsageError("--any needs a --threshold for each variable that has a limit.")
 
 
 def variable(fit: "cokrige.Fit", name: str) -> str:
@@ -75,8 +92,12 @@ def columns(fit: "cokrige.Fit", options: argparse.Namespace) -> dict[str, Any]:
     """Return the keywords that `Fit.predict` and `Fit.fill` share."""
     given = by_variable(options, "threshold", number)
     thresholds = {variable(fit, name): value for name, value in given.items()}
-    further = {"threshold": thresholds or None, "interval": options.interval}
-    return chosen(fit, options) | further | {"progress": not options.quiet}
+    return chosen(fit, options) | {
+        "threshold": thresholds or None,
+        "any_exceedance": options.any,
+        "interval": options.interval,
+        "progress": not options.quiet,
+    }
 
 
 def write(table: "pd.DataFrame", options: argparse.Namespace) -> None:

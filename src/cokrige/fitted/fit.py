@@ -9,16 +9,19 @@ from typing import Any
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from cokrige.fitted import columns, filling, storage, summary, validation
+from cokrige.fitted import drawing, filling, storage, summary, validation
 from cokrige.fitted.approximation import approximation_error
 from cokrige.fitted.asking import ask
 from cokrige.fitted.choice import Neighbours
+from cokrige.fitted.decisions.any_limit import with_any
+from cokrige.fitted.decisions.design import design
+from cokrige.fitted.decisions.shares import Summary, Thresholds
 from cokrige.fitted.estimation import Estimation
-from cokrige.fitted.predictor import Predictor, chosen_variables
+from cokrige.fitted.predictor import Predictor
 from cokrige.fitted.questions import Request
-from cokrige.fitted.simulation import simulate_given
-from cokrige.fitted.sites import Sites, read_targets, regular_grid
-from cokrige.fitted.timing import ask_in_time, at_times
+from cokrige.fitted.simulation import generator
+from cokrige.fitted.sites import Sites, regular_grid
+from cokrige.fitted.timing import ask_in_time
 from cokrige.observations import Names
 from cokrige.observations.samples import Files
 from cokrige.observations.stacking import Detrended
@@ -90,13 +93,17 @@ class Fit:
         return 2 * self._count - 2 * self.loglik
 
     def grid(
-        self, size: int | None = None, *, cell: float | None = None, within: Any = None
+        self,
+        size: int | None = None,
+        *,
+        cell: float | Sequence[float] | None = None,
+        within: Any = None,
     ) -> pd.DataFrame:
         """Return the sites of a regular grid over the data.
 
         Args:
             size: The number of sites along each coordinate.
-            cell: In place of that, the width of square cells.
+            cell: In place of that, the width of square cells, or their width along each coordinate.
             within: Polygons, as a GeoDataFrame or a file. Only sites inside them are kept.
         """
         return regular_grid(self.data, size, cell, within)
@@ -115,6 +122,7 @@ class Fit:
         times: Sequence[Any] | None = None,
         over: str | None = None,
         threshold: float | Mapping[str, float] | None = None,
+        any_exceedance: bool = False,
         interval: float | None = None,
         back_transform: bool = True,
         executor: Executor | None = None,
@@ -150,6 +158,8 @@ class Fit:
                 period's start, and the number of `steps` in it.
             threshold: Adds `A_exceedance`, the probability of a value above this one. Give one
                 number, or one for each of some variables, on the scale of the results.
+            any_exceedance: Adds a column of that name, the probability that at least one variable
+                is above its threshold.
             interval: Adds `A_lower` and `A_upper`, a central interval of this probability.
             back_transform: Whether a transformed variable returns to its own units, with `A_median`
                 beside its mean.
@@ -179,6 +189,7 @@ class Fit:
             block=block,
         )
         question = ask_in_time(self._predictor, sites, in_space, times, over, block is not None)
+        question = with_any(question, any_exceedance)
         return question.result(self.data, [question.answer(self._predictor, executor, progress)])
 
     @keeps_warning_filters
@@ -187,6 +198,7 @@ class Fit:
         variables: Names | None = None,
         *,
         threshold: float | Mapping[str, float] | None = None,
+        any_exceedance: bool = False,
         interval: float | None = None,
         back_transform: bool = True,
         executor: Executor | None = None,
@@ -209,7 +221,7 @@ class Fit:
             interval=interval,
             back_transform=back_transform,
         )
-        question = filling.own_samples(self._predictor, request)
+        question = with_any(filling.own_samples(self._predictor, request), any_exceedance)
         return question.result(self.data, [question.answer(self._predictor, executor, progress)])
 
     @keeps_warning_filters
@@ -225,6 +237,7 @@ class Fit:
         neighbours: Neighbours = "auto",
         covariates_from: Files = (),
         times: Sequence[Any] | None = None,
+        block: ArrayLike | None = None,
     ) -> pd.DataFrame:
         """Draw all variables at all sites jointly, given the data.
 
@@ -236,17 +249,131 @@ class Fit:
         A counted variable is drawn as a count, for the exposure or the trials in the sites' column
         of that name. With the target `"field"` it is drawn as a rate or a probability.
 
+        With `block`, or polygons, each draw has the averages over them. These come from a joint
+        draw at enough points in each to leave its standard deviation at most 2.5% too high.
+
         Returns:
             A row for each draw and site, with the columns `draw`, the coordinates and the
-            variables.
+            variables. Polygons keep their own columns and shapes in place of the coordinates.
         """
-        names = chosen_variables(self.model, variables)
-        sites = at_times(self._predictor, sites, times)
-        targets = read_targets(sites, self._predictor.detrended, names, covariates_from)
-        self._predictor.trend.check_classes(targets.covariates, names)
-        scales = columns.scales(self.data, names, back_transform)
-        options = (draws, seed, target, neighbours)
-        return simulate_given(self._predictor, targets, scales, *options)
+        predictor = self._predictor
+        request = Request.checked(
+            predictor, variables, target=target, back_transform=back_transform
+        )
+        plan = drawing.plan(
+            predictor,
+            sites,
+            request,
+            block=block,
+            covariates_from=covariates_from,
+            times=times,
+            neighbours=neighbours,
+        )
+        rng = generator(plan.size, draws, seed)
+        return plan.table(plan.measured(predictor, draws, rng))
+
+    @keeps_warning_filters
+    def summarise(
+        self,
+        sites: Sites,
+        threshold: Thresholds,
+        *,
+        any_exceedance: bool = False,
+        by: str | None = None,
+        block: ArrayLike | None = None,
+        cell: ArrayLike | None = None,
+        target: str = "measurement",
+        interval: float = 0.9,
+        draws: int = 500,
+        seed: int = 0,
+        neighbours: Neighbours = "auto",
+        covariates_from: Files = (),
+        times: Sequence[Any] | None = None,
+    ) -> pd.DataFrame:
+        """Say how much of a region is above each threshold, and what the mean is there.
+
+        Each joint draw gives one answer, and their spread gives the intervals. These hold the
+        covariance parameters and the transforms as known. A counted variable is summarised as its
+        rate or probability. The arguments not described here are those of `simulate`.
+
+        Args:
+            sites: The region, as the sites of a grid, the centres of blocks, or polygons. A block
+                or a polygon counts whole if its average is above the threshold.
+            threshold: For each of some variables, one number or several, in the variable's units.
+            any_exceedance: Adds a row `any`, for where at least one variable is above its own.
+            by: A column of `sites`, such as a zone. Each of its values is summarised alone, as is
+                each time of a fit in time.
+            cell: The widths of what each site stands for. By default, those of the block, or the
+                steps of the grid that the sites form.
+            interval: The probability of the central intervals.
+
+        Returns:
+            A row for each variable and threshold. `share` is the part of the region that is above
+            it. `area`, `volume` or `length` is the same in the coordinates' units, or in km² on
+            the Earth. `mean_above` is the mean of that part. Each has a `_lower` and an `_upper`.
+        """
+        asked = Summary.checked(
+            self._predictor,
+            sites,
+            threshold,
+            any_exceedance=any_exceedance,
+            by=by,
+            block=block,
+            cell=cell,
+            target=target,
+            interval=interval,
+            draws=draws,
+            neighbours=neighbours,
+            covariates_from=covariates_from,
+            times=times,
+        )
+        return asked.table(asked.batches(self._predictor, draws, seed))
+
+    @keeps_warning_filters
+    def design(
+        self,
+        candidates: Sites,
+        count: int,
+        variables: Names | None = None,
+        *,
+        threshold: float | Mapping[str, float] | None = None,
+        sites: Sites | None = None,
+        measured: Names | None = None,
+        target: str = "measurement",
+        covariates_from: Files = (),
+    ) -> pd.DataFrame:
+        """Choose where to take the next samples, for the least error of a map or of a verdict.
+
+        The sites are chosen one at a time, each the best given those before it. The covariance
+        parameters are held as known, and no new value is expected to be censored.
+
+        Args:
+            candidates: The sites that could be sampled, with any covariates.
+            count: How many to choose.
+            variables: Those whose maps are to improve. By default, all that are not hidden.
+            threshold: Limits, as for `predict`. The aim is then to put the least of the map on the
+                wrong side of them, and variables with no limit do not count.
+            sites: The map. By default, the candidates.
+            measured: The variables that each new sample will have. By default, all.
+            target: Whether the map is of new measurements, or of the field.
+            covariates_from: Rasters in which to look the covariates up.
+
+        Returns:
+            The chosen rows of `candidates`, after their `order`. `A_rmse` is the error expected
+            of the map of A, on the modelled scale, once the samples down to this row are in. With
+            a limit, `A_wrong` takes its place: the share of the map expected on the wrong side.
+            `A_gain` is the part of today's error, or of today's share, that is then gone.
+        """
+        request = Request.checked(self._predictor, variables, target=target, threshold=threshold)
+        return design(
+            self._predictor,
+            candidates,
+            count,
+            request,
+            sites=sites,
+            measured=measured,
+            covariates_from=covariates_from,
+        )
 
     @keeps_warning_filters
     def cross_validate(self, by: str = "site", *, blocks: int = 5) -> validation.CrossValidation:
@@ -257,7 +384,8 @@ class Fit:
         too, in five folds, which takes about five times as long as one fit.
 
         Args:
-            by: Leave out every value at a `"site"`, a single `"value"`, or a spatial `"block"`.
+            by: Leave out every value at a `"site"`, a single `"value"`, a spatial `"block"`, or a
+                `"group"` of the observations, such as a drillhole.
                 With time, `"future"` predicts each time's values from earlier times alone.
             blocks: The number of blocks along each coordinate.
         """

@@ -185,6 +185,18 @@ class Predictor:
         choose("component", component, list(dict.fromkeys(term.source for term in whole.terms)))
         return whole.without_nugget(lambda term: term.source == component)
 
+    def lasting(self, predictand: Predictand, site: Array) -> tuple[Covariance, Array]:
+        """Split what is predicted into what lasts in an average, and what averages away.
+
+        Returns:
+            The covariance of the first, and each variable's variance of the second at a site.
+        """
+        whole = self.covariance_of(predictand)
+        lasting = whole.without_nugget(lambda term: not term.white)
+        points = Points.product(site[None], self.model.indices(predictand.variables))
+        white = whole.within_groups(points, 1) - lasting.within_groups(points, 1)
+        return lasting, np.maximum(white.ravel(), 0)
+
     def predict(
         self, points: Points, covariates: pd.DataFrame, predictand: Predictand, size: int = 1
     ) -> tuple[Array, Array]:

@@ -46,9 +46,9 @@ class Request(NamedTuple):
         *,
         target: str = "measurement",
         component: str | None = None,
-        threshold: float | Mapping[str, float] | None,
-        interval: float | None,
-        back_transform: bool,
+        threshold: float | Mapping[str, float] | None = None,
+        interval: float | None = None,
+        back_transform: bool = True,
     ) -> "Request":
         """Return the request that a user's options make, or refuse them."""
         names = chosen_variables(predictor.model, variables)
@@ -66,10 +66,12 @@ class Answer(NamedTuple):
     Attributes:
         distributions: For each variable, its distribution on each row of the result.
         doubts: Warnings, each with `ROWS` in it, and the rows that it is about.
+        any_exceedance: If asked for, each row's chance that some threshold is exceeded.
     """
 
     distributions: dict[str, Predictive]
     doubts: Mapping[str, Mask] = {}
+    any_exceedance: Array = np.zeros(0)
 
 
 @dataclass(frozen=True, eq=False)

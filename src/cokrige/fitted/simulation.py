@@ -1,7 +1,6 @@
-"""Joint draws from a model, alone or given data."""
+"""Joint draws from a model with no data, and what draws given data share with them."""
 
-import dataclasses
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -14,30 +13,27 @@ from cokrige.core.models.base import Model
 from cokrige.core.samples.points import Points
 from cokrige.core.samples.spaces import Space, as_sites
 from cokrige.errors import InputError, warn
-from cokrige.fitted.choice import Neighbours, engine_neighbours, neighbours_for
+from cokrige.fitted.choice import Neighbours, neighbours_for
 from cokrige.fitted.columns import joined
-from cokrige.fitted.counts import draw_counts
-from cokrige.fitted.indirect_draws import cut_off, draw_through_indirect
-from cokrige.fitted.predictor import Predictor, chosen_variables, target_covariance
-from cokrige.fitted.sites import Targets
+from cokrige.fitted.predictor import chosen_variables, target_covariance
 from cokrige.large.neighbours.draws import draw_alone
 from cokrige.observations import Names, coordinate_names
-from cokrige.observations.transforms import Transform
 from cokrige.support.arrays import Array
 from cokrige.support.limits import MOST_DENSE, MOST_RESULTS, check_count, check_limit
 from cokrige.support.process import keeps_warning_filters
-from cokrige.tables.notes import copy_place
 
 _MOST_EXACT = 4_000
 
 
-def _generator(size: int, draws: int, seed: int) -> np.random.Generator:
+def generator(size: int, draws: int, seed: int) -> np.random.Generator:
+    """Return the random numbers for some draws of `size` values, or refuse too many."""
     count = size * check_count("draws", draws)
     check_limit(count, MOST_RESULTS, "sites × variables × draws", "Make fewer draws at a time.")
     return np.random.default_rng(check_count("seed", seed, 0))
 
 
-def _neighbours(request: Neighbours, size: int, covariance: Covariance) -> int | None:
+def neighbours_in_draws(request: Neighbours, size: int, covariance: Covariance) -> int | None:
+    """Return how many others each of `size` values is drawn from, or None to be exact."""
     count = neighbours_for(request, size, covariance.stationary, _MOST_EXACT)
     if count is None:
         check_limit(size, MOST_DENSE, "values in an exact joint simulation", "Use neighbours.")
@@ -53,7 +49,7 @@ def _tiled(column: "pd.Series[Any]", count: int) -> Any:
     return column.array[np.tile(np.arange(len(column)), count)]
 
 
-def _long(coordinates: pd.DataFrame, variables: Sequence[str], values: Array) -> pd.DataFrame:
+def long_table(coordinates: pd.DataFrame, variables: Sequence[str], values: Array) -> pd.DataFrame:
     """Tabulate values that are indexed by variable, site and draw."""
     draws = values.shape[2]
     return joined(
@@ -63,50 +59,6 @@ def _long(coordinates: pd.DataFrame, variables: Sequence[str], values: Array) ->
             *((name, own.T.ravel()) for name, own in zip(variables, values, strict=True)),
         ]
     )
-
-
-def simulate_given(
-    predictor: Predictor,
-    targets: Targets,
-    scales: Mapping[str, Transform],
-    draws: int,
-    seed: int,
-    target: str,
-    neighbours: Neighbours,
-) -> pd.DataFrame:
-    """Return conditional draws of the variables that `scales` names: see `Fit.simulate`."""
-    variables = list(scales)
-    size = len(targets.sites) * len(variables)
-    rng = _generator(size, draws, seed)
-    if predictor.data.time is not None:  # Draws through time are exact at any length.
-        engine_neighbours(predictor.stacked, predictor.covariance, neighbours)
-    elif neighbours != "auto" or predictor.neighbours is None:
-        # The Y behind the censored values are drawn jointly too, before the targets.
-        largest = max(size, int(cut_off(predictor).sum()))
-        count = _neighbours(neighbours, largest, predictor.covariance)
-        if count != predictor.neighbours:
-            predictor = dataclasses.replace(predictor, neighbours=count)
-    points = predictor.points_at(targets.sites, variables, targets.covariates)
-    design, offset = predictor.mean_terms(points, targets.covariates)
-    wanted = target_covariance(predictor.covariance, target)
-    if not cut_off(predictor).any():
-        drawn = predictor.kriging.simulate(points, design, wanted, draws, rng)
-    else:
-        drawn = draw_through_indirect(predictor, points, design, wanted, draws, rng)
-    drawn += offset[:, None]
-    values = np.full((len(variables), len(targets.usable), draws), np.nan)
-    counts = predictor.data.counts
-    for number, own in enumerate(drawn.reshape(len(variables), -1, draws)):
-        name = variables[number]
-        values[number, targets.usable] = scales[name].inverse(own)
-        if name in counts and target == "measurement" and not scales[name].plain:
-            rates, (of_counts,) = values[number, targets.usable], rng.spawn(1)
-            values[number, targets.usable] = draw_counts(
-                name, counts[name], targets, rates, of_counts
-            )
-    table = _long(targets.coordinates, variables, values)
-    copy_place(targets.coordinates, table)
-    return table
 
 
 @keeps_warning_filters
@@ -148,11 +100,11 @@ def simulate(
         raise InputError(f"The model must be a model such as LCM(...), not {model!r}.")
     names, positions = chosen_variables(model, variables), as_sites(sites)
     space = Space(positions.shape[1], lonlat)
-    rng = _generator(check_count("The number of sites", len(positions)) * len(names), draws, seed)
+    rng = generator(check_count("The number of sites", len(positions)) * len(names), draws, seed)
     points = Points.product(space.check(positions), model.indices(names))
     whole = model.covariance_in(space)
     wanted = target_covariance(whole, target)
-    count = _neighbours(neighbours, len(points), whole)
+    count = neighbours_in_draws(neighbours, len(points), whole)
     values: Array
     if count is None:
         matrix = wanted.between(points, points)
@@ -162,4 +114,4 @@ def simulate(
         values = draw_alone(points, wanted, count, draws, rng)
     labels = sites.columns if isinstance(sites, pd.DataFrame) else coordinate_names(space)
     coordinates = pd.DataFrame(positions, columns=list(labels))
-    return _long(coordinates, names, values.reshape(len(names), -1, draws))
+    return long_table(coordinates, names, values.reshape(len(names), -1, draws))

@@ -1,0 +1,1 @@
+"""From predictions to decisions: several limits at once, areas above a limit, the next sites."""
