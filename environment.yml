@@ -31,6 +31,8 @@ dependencies:
   - xarray>=2024.7
   # lab
   - jupyterlab>=4.2
+  # sklearn
+  - scikit-learn>=1.6
   - pip
   - pip:
       # This adds PyArrow too. With conda's beside netCDF4 and ArviZ, the solver runs for minutes.

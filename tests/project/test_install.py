@@ -53,7 +53,7 @@ def test_an_installed_copy_works(route, repository, tmp_path):
 
     run(*install, f"cokrige @ {url}", cwd=home)
     installed = run(*UV, "pip", "freeze", "--python", "env", cwd=home).lower().splitlines()
-    heavy = ("jupyter", "ipython", "ipykernel", "nbformat", "papermill", "sphinx")
+    heavy = ("jupyter", "ipython", "ipykernel", "nbformat", "papermill", "scikit", "sphinx")
     assert [line for line in installed if line.startswith(heavy)] == []
 
     export = "import cokrige; cokrige.datasets.table('meuse')[::2].to_csv('mine.csv', index=False)"

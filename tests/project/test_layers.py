@@ -26,7 +26,7 @@ RINGS = [
     ["fitted"],
     ["datasets", "exploring", "extend", "fitting"],
     ["bayes", "selection"],
-    ["plots"],
+    ["plots", "sklearn"],
     ["__init__", "api"],
     ["chapters"],
     ["cli", "__main__"],
@@ -133,4 +133,4 @@ def test_the_library_and_command_line_import_no_extra():
     code = "import sys, cokrige.api, cokrige.cli; print(*sys.modules)"
     loaded = set(subprocess.check_output([sys.executable, "-c", code], text=True).split())
     extras = "IPython arviz distributed emcee geopandas nbformat papermill rasterio sphinx xarray"
-    assert loaded & set(extras.split()) == set()
+    assert loaded & {*extras.split(), "sklearn"} == set()
