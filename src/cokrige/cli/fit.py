@@ -179,8 +179,8 @@ def add_options(parser: Parser) -> None:
         nargs="?",
         const="site",
         choices=["site", "value", "block", "group", "future"],
-        help="print scores from leaving out each site (the default), value, spatial block or group, "
-        "or the future",
+        help="print scores from leaving out each site (the default), value, spatial block or "
+        "group, or the future",
     )
     add_quiet(parser)
     add_reading(parser, "FILE")

@@ -1,12 +1,15 @@
 """One table for several fits."""
 
-from collections.abc import Mapping
+import dataclasses
+from collections.abc import Iterable, Mapping
 
 import numpy as np
 import pandas as pd
 
-from cokrige.errors import InputError, listing, warn
+from cokrige.errors import InputError, listing, silenced, warn
 from cokrige.fitted.fit import Fit
+from cokrige.fitted.validation import CrossValidation
+from cokrige.observations.transforms import Transform
 
 
 def _comparable(one: Fit, other: Fit) -> bool:
@@ -27,6 +30,25 @@ def _comparable(one: Fit, other: Fit) -> bool:
     return np.array_equal(np.sort(one.data.values, 0), np.sort(values, 0), equal_nan=True)
 
 
+def _on_other_scales(fits: Iterable[Fit]) -> list[str]:
+    """Name the variables that some of the fits transform differently."""
+    scales: dict[str, set[Transform]] = {}
+    for fit in fits:
+        for name, transform in fit.data.transforms.items():
+            scales.setdefault(name, set()).add(dataclasses.replace(transform, floor=-np.inf))
+    return [name for name, own in scales.items() if len(own) > 1]
+
+
+def _warn_once_each(validations: Mapping[str, CrossValidation]) -> None:
+    """Give each distinct warning of the cross-validations, with the fits that it is about."""
+    labels: dict[str, list[str]] = {}
+    for label, validation in validations.items():
+        for remark in validation.remarks:
+            labels.setdefault(remark, []).append(label)
+    for remark, own in labels.items():
+        warn(f"With {listing(map(repr, own))}: {remark}")
+
+
 def compare(fits: Mapping[str, Fit], by: str = "site", *, blocks: int = 5) -> pd.DataFrame:
     """Compare fits by likelihood and by cross-validation.
 
@@ -43,10 +65,16 @@ def compare(fits: Mapping[str, Fit], by: str = "site", *, blocks: int = 5) -> pd
         raise InputError("Give the fits by name, as in compare({'one': fit1, 'two': fit2}).")
     first, *others = fits.values()
     if not all(_comparable(first, other) for other in others):
-        warn(
+        message = (
             "These log-likelihoods and AICs cannot be compared: the fits differ in their data or "
             "transforms, or under REML in their means."
         )
+        if rescaled := _on_other_scales(fits.values()):
+            message += (
+                f" Nor can the scores of {listing(map(repr, rescaled))}, which are on different "
+                "modelled scales. To judge a transform, predict samples that no fit has seen."
+            )
+        warn(message)
     elif len({fit.neighbours for fit in fits.values()}) > 1:
         ways = (f"{label}: {fit.neighbours or 'exact'}" for label, fit in fits.items())
         warn(
@@ -54,9 +82,17 @@ def compare(fits: Mapping[str, Fit], by: str = "site", *, blocks: int = 5) -> pd
             f"({listing(ways)}), which alone can move them by many units. Fit each with the same "
             "`neighbours`, or go by the scores."
         )
+    with silenced():
+        validations = {label: fit.cross_validate(by, blocks=blocks) for label, fit in fits.items()}
+    _warn_once_each(validations)
+    if by == "group" and len(columns := {fit.data.group for fit in fits.values()}) > 1:
+        warn(
+            f"These fits leave out different groups ({listing(sorted(map(repr, columns)))}), so "
+            "their scores cannot be compared. Give each the same `group`."
+        )
     rows = {}
     for label, fit in fits.items():
-        scores = fit.cross_validate(by, blocks=blocks).scores
+        scores = validations[label].scores
         rows[label] = {"parameters": fit._count, "loglik": fit.loglik, "AIC": fit.aic}
         for score in ("MAE", "RMSPE", "CRPS", "coverage"):
             rows[label] |= {f"{name}_{score}": value for name, value in scores[score].items()}

@@ -4,6 +4,8 @@ The way back is straight between the rows of its table, so each piece needs only
 moments of a normal distribution between two limits.
 """
 
+import dataclasses
+
 import numpy as np
 from scipy import special
 
@@ -12,6 +14,7 @@ from cokrige.support.arrays import Array
 
 _CELLS_AT_ONCE = 50_000
 _REACH = 40.0
+_SMOOTHED_AT = np.r_[-_REACH, np.linspace(-10, 10, 401), _REACH]
 
 
 def _moments(transform: NormalScores, mean: Array, sd: Array) -> Array:
@@ -42,3 +45,15 @@ def score_moments(transform: NormalScores, mean: Array, variance: Array) -> tupl
     parts = np.array_split(pairs, 1 + mean.size * len(transform.values) // _CELLS_AT_ONCE, axis=1)
     centre, sd = np.hstack([_moments(transform, *part) for part in parts])
     return centre.reshape(mean.shape), sd.reshape(mean.shape)
+
+
+def smoothed(transform: NormalScores, variance: float) -> NormalScores:
+    """Return the table whose values are the means over a normal scatter about each score."""
+    means, _ = score_moments(transform, _SMOOTHED_AT, np.full(len(_SMOOTHED_AT), variance))
+    # Where a tail has ended, the means differ by rounding alone.
+    means = np.maximum.accumulate(means)
+    rises = np.diff(means) > 1e-14 * np.abs(means[1:])
+    kept = np.r_[False, rises]
+    kept[np.argmax(rises)] = True
+    values, scores = tuple(means[kept].tolist()), tuple(_SMOOTHED_AT[kept].tolist())
+    return dataclasses.replace(transform, values=values, scores=scores)

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from cokrige.errors import InputError, choose, warn
+from cokrige.fitted.bias import biased_means
 from cokrige.fitted.columns import joined
 from cokrige.fitted.estimation import Estimation
 from cokrige.fitted.predictor import Predictor
@@ -37,11 +38,13 @@ class CrossValidation:
             has `p_below` and `p_up_to`, the predicted chances of less than it and of no more.
             Where groups are left out, `group` is the value's own.
         labels: The name of each variable's transform, such as `"log"`.
+        remarks: The warnings that it gave.
     """
 
     scores: pd.DataFrame
     predictions: pd.DataFrame
     labels: Mapping[str, str] = field(default_factory=dict)
+    remarks: tuple[str, ...] = ()
 
     def __repr__(self) -> str:
         return self.scores.to_string(float_format="{:.4g}".format)
@@ -69,6 +72,8 @@ def _labels(predictor: Predictor, by: str, blocks: int) -> Index:
     data, samples = predictor.data, predictor.detrended.stacked.points.sample
     if by == "value":
         return np.arange(len(samples))
+    if by == "future":
+        return group_rows(data.times[:, None])[samples]
     if by == "site":
         return data.site_numbers[samples]
     if by == "group":
@@ -108,11 +113,14 @@ def cross_validate(
         own = positions[scored]
         table[name] = likelihood.take(scored).averaged_scores(mean[own], variance[own])
         parts.append(pd.DataFrame(likelihood.predictions(mean[positions], variance[positions])))
+    remarks = biased_means(predictor, mean, variance, _labels(predictor, by, blocks))
     if not sound.all() and by != "future":  # The first time never has a past.
-        warn(
+        remarks.append(
             f"{(~sound).sum()} values are not scored: without them, a coefficient of the mean "
             "cannot be estimated."
         )
+    for remark in remarks:
+        warn(remark)
     ours = {"variable": np.array(data.variables)[column]}
     ours |= {str(key): own.to_numpy() for key, own in pd.concat(parts).items()}
     if censoring.any():
@@ -127,4 +135,5 @@ def cross_validate(
     predictions = joined([("row", list(data.frame.index[sample])), *places, *ours.items()])
     scales = {name: transform.label for name, transform in data.transforms.items()}
     scales |= dict.fromkeys(data.counts, "")
-    return CrossValidation(pd.DataFrame(table).T.rename_axis("variable"), predictions, scales)
+    scores = pd.DataFrame(table).T.rename_axis("variable")
+    return CrossValidation(scores, predictions, scales, tuple(remarks))

@@ -11,6 +11,7 @@ from cokrige.core.parameters.tree import Slot, slots
 from cokrige.errors import InputError, listing
 from cokrige.observations import Observations
 from cokrige.observations.repeats import group_rows
+from cokrige.observations.transforms import NormalScores
 from cokrige.observations.trend import Trend
 from cokrige.tables import name_rows
 
@@ -18,6 +19,7 @@ _EXACT = 1e-6
 _ROUNDED = 0.1
 _HEAP = 0.2
 _FEWEST_MEASURED = 3
+_FEWEST_IN_A_HEAP = 10
 
 
 def dependence(data: Observations) -> str | None:
@@ -85,8 +87,25 @@ def censored_classes(data: Observations, trend: Trend) -> list[str]:
     return remarks
 
 
+def _tied_scores(data: Observations, name: str) -> list[str]:
+    """Remark on a value that is so common that one normal score cannot stand for all its ranks."""
+    counts, values = data.uncensored[name].value_counts(), data.frame[name].dropna()
+    value, share = counts.index[0], counts.iloc[0] / len(values)
+    if share < _HEAP or counts.iloc[0] < _FEWEST_IN_A_HEAP:
+        return []
+    advice = "If the values are that coarse, model them with no transform."
+    if value == values.min():
+        advice = f"Give it a `floor` of {value:g}, so that they may lie anywhere in the lower tail."
+    elif value == values.max():
+        advice = f"If that is the most that can be measured, write them as >{value:g}."
+    return [
+        f"{share:.0%} of the values of {name!r} are {value:g}. They all get one normal score, so "
+        f"the scores are not normal, and the chance of that value is misstated. {advice}"
+    ]
+
+
 def heaped_zeros(data: Observations) -> list[str]:
-    """Remark on amounts that are often exactly zero, and on columns of zeros and ones."""
+    """Remark on amounts that are often zero, on columns of zeros and ones, and on tied scores."""
     remarks = []
     for name, transform in data.transforms.items():
         if name in data.counts:
@@ -97,6 +116,9 @@ def heaped_zeros(data: Observations) -> list[str]:
                 f"{name!r} holds only zeros and ones. Fitted as continuous, its predictions can "
                 "fall below 0 or above 1. If it is presence or absence, name it in `binomial`."
             )
+        elif isinstance(transform, NormalScores):
+            remarks += _tied_scores(data, name)
+            continue
         share = (values == 0).mean()
         is_amount = values.min() == 0 and values.nunique() > 10
         if is_amount and share >= _HEAP and transform.floor < 0:

@@ -8,7 +8,7 @@ import pandas as pd
 from cokrige import tables
 from cokrige.errors import listing, warn
 from cokrige.observations import outliers
-from cokrige.observations.transforms import Log, Transform
+from cokrige.observations.transforms import IDENTITY, Log, NormalScores, Transform
 from cokrige.support.arrays import Array, Index, Mask
 from cokrige.tables.codes import likely_codes, spell
 from cokrige.tables.systems import describe_box
@@ -123,7 +123,10 @@ def check_given(
     if len(fitted) < _FEWEST or not np.ptp(fitted) or np.isnan(new).all():
         check_variable(table, name, values, transform)
         return
-    scaled, known = transform.forward(new), transform.forward(fitted)
+    scale = transform
+    if isinstance(transform, NormalScores):  # Beyond the data, its scores are only a convention.
+        scale = Log() if min(fitted.min(), np.nanmin(new)) > 0 else IDENTITY
+    scaled, known = scale.forward(new), scale.forward(fitted)
     allowed = _GIVEN_WITHIN * np.ptp(known)
     highest = known.max() + allowed
     if outliers.is_skewed(known):

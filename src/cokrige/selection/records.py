@@ -24,7 +24,6 @@ from cokrige.support.parallel import progress_bar
 
 _TRIAL_VALUES = 5_000
 _STRETCHES, _SHORTEST_STRETCH = 4, 8
-_WAYS = ("site", "value")
 
 
 @dataclass(frozen=True)
@@ -90,10 +89,15 @@ def _fitted(data: Observations, candidate: Candidate, like: Fit | None, **option
     return fit_quietly(model, data, start=start, starts=1, **options)
 
 
+def _ways(data: Observations) -> tuple[str, str]:
+    """Return what is left out: the data's own groups or else stations, and single values."""
+    return "group" if data.group_count > 1 else "site", "value"
+
+
 def _trial(part: Observations, candidate: Candidate, like: Fit | None) -> Trial:
     fit = _fitted(part, candidate, like, standard_errors=False, progress=False)
     with silenced():
-        scores = pd.concat([fit.cross_validate(by).scores for by in _WAYS])
+        scores = pd.concat([fit.cross_validate(by).scores for by in _ways(part)])
     return Trial(candidate, fit, scores["CRPS"].to_numpy(), float(scores["coverage"].mean()))
 
 
@@ -144,8 +148,9 @@ def select_in_time(
 
     options = {"standard_errors": standard_errors, "executor": executor, "progress": progress}
     chosen = _fitted(data, best.candidate, best.fit, method="reml", **options)
+    whole = f"groups of {data.group!r}" if "group" in _ways(part) else "stations"
     heading = (
-        "Held-out predictions of whole stations and of single values, with equal weight.\n"
+        f"Held-out predictions of whole {whole} and of single values, with equal weight.\n"
         "The CRPS is relative to the first model's, and lower is better."
     )
     if part is not data:

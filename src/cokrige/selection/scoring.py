@@ -14,12 +14,13 @@ import numpy as np
 from scipy import stats
 from scipy.spatial import KDTree
 
-from cokrige.errors import silenced
+from cokrige.errors import InputError, silenced
 from cokrige.fitting import fit_quietly
 from cokrige.observations import Observations
+from cokrige.observations.repeats import first_rows
 from cokrige.observations.scarcity import VALUES_PER_PARAMETER
 from cokrige.selection.places import Places
-from cokrige.selection.trials import Trial
+from cokrige.selection.trials import Trial, ways_to_leave_out
 from cokrige.support.arrays import Array, Index
 
 BETTER, WEAK, WORSE, OVERSHOOTS = "runner-up", "weak evidence", "no better", "map overshoots"
@@ -27,7 +28,7 @@ BETTER, WEAK, WORSE, OVERSHOOTS = "runner-up", "weak evidence", "no better", "ma
 _TEST_LEVEL, _STRICT_TEST_LEVEL, _TEST_LEVEL_FOR_FEW = 0.01, 0.001, 0.00001
 _MOST_OVERSHOOT = 0.5
 _GRADES = 8
-_REGIONS = 40
+_REGIONS, _FEWEST_REGIONS = 40, 10
 
 
 class Gain(NamedTuple):
@@ -124,12 +125,22 @@ class Scorer:
         return OVERSHOOTS if trial.overshoot > best.overshoot + _MOST_OVERSHOOT else BETTER
 
 
+def _regions(data: Observations, by_groups: bool) -> Index:
+    """Give each sample a part of the map. A group stays whole, unless too few parts would remain."""
+    positions = data.space.embed(data.sites)
+    centres = np.random.default_rng(0).permutation(positions)[:_REGIONS]
+    regions: Index = KDTree(centres).query(positions)[1]
+    whole = regions[first_rows(data.group_numbers)]
+    return whole if by_groups and len(np.unique(whole)) >= _FEWEST_REGIONS else regions
+
+
 def build_scorer(plain: Trial, part: Observations, data: Observations, places: Places) -> Scorer:
     """Weight the held-out values of a `part` of the data to stand for the `places`."""
     variable, sample = np.nonzero(np.isfinite(part.values.T))
     remoteness = list(_remoteness(plain, data, places))
     missing = sum(len(in_gaps) for _, in_gaps in remoteness)
     gap_share = min(0.5, missing / len(data.frame))
+    by_groups = "group" in dict(ways_to_leave_out(part))
     losses, sound = plain.crps, np.isfinite(plain.crps)
     weights, units = np.zeros_like(losses), np.ones_like(losses)
     for number, (on_map, in_gaps) in enumerate(remoteness):
@@ -137,6 +148,11 @@ def build_scorer(plain: Trial, part: Observations, data: Observations, places: P
         gaps = sound & (variable == number)
         maps = gaps.copy()
         gaps[1:], maps[0] = False, False
+        if by_groups and not maps.any():
+            raise InputError(
+                f"The models cannot be judged by the groups of {part.group!r}, since one of them "
+                "holds every value of some variable. Use smaller groups, or leave `group` out."
+            )
         share = (1 - gap_share) / len(remoteness)
         weights[maps] = share * _matching_weights(plain.sd[maps], on_map)
         if len(in_gaps):
@@ -144,10 +160,10 @@ def build_scorer(plain: Trial, part: Observations, data: Observations, places: P
             weights[gaps] = share * _matching_weights(plain.sd[gaps], in_gaps)
         own = gaps | maps
         units[own] = np.average(losses[own], weights=weights[own])
-    positions = part.space.embed(part.sites)
-    centres = np.random.default_rng(0).permutation(positions)[:_REGIONS]
-    regions = KDTree(centres).query(positions)[1][sample]
+    regions = _regions(part, by_groups)[sample]
     purpose = "the sites that were given" if places.given else "the survey's own area"
     if gap_share:
         purpose += " and its missing values"
+    if by_groups:
+        purpose += f", with whole groups of {part.group!r} left out"
     return Scorer(plain, weights, units, regions, purpose)

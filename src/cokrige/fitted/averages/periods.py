@@ -16,7 +16,7 @@ import pandas as pd
 from cokrige.core.samples.points import Points
 from cokrige.fitted.averages.hermite import Expansion
 from cokrige.fitted.averages.regions import Cells, Regions, extension_variance
-from cokrige.fitted.averages.results import OverRegions, Rasters, matched
+from cokrige.fitted.averages.results import OverRegions, Rasters, matched, of_regions
 from cokrige.fitted.predictor import Predictand, Predictor
 from cokrige.fitted.questions import Answer
 from cokrige.observations.transforms import Transform
@@ -253,7 +253,8 @@ class OverPeriods(OverRegions):
             rough |= errors > _ROUGH * variances.clip(0)
             empty[rows] |= np.isnan(means[rows]) & bool(self.rasters.bands)
             variances = np.where(variances > 0, variances, np.maximum(variances + errors, 0))
-            distributions[name] = matched(means, variances + 0 * means, transform)
+            shape = transform if self.at_points else of_regions(predictor, self.request, name)
+            distributions[name] = matched(means, variances + 0 * means, shape)
         doubts = {
             "Part of the region in ROWS is outside a raster, on its no-data cells or in a class "
             "that the fit never met, so the results there are empty.": empty,

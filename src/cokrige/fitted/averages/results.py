@@ -23,9 +23,10 @@ from cokrige.fitted.distributions import Predictive
 from cokrige.fitted.extrapolation import check_covariates
 from cokrige.fitted.predictor import Predictor
 from cokrige.fitted.questions import Answer, Described, Question, Request
+from cokrige.fitted.score_moments import smoothed
 from cokrige.fitted.sites import Targets, read_polygons, system
 from cokrige.observations import Observations
-from cokrige.observations.transforms import Transform
+from cokrige.observations.transforms import NormalScores, Transform
 from cokrige.support.arrays import Array, Index
 from cokrige.support.parallel import run_jobs
 from cokrige.tables.formats import Paths
@@ -33,6 +34,8 @@ from cokrige.tables.formats import Paths
 _FEWEST_IN_POLYGON = 64
 # A covariate may be rougher than the model's fields, so regions that read one begin with more.
 _MORE_ON_RASTER = 16
+_LEAST_SCATTER = 0.2
+"""The variance of the normal scores within a region is taken to be at least this."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -79,6 +82,19 @@ def _job(cubature: Cubature, rasters: Rasters, job: tuple[Regions, pd.DataFrame]
     regions, covariates = job
     mean_terms = partial(_mean_terms, cubature, rasters, covariates)
     return cubature.averages(regions, len(covariates), mean_terms)
+
+
+def of_regions(predictor: Predictor, request: Request, name: str) -> Transform:
+    """Return the transform that gives a region's average its shape.
+
+    A table of normal scores has steps and kinks, which the scatter within a region smooths out.
+    """
+    transform = request.transforms[name]
+    if not isinstance(transform, NormalScores):
+        return transform
+    (variable,) = predictor.model.indices([name])
+    nugget = predictor.covariance_of(request.predictand).nugget[variable, variable]
+    return smoothed(transform, max(float(nugget), _LEAST_SCATTER))
 
 
 def matched(mean: Array, variance: Array, transform: Transform) -> Predictive:
@@ -130,7 +146,8 @@ class OverRegions(Question):
             rough: (doubtful == 1).any(axis=0),
         }
         each = zip(names, means, variances, strict=True)
-        return Answer({name: matched(m, v, transforms[name]) for name, m, v in each}, doubts)
+        shapes = {name: of_regions(predictor, self.request, name) for name in names}
+        return Answer({name: matched(m, v, shapes[name]) for name, m, v in each}, doubts)
 
     def table(self, data: Observations, described: Described) -> pd.DataFrame:
         _, transforms, _, thresholds = self.request

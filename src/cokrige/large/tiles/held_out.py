@@ -2,13 +2,30 @@
 
 import numpy as np
 
+from cokrige.core.samples.points import Points
 from cokrige.large.tiles.aggregates import Aggregates, Neighbourhood
-from cokrige.large.tiles.tiling import MOST_APART, Tiling, enclosing
+from cokrige.large.tiles.tiling import MOST_APART, NEAR, Tiling, enclosing
 from cokrige.support.arrays import Array, Index
 from cokrige.support.process import serial_blas
 
 _MOST_IN_A_GAP = 600
 """The most values whose gap one neighbourhood surrounds well."""
+
+
+def _are_scattered(points: Points, groups: list[Index]) -> list[bool]:
+    """Say of each group whether its box holds more other values than one tile resolves."""
+    sites = points.sites[points.sample]
+    ordered = sites[np.argsort(sites[:, 0])].T.copy()
+
+    def others_within(group: Index) -> int:
+        low, high = sites[group].min(axis=0), sites[group].max(axis=0)
+        if (low == high).all():
+            return 0
+        start, stop = np.searchsorted(ordered[0], [low[0], np.nextafter(high[0], np.inf)])
+        strip = ordered[:, start:stop].T
+        return int(((strip >= low) & (strip <= high)).all(axis=1).sum()) - len(group)
+
+    return [len(group) > 1 and others_within(group) > NEAR for group in groups]
 
 
 def krige(tiling: Tiling, groups: list[Index], largest_block: float) -> tuple[Array, Array]:
@@ -20,6 +37,10 @@ def krige(tiling: Tiling, groups: list[Index], largest_block: float) -> tuple[Ar
     stacked, tree = tiling.aggregates.stacked, tiling.aggregates.tree
     positions = tree.low[tree.single]
     weighted, variances = np.empty_like(stacked.columns), np.empty(len(positions))
+    # No one neighbourhood serves a group that is spread among the others, as a random fold is.
+    scattered = _are_scattered(stacked.points, groups)
+    apart = [group for group, spread in zip(groups, scattered, strict=True) if spread]
+    groups = [group for group, spread in zip(groups, scattered, strict=True) if not spread]
     small = [group for group in groups if len(group) <= largest_block]
     centres = positions[[group[len(group) // 2] for group in small]]
     with serial_blas():
@@ -35,6 +56,8 @@ def krige(tiling: Tiling, groups: list[Index], largest_block: float) -> tuple[Ar
                 wide = len(group) > _MOST_IN_A_GAP and np.ptp(positions[group], axis=0).any()
                 method = _from_new_tree if wide else _from_gap
                 weighted[group], variances[group] = method(tiling, group)
+        for group in apart:
+            weighted[group], variances[group] = _from_new_tree(tiling, group)
     return weighted, variances
 
 
@@ -89,7 +112,7 @@ def _krige_values(local: Neighbourhood, group: Index) -> tuple[Array, Array]:
 
 
 def _from_new_tree(tiling: Tiling, group: Index) -> tuple[Array, Array]:
-    """Krige a large group as new targets, from the aggregates of the other values."""
+    """Krige a large or scattered group as new targets, from the aggregates of the other values."""
     stacked, covariance = tiling.aggregates.stacked, tiling.aggregates.covariance
     targets = stacked.points.take(group)
     rest = np.delete(np.arange(len(stacked.values)), group)
