@@ -17,7 +17,7 @@ if TYPE_CHECKING:
 
 CLASS_COLOURS = (*COLOURS, "#F0E442", "#000000")
 
-_LINE = 0.17  # The height of a line of text, in inches.
+_LINE = 0.3  # The room for a line of text, in inches.
 
 
 class Palette(NamedTuple):

@@ -58,7 +58,8 @@ def _station(data: Observations, site: ArrayLike | None) -> pd.DataFrame:
             np.linalg.norm(data.space.embed(data.sites) - wanted, axis=1).argmin()
         ]
     rows = np.flatnonzero(data.site_ids == number)
-    return data.frame.iloc[rows].set_axis(rows)
+    samples: pd.DataFrame = data.frame.iloc[rows]
+    return samples.set_axis(rows)
 
 
 def series(
