@@ -1,6 +1,6 @@
 """The regressor, against scikit-learn's own checks and its own Gaussian process."""
 
-import subprocess
+import runpy
 import sys
 
 import numpy as np
@@ -172,7 +172,7 @@ def test_bad_input_is_named(regressor, values, message):
         regressor.fit(SITES, values)
 
 
-def test_a_missing_extra_is_named():
-    code = "import sys; sys.modules['sklearn'] = None; import cokrige.sklearn"
-    result = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True)
-    assert "Install the optional extra `sklearn`" in result.stderr.splitlines()[-1]
+def test_a_missing_extra_is_named(monkeypatch):
+    monkeypatch.setitem(sys.modules, "sklearn.base", None)
+    with pytest.raises(ImportError, match="Install the optional extra `sklearn`"):
+        runpy.run_path(cokrige.sklearn.__file__)
