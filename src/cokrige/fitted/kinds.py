@@ -101,6 +101,8 @@ def _encode_part(part: Any) -> dict[str, Any]:
         raise InputError(
             f"To save a fit that holds a {name}, put @cokrige.extend.register(NAME) on that class."
         )
+    if isinstance(part, kernels.IsotropicKernel) and part.anisotropy is None:
+        del fields["anisotropy"]  # Its absence means the same, as it does in formats 1 and 2.
     if "kind" in fields:
         raise InputError(f"A saved {name} cannot have a field called 'kind'. Rename it.")
     return {"kind": _KEYS[type(part)], **fields}

@@ -125,14 +125,20 @@ def other_means(best: Candidate, data: Observations) -> dict[str, Candidate]:
 
 
 def other_directions(best: Candidate, data: Observations) -> dict[str, Candidate]:
-    """Return the same model with anisotropy, level or dipping, where the space allows it."""
-    changes = {}
-    if not best.anisotropy and not data.lonlat and len(data.coords) > 1:
-        changes["anisotropy"] = replace(best, anisotropy=True)
-    # Steep beds gain little from level axes, so a dip does not wait for those to be kept.
-    if not best.dip and len(_varying_coordinates(data)) == 3:
-        changes["dip"] = replace(best, anisotropy=True, dip=True)
-    return changes
+    """Return the same model with anisotropy, where the space allows it."""
+    if best.anisotropy or data.lonlat or len(data.coords) == 1:
+        return {}
+    return {"anisotropy": replace(best, anisotropy=True)}
+
+
+def other_dips(best: Candidate, data: Observations) -> dict[str, Candidate]:
+    """Return the same model with a tilted anisotropy, if the sites fill a volume.
+
+    Steep beds gain little from level axes, so this is tried even where those were declined.
+    """
+    if best.dip or len(_varying_coordinates(data)) < 3:
+        return {}
+    return {"dip": replace(best, anisotropy=True, dip=True)}
 
 
 def other_families(best: Candidate, data: Observations) -> dict[str, Candidate]:

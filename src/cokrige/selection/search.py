@@ -19,6 +19,7 @@ from cokrige.observations import Observations
 from cokrige.observations.scarcity import VALUES_PER_PARAMETER
 from cokrige.selection.candidates import (
     Candidate,
+    other_dips,
     other_directions,
     other_families,
     other_means,
@@ -209,6 +210,7 @@ def _select_in_space(
     search.record(plain.candidate, plain, "plainest")
     search.improve(other_means)
     search.improve(other_directions)
+    search.improve(other_dips)
     search.improve(other_families)
     return search.fit_winner(standard_errors), search.comparison()
 

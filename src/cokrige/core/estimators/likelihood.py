@@ -14,8 +14,9 @@ from cokrige.core.covariance.terms import Covariance
 from cokrige.core.engines.regression import SingularError
 from cokrige.core.estimators.climbs import MANY_PARAMETERS, TOLERANCE, Climb, bfgs, scoring
 from cokrige.core.estimators.estimate import Estimate
-from cokrige.core.estimators.objective import Objective
-from cokrige.core.estimators.starts import starting_vectors, upright
+from cokrige.core.estimators.objective import INVALID, Objective
+from cokrige.core.estimators.starts import starting_vectors, upright, zonal_directions
+from cokrige.core.models.anisotropy import own_anisotropies
 from cokrige.core.models.base import Model
 from cokrige.core.parameters.free import FreeParameters
 from cokrige.support.arrays import Array
@@ -54,6 +55,16 @@ def _continued(objective: Objective, most: int, progress: bool, scout: Climb) ->
     return dataclasses.replace(rest, trace=scout.trace + later)
 
 
+def _height(objective: Objective, vector: Array) -> float:
+    """Return the log-likelihood without its gradient, and -inf for an invalid model."""
+    try:
+        with np.errstate(all="ignore"), objective.engine.blas_threads():
+            loglik = -float(objective.value(vector))
+    except INVALID:
+        return -np.inf
+    return loglik if np.isfinite(loglik) else -np.inf
+
+
 def _try_starts(
     objective: Objective,
     starts: Sequence[Array],
@@ -84,6 +95,13 @@ def _try_starts(
     if best.loglik == -np.inf:
         objective.value(free.start)  # This raises the cause, if it can.
         raise SingularError
+    for prefix in own_anisotropies(free.model):
+        # At the best point so far, another structure may have taken a zonal one's place.
+        for vector in (free.start, best.vector):
+            if directions := zonal_directions(free, vector, prefix):
+                likeliest = max(directions, key=partial(_height, objective))
+                climbs.append(job(likeliest, scouting=thin))
+                best = max(best, climbs[-1], key=lambda each: each.loglik)
     if (turned := upright(free, best.vector)) is not None:
         again = job(turned, scouting=thin)
         if again.loglik > best.loglik - (0.5 if thin else 0.01):

@@ -6,7 +6,7 @@ from scipy.spatial import KDTree
 
 from cokrige.core.estimators.lags import Lags
 from cokrige.core.estimators.scan import ShiftScan
-from cokrige.core.models.anisotropy import own_anisotropies
+from cokrige.core.models.anisotropy import mildest_anisotropy, own_anisotropies
 from cokrige.core.models.base import Model
 from cokrige.core.parameters.scale import DataScale
 from cokrige.core.samples.remote import remote_sites
@@ -79,11 +79,10 @@ def measure(stacked: DataVector, model: Model) -> DataScale:
         raise InputError(f"A fit needs at least 3 distinct sites, and there are {len(positions)}.")
     positions = positions[~remote_sites(positions)]
     spans = np.ptp(positions, axis=0)
-    stretch = np.ones(len(spans))
-    own = own_anisotropies(model).values()
+    stretch: Array = np.ones(len(spans))
     # Structures with axes of their own agree on no distance but the plain one.
-    closest = _gaps(positions).min() if own else np.inf
-    leading = model.anisotropy or next((each for each in own if not each.zonal), None)
+    closest = _gaps(positions).min() if own_anisotropies(model) else np.inf
+    leading = model.anisotropy or mildest_anisotropy(model, spans)
     if leading is not None:
         positions = leading.levelled(positions, spans)
         stretch = leading.levelled(stretch, spans)

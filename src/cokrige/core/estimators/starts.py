@@ -12,6 +12,8 @@ from cokrige.core.parameters.roles import Role
 from cokrige.core.parameters.tree import slots
 from cokrige.support.arrays import Array
 
+_DIRECTIONS_IN_A_PLANE, _DIRECTIONS_IN_A_VOLUME = 128, 512
+
 
 def starting_vectors(free: FreeParameters[Model], count: int) -> list[Array]:
     """Return the suggested start, then designed ones, then starts scattered about these.
@@ -35,6 +37,25 @@ def starting_vectors(free: FreeParameters[Model], count: int) -> list[Array]:
     scatter = qmc.Sobol(free.size, rng=0).random_base2(int(np.ceil(np.log2(count))))
     scattered = [designed[i % len(designed)] + spread * (2 * u - 1) for i, u in enumerate(scatter)]
     return (designed + scattered)[:count]
+
+
+def zonal_directions(free: FreeParameters[Model], vector: Array, prefix: str) -> list[Array]:
+    """Return copies of a vector in which one zonal structure starts afresh, in every direction.
+
+    Such a structure links distant sites only when it lies within a few degrees of the truth, so a
+    climb seldom finds the way. There are no copies if the kernel is not zonal, or has its angles.
+    """
+    names = (f"{prefix}anisotropy.{name}" for name in ("angle", "dip", "roll"))
+    angles = [name for name in names if name in free.slots]
+    anisotropy = own_anisotropies(free.model)[prefix]
+    if not (angles and anisotropy.zonal):
+        return []
+    values = free.build(vector).parameters
+    others = {name: value for name, value in values.items() if not name.startswith(prefix)}
+    count = _DIRECTIONS_IN_A_PLANE if len(angles) == 1 else _DIRECTIONS_IN_A_VOLUME
+    turn = 180 if anisotropy.dimension == 2 else 360
+    degrees = turn * qmc.Sobol(len(angles), rng=0).random(count)
+    return [free.encode(others | dict(zip(angles, row, strict=True))) for row in degrees]
 
 
 def _long_axis_first(values: dict[str, Any], prefix: str, lengths: list[str]) -> dict[str, Any]:

@@ -28,6 +28,21 @@ def own_anisotropies(model: Parametric) -> dict[str, Anisotropy]:
     }
 
 
+def mildest_anisotropy(model: Parametric, spans: Array) -> Anisotropy | None:
+    """Return the kernels' anisotropy that rescales a survey least, or None if a kernel has none.
+
+    Every range is sought on one scale, and a nearly zonal structure must not set it for the rest.
+    """
+    own = [part.anisotropy for _, part in parts(model) if isinstance(part, IsotropicKernel)]
+    if None in own:
+        return None
+
+    def rescaling(anisotropy: Anisotropy) -> float:
+        return float(np.abs(np.log(anisotropy.levelled(np.ones(len(spans)), spans))).sum())
+
+    return min((each for each in own if not each.zonal), key=rescaling, default=None)
+
+
 def _shares(terms: Sequence[RadialTerm]) -> Array:
     """Return each term's share of a variable's variance, on average over the variables."""
     variances = np.full((len(terms), 1 + max(max(term.first) for term in terms)), 1e-300)
@@ -72,8 +87,10 @@ def settle_geometry(shared: Geometry, terms: list[Term]) -> tuple[Geometry, list
     the one returned is a compromise, on which no covariance depends.
     """
     radial = [term for term in terms if isinstance(term, RadialTerm)]
-    if len(radial) < len(terms) or not any(term.geometry for term in radial):
+    if not any(term.geometry for term in radial):
         return shared, terms
+    if len(radial) < len(terms) or shared.space.lonlat:
+        return shared, terms  # Other terms need the model's geometry, and the Earth has no axes.
     if shared.metric is not None and all(term.geometry for term in radial):
         raise InputError(
             "Every kernel has an anisotropy of its own, which replaces the model's, so the "

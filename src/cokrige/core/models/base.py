@@ -127,7 +127,7 @@ class Model(Parametric):
 
     def in_space(self, space: Space) -> Self:
         """Return the model with the parameters that it has in a space."""
-        unused = {}
+        unused: dict[str, bool] = {}
         for prefix, own in own_anisotropies(self).items():
             names = own.parameters.keys() - own.in_space(space).parameters.keys()
             unused |= {f"{prefix}anisotropy.{name}": False for name in names}

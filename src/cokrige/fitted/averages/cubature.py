@@ -65,13 +65,20 @@ class Cubature:
     predictand: Predictand
     transforms: dict[str, Transform]
     rough_means: bool
-    _extensions: dict[tuple[int, bytes], float] = field(default_factory=dict)
+    _extensions: dict[tuple[object, ...], float] = field(default_factory=dict)
 
     @cached_property
     def _wanted(self) -> Covariance:
         """The covariance of all that does not average away."""
         whole = self.predictor.covariance_of(self.predictand)
         return whole.without_nugget(lambda term: not term.white)
+
+    @cached_property
+    def _with_own_geometry(self) -> dict[str, Covariance]:
+        """The covariance of each source whose geometry is not the one in which cells are cut."""
+        parts = {term.source: self._wanted.of_source(term.source) for term in self._wanted.terms}
+        shared = self._wanted.geometry
+        return {source: part for source, part in parts.items() if part.geometry is not shared}
 
     @cached_property
     def _sums(self) -> SumKriging:
@@ -101,6 +108,23 @@ class Cubature:
         cells = [np.vstack([probe, typical[1:]]) for probe in probes]
         local = [extension_variance(varying, variable, cell) for cell in cells]
         return self._extensions[key] + float(np.mean(local))
+
+    def _shared_extension(self, variable: int, typical: Array, count: int) -> float:
+        """Return how much larger the `_extension` of `count` cells may be, as errors are shared.
+
+        Cells are cut to suit all structures at once. One with an anisotropy of its own, and above
+        all a zonal one, can then make the same error in a whole row of them.
+        """
+        centre, edges = typical[0], typical[1:]
+        in_a_row, total = count ** (1 / len(edges)), 0.0
+        for source, part in self._with_own_geometry.items():
+            key = (variable, source, typical.tobytes())
+            if key not in self._extensions:
+                self._extensions[key] = extension_variance(part, variable, typical)
+            sides = np.linalg.svd(edges @ part.geometry.local_steps(centre), compute_uv=False)
+            sharing = np.prod(sides[0] / np.maximum(sides, sides[0] / in_a_row + 1e-300))
+            total += self._extensions[key] * max(sharing - 1, 0)
+        return total
 
     def _weighted_sum(self, batch: Batch, weights: Array) -> tuple[Array, Array, Array]:
         """Return the rows of `_moments` for a sum of the Gaussian values with these weights."""
@@ -212,6 +236,7 @@ class Cubature:
         if len(kept := np.flatnonzero(complete & ~passed)):
             means, variances, squares = self._moments(batch.take(kept), name)
             error = extension[kept] + (_roughness(batch.offset[kept]) if self.rough_means else 0)
+            error += [self._shared_extension(variable, each, size) for each in cells.typical[kept]]
             out[:, kept] = means, variances, error * squares
         return out
 

@@ -59,7 +59,7 @@ def _understatement(covariance: Covariance) -> float:
     """
     shared, elongations = covariance.geometry, [1.0]
     for part in _by_source(covariance).values():
-        if part.geometry is not shared:
+        if part.geometry is not shared and shared.metric is not None:
             steps = part.geometry.stretch(np.linalg.inv(shared.metric))
             elongations.append(np.linalg.cond(steps))
     return min(float(np.sqrt(max(elongations))), _MOST_UNDERSTATED)

@@ -50,8 +50,8 @@ def _best_shape(state: Expectation, inverse: Array) -> tuple[Array, Array]:
     except SingularError:
         raise InputError(
             "Plain EM inverts each structure's correlation matrix to update its range, and one "
-            "is singular: the kernel is too smooth for sites this close. Fix the range, or use "
-            "the method 'em'."
+            "is singular: the kernel is too smooth for sites this close, or is zonal and has two "
+            "sites in line. Fix the range, or use the method 'em'."
         ) from None
     for _ in range(50):
         step = -inverse @ slope
