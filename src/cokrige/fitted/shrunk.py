@@ -1,7 +1,7 @@
 """What differs in a fit whose estimates are shrunk, as `select` makes them for small tables."""
 
 import dataclasses
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 from scipy import linalg
@@ -62,12 +62,16 @@ def _without(stacked: DataVector, positions: Index) -> DataVector:
 
 
 def held_out_afresh(
-    predictor: Predictor, estimation: Estimation, groups: Sequence[Index]
+    predictor: Predictor,
+    estimation: Estimation,
+    groups: Sequence[Index],
+    held_out: Callable[[Predictor, Sequence[Index]], tuple[Array, Array]] = Predictor.held_out,
 ) -> tuple[Array, Array]:
     """Return the mean and the variance of each value given all other groups, with new estimates.
 
     The groups are dealt into folds. The covariance is estimated without each fold in turn, and
-    serves for that fold's groups. Each group is still predicted from all the other values.
+    serves for that fold's groups. Each group is still predicted from all the other values,
+    by `held_out`.
     """
     model, stacked = predictor.model, predictor.detrended.stacked
     at_maximum = scaled(model, 1 / Shrinkage.of(model, stacked).widening).parameters
@@ -85,5 +89,5 @@ def held_out_afresh(
         objective = Objective(free, engine, predictor.restricted, shrinkage)
         estimate = maximise_likelihood(objective, starts=1, max_iterations=_MOST_ITERATIONS)
         refitted = _with_model(predictor, scaled(estimate.model, shrinkage.widening))
-        moments[:, positions] = np.array(refitted.held_out(fold))[:, positions]
+        moments[:, positions] = np.array(held_out(refitted, fold))[:, positions]
     return moments[0], moments[1]

@@ -11,6 +11,7 @@ from cokrige.fitted.bias import biased_means
 from cokrige.fitted.columns import joined
 from cokrige.fitted.estimation import Estimation
 from cokrige.fitted.predictor import Predictor
+from cokrige.fitted.resettled import MOST_GROUPS, held_out_resettled
 from cokrige.fitted.shrunk import held_out_afresh
 from cokrige.observations import Observations
 from cokrige.observations.repeats import first_rows, group_rows
@@ -93,9 +94,11 @@ def predict_left_out(
     if choose("kind of cross-validation", by, KINDS) == "future":
         return predictor.without(*predictor.factor.forecast())
     groups = split_by(_labels(predictor, by, blocks))
+    resettles = by == "group" and predictor.pseudo is not None and len(groups) <= MOST_GROUPS
+    held_out = held_out_resettled if resettles else Predictor.held_out
     if estimation.shrunk:
-        return held_out_afresh(predictor, estimation, groups)
-    return predictor.held_out(groups)
+        return held_out_afresh(predictor, estimation, groups, held_out)
+    return held_out(predictor, groups)
 
 
 def cross_validate(

@@ -16,8 +16,8 @@ if TYPE_CHECKING:
 
 
 def read_labels(table: pd.DataFrame, column: str, missing: Sequence[float | str]) -> Any:
-    """Return a column of text or numbers as labels, with None where a cell is missing."""
-    return tables.categories(table, column, missing=missing).to_numpy(object, na_value=None)
+    """Return a column of text or numbers as labels, with NaN where a cell is missing."""
+    return tables.categories(table, column, missing=missing).to_numpy(object, na_value=np.nan)
 
 
 def check_labels(data: "Observations") -> None:

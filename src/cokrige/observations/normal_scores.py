@@ -94,7 +94,7 @@ def _shares(levels: Array, measured: Measurements, weights: Array) -> Array:
     up_to = np.bincount(last, weights[below], count)
     onwards = np.bincount(first, weights[above], count)
 
-    shares = known.copy()
+    shares: Array = known.astype(float)
     shares[0], shares[-1] = up_to[0], onwards[-1]
     tiny = np.finfo(float).tiny
     for _ in range(_MOST_SWEEPS):

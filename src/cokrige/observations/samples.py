@@ -110,6 +110,7 @@ class Observations:
         Observations(3 samples at x; values: a 3, b 2)
     """
 
+    frame: pd.DataFrame
     clock: Clock | None = None
     group: str | None = None
 

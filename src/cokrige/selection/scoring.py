@@ -126,7 +126,7 @@ class Scorer:
 
 
 def _regions(data: Observations, by_groups: bool) -> Index:
-    """Give each sample a part of the map. A group stays whole, unless too few parts would remain."""
+    """Give each sample a part of the map. A group stays whole, if enough parts remain."""
     positions = data.space.embed(data.sites)
     centres = np.random.default_rng(0).permutation(positions)[:_REGIONS]
     regions: Index = KDTree(centres).query(positions)[1]
