@@ -30,8 +30,10 @@ AXES = {
 }
 COUNTS = [None, "count", "binomial"]
 """A further axis, for the variable b. Counts are slow, so a case has them only if that is new."""
-SMALL, LARGE = 40, 4
-"""The numbers of cases. In a large one, tiles hold aggregates of the values."""
+FURTHER = {"own_anisotropy": [False, True], "grouping": [None, "holes", "folds"]}
+"""More axes that are chosen last, so that adding one leaves the others of each case as they are."""
+SMALL, LARGE, SCORED = 40, 4, 5
+"""The numbers of cases. In a large one, tiles hold aggregates. The last have normal scores."""
 
 NAMES = ["a", "b", "c"]
 SILL = np.array([[1.0, 0.6, -0.3], [0.6, 1.0, 0.1], [-0.3, 0.1, 0.8]])
@@ -42,6 +44,8 @@ GRID = np.linspace(-9, 9, 241)
 BACK = {None: lambda y: y, "log": np.exp, "sqrt": np.square, "logit": special.expit}
 SLOPE = {None: np.ones_like, "log": lambda z: 1 / z, "sqrt": lambda z: 0.5 / np.sqrt(z)}
 SLOPE["logit"] = lambda z: 1 / (z * (1 - z))
+OWN_ANISOTROPY = ck.Anisotropy(110.0, 0.4, 0.6, -20.0)
+"""That of one kernel, where the model has kernels and the space has directions."""
 
 
 @functools.cache
@@ -68,6 +72,17 @@ def drawn_axes():
         met |= pairs(axes)
     for number, axes in enumerate(cases[SMALL:]):
         axes["counts"] = "count" if number == 1 else None
+    for name, values in FURTHER.items():
+        for axes in cases[:SMALL]:
+            axes[name] = max(values, key=lambda value: len(pairs(axes | {name: value}) - met))
+            met |= pairs(axes)
+        for number, axes in enumerate(cases[SMALL:]):
+            axes[name] = values[(number + 1) % len(values)]
+    every = AXES | {"counts": COUNTS} | FURTHER
+    dealt = {name: rng.permutation(np.arange(SCORED) % len(every[name])) for name in every}
+    for number in range(SCORED):
+        axes = {name: values[dealt[name][number]] for name, values in every.items()}
+        cases.append(axes | {"transform": "normal_scores"})
     return cases
 
 
@@ -109,6 +124,30 @@ class Case:
         if axes["gaps"]:
             self.table.loc[3::7, "a"] = self.table.loc[4::7, "b"] = np.nan
             self.table.loc[3::7, "side"] = 0
+        if axes["grouping"] == "holes":  # A hole is a few whole sites, side by side.
+            strips = np.ceil(self.table["x"].rank(pct=True) * (30 if count > 100 else 3))
+            self.table["group"] = [f"hole {strip:.0f}" for strip in strips]
+        if axes["grouping"] == "folds":  # A fold is scattered, and parts a site's replicates.
+            self.table["group"] = rng.permutation(np.arange(count) % 3)
+        self.scores = None
+        if axes["transform"] == "normal_scores":
+            self._take_scores()
+
+    def _take_scores(self):
+        """Make the values lognormal, and model their scores. Other tests check the table itself."""
+        for table in (self.table, self.new):
+            table["own"] = np.exp(table["a"])
+            table["own_error"] = table["error"] * table["own"].fillna(1)
+        self.scores = self.observations(self.report(self.table)).transforms["a"]
+        for table in (self.table, self.new):
+            own, errors = table["own"].to_numpy(), table["own_error"].to_numpy()
+            table["a"] = np.interp(own, self.scores.values, self.scores.scores)
+            table["error"] = np.nan_to_num(self.scores.forward_sd(own, errors))
+
+    def back(self, modelled):
+        if self.scores is None:
+            return BACK[self.transform](modelled)
+        return np.interp(modelled, self.scores.scores, self.scores.values)
 
     def covariance_model(self, microscale=True, length=1.0, size=1.0):
         """Return the model, for coordinates times `length` and for `b` times `size`."""
@@ -125,16 +164,19 @@ class Case:
             options["anisotropy"] = ck.Anisotropy(30.0, 0.5, 0.7, 10.0)
         reach = length * (300.0 if self.lonlat else 3.0)
         shift = [0.6 * length, -0.3 * length, *zeros]
+        own = {"anisotropy": OWN_ANISOTROPY} if self.own_anisotropy and not self.lonlat else {}
         if self.model == "one structure":
-            return ck.LCM(names, [ck.Matern(scaled(SILL), reach / 2, 1.5)], **options)
+            options |= dict.fromkeys(own)  # The model's anisotropy would have nothing to act on.
+            return ck.LCM(names, [ck.Matern(scaled(SILL), reach / 2, 1.5, **own)], **options)
         if self.model == "two structures":
-            kernels = [ck.Exponential(scaled(SILL), reach), ck.Spherical(scaled(NUGGET), reach)]
-            return ck.LCM(names, kernels, **options)
+            first = ck.Exponential(scaled(SILL), reach, **own)
+            return ck.LCM(names, [first, ck.Spherical(scaled(NUGGET), reach)], **options)
         if self.model == "shifted Matérn":
             return ck.ParsimoniousMatern(
                 names, [1, size**2], reach, [0.5, 1.0], 0.6, shift=shift, **options
             )
-        kernels = {"a": ck.Exponential(1.0, reach), "b": ck.Exponential(0.4 * size**2, reach / 2)}
+        kernels = {"a": ck.Exponential(1.0, reach)}
+        kernels["b"] = ck.Exponential(0.4 * size**2, reach / 2, **own)
         link = ck.Pointwise(0.7 * size, shift)
         if self.model == "bisquare":
             link = ck.Bisquare(0.5 * size / length ** len(self.coords), 1.5 * length, shift)
@@ -150,23 +192,30 @@ class Case:
 
     def report(self, table):
         """Return rows as a laboratory would give them, with some longitudes spelt another way."""
-        own = BACK[self.transform](table["a"])
+        if "own" in table:
+            own, error = table["own"], table["own_error"]
+        else:
+            own = BACK[self.transform](table["a"])
+            error = table["error"] / SLOPE[self.transform](own)
         signs = np.array(["", ">", "<"])[table["side"]]
         cells = [f"{s}{value!r}" if s else value for s, value in zip(signs, own, strict=True)]
-        table = table.assign(a=cells, error=table["error"] / SLOPE[self.transform](own))
+        table = table.assign(a=cells, error=error)
         if self.lonlat:
             table["x"] -= 360 * (np.arange(len(table)) % 5 == 0)
-        return table.drop(columns=["site", "side"])
+        return table.drop(columns=["site", "side", "own", "own_error"], errors="ignore")
 
-    def fit(self, report=None, model=None, **options):
-        report = self.report(self.table) if report is None else report
+    def observations(self, report):
         reading = {"covariates": self.covariates, "lonlat": self.lonlat}
         reading |= {"time": "day"} if "day" in report else {}
         reading |= {"sd": {"a": "error"}} if self.errors else {}
         reading |= {self.counts: {"b": "size"}} if self.counts else {}
+        reading |= {"group": "group"} if self.grouping else {}
         if self.transform:
             reading[self.transform] = {"a": 1} if self.transform == "logit" else "a"
-        data = ck.Observations(report, self.coords, self.names, **reading)
+        return ck.Observations(report, self.coords, self.names, **reading)
+
+    def fit(self, report=None, model=None, **options):
+        data = self.observations(self.report(self.table) if report is None else report)
         neighbours = {"exact": None, "all neighbours": 150, "tiles": 30}[self.engine]
         model = model or self.covariance_model()
         return ck.fit(model, data, method=self.method, neighbours=neighbours, **options)
@@ -222,7 +271,9 @@ def seeds_in_time():
     """Choose a few of the small cases that between them have every feature that time can meet."""
     features = [
         {str(item) for item in axes.items() if item[0] not in ("engine", "visits")}
-        for axes in drawn_axes()[:SMALL]
+        if axes["engine"] != "tiles"
+        else set()
+        for axes in drawn_axes()
     ]
     seeds, wanted = [], set().union(*features)
     while wanted:
@@ -384,7 +435,7 @@ def check_prediction(case, fit, truth):
     assert_near(case, *moments(case, field), mean, np.sqrt(variance - nugget))
 
     own = fit.predict(new, "a", interval=0.9)
-    upper = BACK[case.transform](found["a_mean"] + stats.norm.ppf(0.95) * found["a_sd"])
+    upper = case.back(found["a_mean"] + stats.norm.ppf(0.95) * found["a_sd"])
     np.testing.assert_allclose(own["a_upper"], upper)
 
 
@@ -441,6 +492,29 @@ def check_cross_validation(case, fit, truth):
                     case, truth.table["size"].iloc[cell % len(truth.table)], mean, sd
                 )
             assert_near(case, *found.loc[place, ["mean", "sd"]], mean, sd)
+
+
+def check_leaving_out_a_group(case, fit, truth):
+    """Take the first row's group out of the table, so that not even a pseudo-value has seen it."""
+    if not case.grouping:
+        return
+    left = (case.table["group"] == case.table["group"].iloc[0]).to_numpy()
+    rest = case.table.copy()
+    rest.loc[left, case.names], rest.loc[left, "side"] = np.nan, 0
+    law, measured = BruteForce(case, rest), case.table[case.names].notna().to_numpy().T
+    cells = np.flatnonzero(measured & left)
+    mean, errors = law.krige(cells)
+    sd = np.sqrt(np.diag(errors) + law.noise[cells])
+    for place in np.flatnonzero((cells // len(rest) == 1) & bool(case.counts)):
+        size = rest["size"].iloc[cells[place] % len(rest)]
+        mean[place], sd[place] = count_moments(case, size, mean[place], sd[place])
+    found = fit.cross_validate("group").predictions[(measured & left)[measured]]
+    if case.engine != "tiles":
+        assert_near(case, found["mean"], found["sd"], mean, sd)
+        return
+    # Tiles promise a small error on average, and these are hundreds of values.
+    gaps = np.array([(found["mean"] - mean) / sd, found["sd"] / sd - 1])
+    np.testing.assert_array_less(np.sqrt((gaps**2).mean(axis=1)), case.tolerance / 3)
 
 
 def check_draws(case, fit, truth):
@@ -512,7 +586,7 @@ CHECKS = [function for name, function in list(globals().items()) if name.startsw
 
 @pytest.mark.parametrize(
     ("kind", "seed"),
-    [(Case, seed) for seed in range(SMALL + LARGE)] + [(TimedCase, s) for s in seeds_in_time()],
+    [(Case, seed) for seed in range(len(drawn_axes()))] + [(TimedCase, s) for s in seeds_in_time()],
 )
 def test_every_verb_agrees_with_brute_force_and_with_itself(kind, seed, tmp_path):
     case = kind(seed)
@@ -524,11 +598,15 @@ def test_every_verb_agrees_with_brute_force_and_with_itself(kind, seed, tmp_path
     loaded, new = ck.load(tmp_path / "fit.json"), case.report(case.new)
     pd.testing.assert_frame_equal(loaded.predict(new), fit.predict(new), check_exact=True)
     pd.testing.assert_frame_equal(loaded.fill(), fit.fill(), check_exact=True)
+    assert loaded.data.transforms == fit.data.transforms
+    np.testing.assert_array_equal(loaded.data.group_numbers, fit.data.group_numbers)
 
 
 def test_the_cases_put_every_two_features_together():
     drawn = drawn_axes()[:SMALL]
-    every = AXES | {"counts": COUNTS}
+    every = AXES | {"counts": COUNTS} | FURTHER
     for first, second in itertools.combinations(every, 2):
         met = {(str(axes[first]), str(axes[second])) for axes in drawn}
         assert met == set(itertools.product(map(str, every[first]), map(str, every[second])))
+    for name in set(every) - {"transform"}:
+        assert {str(axes[name]) for axes in drawn_axes()[-SCORED:]} == set(map(str, every[name]))

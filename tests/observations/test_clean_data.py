@@ -8,9 +8,13 @@ import pytest
 
 import cokrige as ck
 from cokrige import Observations
+from cokrige.core.samples.likelihoods import Likelihood
 from cokrige.core.samples.remote import remote_sites
+from cokrige.fitted import bias
 from cokrige.observations import doubts
-from cokrige.observations.transforms import IDENTITY, Log
+from cokrige.observations.measurements import Measurements
+from cokrige.observations.normal_scores import score_table
+from cokrige.observations.transforms import IDENTITY, Log, NormalScores
 
 SIZES = np.resize([15, 40, 150, 600], 400)
 
@@ -57,6 +61,31 @@ def test_nor_do_honest_given_values(kind):
             transform = Log() if min(fitted.min(), new.min()) > 0 else IDENTITY
             doubts.check_given(table, "a", new, fitted, transform)
     assert len(told) <= 2
+
+
+def test_nor_do_honest_given_values_on_normal_scores():
+    rng, table = np.random.default_rng(0), pd.DataFrame(index=range(20))
+    with warnings.catch_warnings(record=True) as told:
+        warnings.simplefilter("always")
+        for kind in np.resize(list(COLUMNS), 110):
+            fitted, new = np.split(COLUMNS[kind](rng, 170), [150])
+            measured = Measurements(fitted, np.zeros(150, dtype=int))
+            rows = score_table("a", measured, np.ones(150), (None, None), -np.inf)
+            doubts.check_given(table, "a", new, fitted, NormalScores(-np.inf, *map(tuple, rows)))
+    assert len(told) <= 2
+
+
+@pytest.mark.parametrize("shared", [0.0, 0.6])
+def test_a_logarithm_that_is_right_seldom_gets_a_warning_about_the_mean(shared):
+    rng, alarms = np.random.default_rng(0), 0
+    for size, sd in zip(SIZES[:100], np.resize([0.5, 1.0, 2.0], 100), strict=True):
+        mean, hole = rng.normal(0, sd, size), np.arange(size) // 10
+        errors = np.sqrt(1 - shared) * rng.normal(size=size)
+        errors += np.sqrt(shared) * rng.normal(size=size)[hole]
+        values = Likelihood(mean + sd * errors, np.zeros(size))
+        held_out = bias.HeldOut(values, mean, np.full(size, sd**2), hole)
+        alarms += bias._remark("a", held_out, Log()) is not None
+    assert alarms <= 1
 
 
 def test_clustered_sites_are_seldom_remote():
