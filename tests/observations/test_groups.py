@@ -186,7 +186,10 @@ def test_what_cannot_be_left_out_is_named():
 
 
 def test_select_in_time_judges_by_the_groups(monkeypatch):
-    monkeypatch.setattr(records, "_changes", lambda data: [])  # The plainest model will do.
+    monkeypatch.setattr(records, "_changes", lambda data: [])  # One given model will do.
+    layer = ck.Layer(ck.LCM("a", [ck.Exponential(1.0, 20.0)], nugget=0), 2.0)
+    model = ck.Layered({"fast": layer}, nugget=0.2)
+    monkeypatch.setattr(records.Candidate, "model", lambda candidate, data: model)
     table = holes(SINGLE, count=6).assign(day=np.arange(36) % 6, z=0.0)
     asked, validate = [], ck.Fit.cross_validate
     monkeypatch.setattr(ck.Fit, "cross_validate", lambda f, by: asked.append(by) or validate(f, by))
