@@ -48,6 +48,7 @@ TESTS_OF_THE_LOWEST_VERSIONS = (
     "tests/fitted/test_storage.py",
     "tests/tables",
     "tests/plots",
+    "tests/test_sklearn.py",
     "tests/bayes/test_bayes.py::test_arviz_reads_the_draws",
     "tests/chapters/test_run.py::test_a_draft_has_the_ledger_the_parameters_and_the_links",
 )
@@ -292,6 +293,18 @@ def satellite(session: nox.Session) -> None:
 def stations(session: nox.Session) -> None:
     """Score and time the models for stations through time, and write _build/stations.csv."""
     benchmark(session, "stations.py")
+
+
+@nox.session
+def decisions(session: nox.Session) -> None:
+    """Score the intervals of `summarise` and the sites of `design` on Walker Lake."""
+    benchmark(session, "decisions.py")
+
+
+@nox.session
+def drillholes(session: nox.Session) -> None:
+    """Score the kinds of cross-validation, and the transforms, on simulated deposits."""
+    benchmark(session, "drillholes.py")
 
 
 @nox.session

@@ -27,6 +27,7 @@ parts:
       - file: robustness
       - file: jura
       - file: detection_limits
+      - file: decisions
       - file: counts
       - file: stations
       - file: large_data
@@ -55,7 +56,10 @@ parts:
       - file: manual/files
       - file: manual/gis
       - file: manual/averages
+      - file: manual/decisions
       - file: manual/stations
+      - file: manual/figures
+      - file: manual/sklearn
       - file: manual/command_line
       - file: manual/saved_fits
       - file: manual/gstat

@@ -52,6 +52,8 @@ over: str = None
 log = ["auto"]  # type: Optional[list[str]]
 # The variables to model by their square root.
 sqrt: list[str] = []
+# The variables to model by their normal scores.
+normal_scores: list[str] = []
 # The totals of variables to model by their logit, such as {"clay": 100}.
 logit: dict = {}
 # Least values, at which variables are censored, such as {"rain": 0}.
@@ -66,6 +68,8 @@ binomial: dict = {}
 lonlat = False
 # Sites this close are one site. With none, only those that differ by rounding.
 join: float = None
+# A column that names each sample's hole, station or fold, to leave out whole in checking.
+group: str = None
 # Columns on which the means may depend. Text columns are classes.
 covariates: list[str] = []
 # Further covariates, whose numbers are codes for classes.
@@ -76,6 +80,8 @@ covariates_from: list[str] = []
 models = ["auto"]
 # Whether ranges must be free to differ by direction. With "auto", it compares the first three.
 anisotropy = False
+# Whether to fit, in place of those, an LCM of two structures with an anisotropy for each.
+anisotropy_each = False
 # For named models, the number of starting points. With none, two, or one above 1,000 values.
 starts: int = None
 # For named models above 1,000 values, the number of neighbours. With none, fits are exact.
@@ -92,8 +98,12 @@ cell: float = None
 within: str = None
 # A file of polygons, for the average over each.
 areas: str = None
-# Values for which to give the probability of being above, such as {"zinc": 500}.
+# Limits, such as {"zinc": 500}, for a map of risk, the area above them and the next samples.
 threshold: dict = {}
+# With limits, the number of new samples to place. With 0, none.
+next_samples = 20
+# A table or points of the sites that could be sampled. With none, up to 1,000 of the map's.
+candidates: str = None
 # A reference system, such as "EPSG:28992". With one, and the geo extra, a grid is also a GeoTIFF.
 crs: str = None
 # Codes for a missing value, such as -9999.
@@ -139,6 +149,8 @@ if given and sites is None:
     raise cokrige.InputError("The given variables are columns of the file of sites, so name one.")
 if file is None and (more_files or long or stations or time):
     raise cokrige.InputError("With more_files, long, stations or time, name the file too.")
+if candidates is not None and not threshold:
+    raise cokrige.InputError("With candidates, give the limits too, as `threshold`.")
 if time is None and (times or over or date_order):
     raise cokrige.InputError("With times, over or date_order, name the column of `time` too.")
 for path in filter(None, (areas, within)):
@@ -158,12 +170,13 @@ if file is None:
 else:
     layout = {"sheet": sheet, "layer": layer, "long": long, "coords": coords, "crs": crs}
     layout |= {"stations": stations, "time": time, "date_order": date_order}
-    used = variables and [*variables, *covariates, *factors]
+    used = variables and [*variables, *covariates, *factors, *filter(None, [group])]
     table = cokrige.read_table([file, *more_files], variables=used, **reading, **layout)
 
 roles = {"covariates": covariates, "factors": factors, "covariates_from": covariates_from}
 roles |= {"lonlat": lonlat or None, "crs": crs, "join": join, "missing": missing}
 roles |= {"sqrt": sqrt, "logit": logit, "floor": floor, "sd": sd}
+roles |= {"normal_scores": normal_scores, "group": group}
 roles |= {"time": time, "date_order": date_order, "count": count, "binomial": binomial}
 
 logged = log or []
@@ -176,6 +189,7 @@ if log == ["auto"]:
 data = cokrige.Observations(table, coords, variables, log=logged, **roles)
 names = list(data.variables)
 measured = data.frame[names]
+whole = "site" if group is None else "group"  # What the checks leave out at a time.
 
 # %% tags=["hide-input"]
 chapter.figure(
@@ -311,7 +325,7 @@ else:
 
 # %%
 named = [name.lower() for name in models]
-automatic = named == ["auto"] and not anisotropy
+automatic = named == ["auto"] and not (anisotropy or anisotropy_each)
 if named == ["auto"]:
     named = ["lcm", "parsimonious", "conditional"]
 
@@ -343,8 +357,11 @@ JOINT = {
 
 def named_models():
     """Return the baseline and the models that were asked for, with Matérn kernels."""
-    options = {"anisotropy": anisotropy}
+    options = {"anisotropy": anisotropy or anisotropy_each}
     baseline = {"independent": cokrige.Conditional(own, **options)}
+    if anisotropy_each:
+        kernels = [cokrige.Exponential(anisotropy=True), cokrige.Spherical(anisotropy=True)]
+        return baseline | {"two-structure": cokrige.LCM(names, kernels)}
     kinds = [choose("model", name, list(JOINT)) for name in named]
     if len(names) == 1:
         return baseline
@@ -382,7 +399,7 @@ if not automatic:
     best = fits[ranked[0]]
 
 with silenced():
-    comparison = cokrige.compare(fits)
+    comparison = cokrige.compare(fits, by=whole)
 
 # %% tags=["hide-input"]
 if automatic:
@@ -425,7 +442,8 @@ if best.covariates:
 # prediction error, RMSPE. The covariance parameters stay as fitted.
 #
 # There are two tests. Leaving out a whole **site** asks about places where nothing was measured.
-# Leaving out one **value** asks about gaps, where the other variables are known.
+# Leaving out one **value** asks about gaps, where the other variables are known. With a `group`,
+# such as a drillhole, the first test leaves out a whole group.
 
 
 # %%
@@ -439,13 +457,13 @@ def squared_errors(fit, by):
 
 
 if not data.censoring.any():
-    by_hand = np.sqrt(squared_errors(best, "site").groupby("variable").mean())
-    assert np.allclose(by_hand[names], best.cross_validate("site").scores["RMSPE"])
+    by_hand = np.sqrt(squared_errors(best, whole).groupby("variable").mean())
+    assert np.allclose(by_hand[names], best.cross_validate(whole).scores["RMSPE"])
 
 # %% tags=["hide-input"]
 joint = [label for label in ranked if label != "independent" and len(names) > 1]
 verdicts = {}
-for by in (["site", "value"] if shared else ["site"]) if joint else []:
+for by in ([whole, "value"] if shared else [whole]) if joint else []:
     rivals = {"kriging": fits["independent"], "cokriging": fits[joint[0]]}
     squares = pd.DataFrame({k: squared_errors(fit, by) for k, fit in rivals.items()}).dropna()
     for name, rows in squares.groupby("variable", sort=False):
@@ -461,7 +479,7 @@ errors = comparison[[f"{name}_RMSPE" for name in names]].set_axis(list(labels.va
 errors.loc["standard deviation of the data"] = [
     (measured if name in data.counts else modelled)[name].std() for name in names
 ]
-chapter.say("With each site left out in turn, the RMSPE is:")
+chapter.say(f"With each {whole} left out in turn, the RMSPE is:")
 chapter.table(figures(errors).rename_axis("Model"))
 spread = errors.iloc[-1]
 if hopeless := list(spread.index[errors.loc[ranked[0]] > 0.95 * spread]):
@@ -488,6 +506,7 @@ else:
     )
     chapter.table(results.assign(**figures(results[["Kriging", "Cokriging"]])), digits=0)
     places = {"site": "At a new site", "value": "Where other variables are measured"}
+    places["group"] = "In a new group"
     for by, rows in results.groupby("Left out"):
         effects = [
             f"{verb} the error for {words(rows['Variable'][rows['Verdict'] == verdict])}"
@@ -556,13 +575,13 @@ if best.model.anisotropy is not None and not stretched:
 # of the values that were left out.
 
 # %%
-validation = best.cross_validate("site")
+validation = best.cross_validate(whole)
 
 # %% tags=["hide-input"]
 chapter.figure(
     plots.calibration(validation),
-    "Each site predicted from the others. In the last panel, a curve below the diagonal means that "
-    "the intervals are too narrow, and one above it that they are too wide.",
+    f"Each {whole} predicted from the others. In the last panel, a curve below the diagonal means "
+    "that the intervals are too narrow, and one above it that they are too wide.",
     alt="Observed against predicted values, and the actual against the stated coverage.",
 )
 coverage = validation.scores["coverage"]
@@ -664,6 +683,81 @@ if below := [k for k in names if measured[k].min() >= 0 > prediction[f"{k}_mean"
     )
 
 # %% [markdown]
+# ## Limits
+#
+# A limit raises three questions: where is it passed, over how much of the map, and where should
+# the next samples go? [A chapter on decisions](decisions.md) explains the answers.
+
+# %%
+risk = shares = plan = refusal = None
+is_region = not (time or given or where.startswith("of the data"))
+if threshold:
+    risk = prediction
+    if len(threshold) > 1 and not when.get("over"):
+        asked = {"threshold": threshold, "any_exceedance": True, "progress": False}
+        risk = best.predict(targets, given=given, covariates_from=rasters, **when, **asked)
+        risk = prediction.assign(any_exceedance=risk["any_exceedance"].to_numpy())
+        cokrige.write_table(risk, f"{stem}_predictions.csv")
+if threshold and is_region:
+    how = {"draws": 200, "neighbours": best.neighbours or 30, "covariates_from": rasters}
+    shares = best.summarise(targets, threshold, any_exceedance=len(threshold) > 1, **how)
+    cokrige.write_table(shares, f"{stem}_shares.csv")
+if threshold and is_region and next_samples:
+    offered = targets.sample(min(len(targets), 1_000), random_state=0)
+    if candidates is not None:
+        offered = cokrige.read_table(candidates, coords=data.coords, **reading)
+    aim = {"threshold": threshold, "sites": targets, "covariates_from": rasters}
+    try:
+        plan = best.design(offered, min(next_samples, len(offered)), **aim)
+        cokrige.write_table(plan, f"{stem}_next.csv")
+    except cokrige.InputError as error:
+        refusal = error
+
+# %% tags=["hide-input"]
+decided = {}
+if not threshold:
+    chapter.say("Set `threshold` to your limits for these answers.")
+else:
+    chances = [f"{name}_exceedance" for name in threshold]
+    chances += ["any_exceedance"] * (risk is not prediction)
+    figure = plots.maps(risk, columns=chances, data=data)
+    figure.savefig(f"{stem}_risk.png", dpi=200, bbox_inches="tight")
+    chapter.figure(figure, "The chance of being above each limit.", alt="Maps of a probability.")
+    decided["risk.png"] = "The maps of risk"
+if shares is not None:
+    chapter.say(
+        f"This table is for all the sites {where}, and judges each by a new sample there. Its 90% "
+        "intervals come from 200 joint draws, and are "
+        "[somewhat too narrow](manual/decisions.md#how-often-the-intervals-hold)."
+        + " The grid fills the box round the samples: set `within` to the region's outline."
+        * (where == "on a grid" and within is None)
+    )
+    listed = shares.set_index("variable").drop(columns="threshold").T
+    listed.index = listed.index.str.replace("_", " ").str.capitalize()
+    chapter.table(figures(listed.T, precision).T.rename_axis(columns=None))
+    unit = "km²" if data.lonlat else "the units of the coordinates"
+    chapter.say(f"Any length, area or volume is in {unit}.")
+    decided["shares.csv"] = "How much of the map is above each limit, and the mean there"
+elif threshold:
+    chapter.say(
+        "An area and a design are made only for a map of one time, and these sites are not one. "
+        "See [the manual](manual/decisions.md)."
+    )
+if plan is not None:
+    chapter.say(f"These {len(plan):,} new samples would best settle the verdict, best first.")
+    sites_shown = figures(plan[list(data.coords)], 7).set_axis(plan["order"].rename("Order"))
+    chapter.table(sites_shown.head(20))
+    for name in threshold:
+        wrong, gain = plan[[f"{name}_wrong", f"{name}_gain"]].iloc[-1]
+        chapter.say(
+            f"They would remove {gain:.0%} of the wrong verdicts on {plain(name)}, and leave "
+            f"{wrong:.1%} of the map on the wrong side of its limit."
+        )
+    decided["next.csv"] = "The sites to sample next"
+if refusal is not None:
+    chapter.say(f"No new samples are placed. {plain(refusal)}")
+
+# %% [markdown]
 # ## Gaps and areas
 #
 # A map is of samples not yet taken. A gap in your own table is easier: the sample exists, and its
@@ -694,7 +788,9 @@ else:
     chapter.say("Set `areas` to a file of polygons for their averages.")
 
 chapter.say("These files are now in the output folder.")
-files = pd.Series({f"`your_data_{k}`": v for k, v in (written | further).items()}, name="Holds")
+files = pd.Series(
+    {f"`your_data_{k}`": v for k, v in (written | decided | further).items()}, name="Holds"
+)
 chapter.table(files.rename_axis("File").to_frame(), markdown=True)
 
 # %% [markdown]
@@ -707,6 +803,10 @@ chapter.table(files.rename_axis("File").to_frame(), markdown=True)
 # :::{tip}
 # On the Meuse data, offer the distance to the river with `-p covariates dist`. Is it taken, and is
 # the anisotropy still there?
+# :::
+#
+# :::{tip}
+# Give it limits, with `-p threshold '{"zinc": 500, "lead": 150}'`. How much land is above either?
 # :::
 #
 # :::{tip}

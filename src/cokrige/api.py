@@ -4,6 +4,7 @@ import cokrige.bayes as bayes
 import cokrige.datasets as datasets
 import cokrige.extend as extend
 import cokrige.plots as plots
+from cokrige.core.covariance.anisotropy import Anisotropy
 from cokrige.core.covariance.interactions import (
     Bisquare,
     FunctionInteraction,
@@ -15,7 +16,6 @@ from cokrige.core.covariance.interactions import (
 from cokrige.core.covariance.kernels import Exponential, Gaussian, Matern, Spherical, WhiteNoise
 from cokrige.core.covariance.mesh import Mesh
 from cokrige.core.covariance.spectral import spectral_check
-from cokrige.core.models.anisotropy import Anisotropy
 from cokrige.core.models.base import Model
 from cokrige.core.models.conditional import Conditional
 from cokrige.core.models.lcm import LCM

@@ -127,3 +127,30 @@ def test_figures(saved):
     assert maps.axes[2].get_title() == "a: mean\n2005-02-01, over 10 steps"
     assert len(ck.plots.data(fit.data).axes[0].collections[0].get_offsets()) == 10
     plt.close("all")
+
+
+def test_a_mistyped_year_is_named_and_a_second_campaign_is_not():
+    slipped = TABLE.assign(date=TABLE["date"].mask(TABLE.index == 7, pd.Timestamp("2050-01-22")))
+    with pytest.warns(ck.CokrigeWarning, match="2050-01-22, while the rest run from 2005-01-22 to"):
+        ck.Observations(slipped, ["x", "y"], "b", time="date")
+    later = TABLE[:30].assign(date=TABLE["date"] + pd.Timedelta(days=900))
+    assert len(ck.Observations(pd.concat([TABLE, later]), ["x", "y"], "b", time="date")) == 230
+
+
+@pytest.mark.parametrize(
+    ("hours", "last", "steps"),
+    [
+        (24, "2005-02", [10, 28]),
+        (24, "Feb 2005", [10, 28]),
+        (24, "2005-02-01", [10, 1]),
+        (6, "1st February 2005", [40, 4]),
+        (6, "2005-02-01 06:00", [40, 2]),
+    ],
+)
+def test_a_last_month_or_day_is_included_whole(hours, last, steps):
+    start = TABLE["date"][0]
+    table = TABLE.assign(date=start + (TABLE["date"] - start) * hours / 24)
+    layer = ck.Layer(ck.LCM("b", [ck.Exponential(1.0, 3.0)]), memory=2.0)
+    model = ck.Layered({"weather": layer}, nugget=0.1)
+    fit = ck.fit(model, ck.Observations(table, ["x", "y"], "b", time="date"))
+    assert list(fit.predict([[5, 5]], times=[start, last], over="month")["steps"]) == steps

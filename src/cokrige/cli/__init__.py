@@ -31,9 +31,9 @@ examples:
 
 # The library's messages name these keywords, which are options here.
 _KEYWORDS = re.compile(
-    "`(anisotropy|binomial|cell|coords|count|covariates|covariates_from|crs|decimal|encoding|floor"
-    "|given|group|join|layer|log|logit|long|lonlat|missing|neighbours|normal_scores|nugget|sheet"
-    "|sqrt|time)`"
+    "`(anisotropy|binomial|cell|coords|count|covariates|covariates_from|crs|decimal|decluster"
+    "|encoding|floor|given|group|join|layer|log|logit|long|lonlat|missing|neighbours"
+    "|normal_scores|nugget|sheet|sqrt|tails|time)`"
 )
 
 

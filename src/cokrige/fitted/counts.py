@@ -47,7 +47,7 @@ def without_presence_nuggets(model: Model, data: Observations) -> tuple[Model, l
     ]
 
 
-def _sizes_at(targets: Targets, counted: Counted) -> Array | None:
+def sizes_at(targets: Targets, counted: Counted) -> Array | None:
     """Return each target's exposure or number of trials, or None if no column gives them."""
     column = counted.column or ("trials" if counted.binomial else "exposure")
     if not tables.has_column(targets.table, column):
@@ -59,7 +59,7 @@ def draw_counts(
     name: str, counted: Counted, targets: Targets, rates: Array, rng: np.random.Generator
 ) -> Array:
     """Draw a count for each rate or probability, which have a row for each usable target."""
-    sizes = _sizes_at(targets, counted)
+    sizes = sizes_at(targets, counted)
     if sizes is None:
         sizes = np.ones(len(targets.usable))
         if counted.column is not None:
@@ -76,7 +76,7 @@ def draw_counts(
 
 def totals(counted: Counted, targets: Targets, average: Mapping[str, Array]) -> dict[str, Array]:
     """Return the columns of each region's expected count, given those of its average rate."""
-    if (sizes := _sizes_at(targets, counted)) is None:
+    if (sizes := sizes_at(targets, counted)) is None:
         return {}
     names = {"mean": "total", "sd": "total_sd", "lower": "total_lower", "upper": "total_upper"}
     return {names[key]: sizes * column for key, column in average.items() if key in names}

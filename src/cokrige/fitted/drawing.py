@@ -150,7 +150,9 @@ class RegionDrawing(Drawing):
             for lattice in self.lattices
         ]
         design, offset = (np.concatenate(each) for each in zip(*terms, strict=True))
-        wanted, whites = predictor.lasting(question.request.predictand, sites[0])
+        predictand = question.request.predictand
+        wanted = predictor.lasting(predictand)
+        whites = [predictor.white_variance(predictand, name) for name in transforms]
 
         averages = np.full((len(transforms), len(question.targets.sites), draws), np.nan)
         step = max(1, _NUMBERS_AT_ONCE // len(points))

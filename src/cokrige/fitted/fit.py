@@ -94,7 +94,7 @@ class Fit:
 
     def grid(
         self,
-        size: int | None = None,
+        size: int | Sequence[int] | None = None,
         *,
         cell: float | Sequence[float] | None = None,
         within: Any = None,
@@ -102,7 +102,7 @@ class Fit:
         """Return the sites of a regular grid over the data.
 
         Args:
-            size: The number of sites along each coordinate.
+            size: The number of sites along every coordinate, or a number for each.
             cell: In place of that, the width of square cells, or their width along each coordinate.
             within: Polygons, as a GeoDataFrame or a file. Only sites inside them are kept.
         """
@@ -152,7 +152,8 @@ class Fit:
                 nugget and micro-scale variation average away. The average of a transformed
                 variable is that of its back-transformed values.
             times: With a fit in time, the first time and the last. Every site is predicted at each
-                of the record's usual steps between them. Otherwise `sites` needs the time column.
+                of the record's usual steps between them, and a last month or day counts whole.
+                Otherwise `sites` needs the time column.
             over: Predict the average over each `"day"`, `"month"` or `"year"`, or over `"all"`, of
                 the times asked for, which by default are the whole record. The result has each
                 period's start, and the number of `steps` in it.
@@ -250,7 +251,7 @@ class Fit:
         of that name. With the target `"field"` it is drawn as a rate or a probability.
 
         With `block`, or polygons, each draw has the averages over them. These come from a joint
-        draw at enough points in each to leave its standard deviation at most 2.5% too high.
+        draw at as many points in each as its size needs.
 
         Returns:
             A row for each draw and site, with the columns `draw`, the coordinates and the

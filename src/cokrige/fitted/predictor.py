@@ -185,17 +185,15 @@ class Predictor:
         choose("component", component, list(dict.fromkeys(term.source for term in whole.terms)))
         return whole.without_nugget(lambda term: term.source == component)
 
-    def lasting(self, predictand: Predictand, site: Array) -> tuple[Covariance, Array]:
-        """Split what is predicted into what lasts in an average, and what averages away.
+    def lasting(self, predictand: Predictand) -> Covariance:
+        """Return the covariance of all that is predicted and does not average away."""
+        return self.covariance_of(predictand).without_nugget(lambda term: not term.white)
 
-        Returns:
-            The covariance of the first, and each variable's variance of the second at a site.
-        """
-        whole = self.covariance_of(predictand)
-        lasting = whole.without_nugget(lambda term: not term.white)
-        points = Points.product(site[None], self.model.indices(predictand.variables))
-        white = whole.within_groups(points, 1) - lasting.within_groups(points, 1)
-        return lasting, np.maximum(white.ravel(), 0)
+    def white_variance(self, predictand: Predictand, name: str) -> float:
+        """Return the variance that averages away, though it still acts through a transform."""
+        point = Points.product(self.data.sites[:1], self.model.indices([name]))
+        whole = self.covariance_of(predictand).within_groups(point, 1)
+        return max((whole - self.lasting(predictand).within_groups(point, 1)).item(), 0)
 
     def predict(
         self, points: Points, covariates: pd.DataFrame, predictand: Predictand, size: int = 1

@@ -40,12 +40,14 @@ class CrossValidation:
             Where groups are left out, `group` is the value's own.
         labels: The name of each variable's transform, such as `"log"`.
         remarks: The warnings that it gave.
+        zeros: For each variable with a floor of 0, the `observed` value that stands for a zero.
     """
 
     scores: pd.DataFrame
     predictions: pd.DataFrame
     labels: Mapping[str, str] = field(default_factory=dict)
     remarks: tuple[str, ...] = ()
+    zeros: Mapping[str, float] = field(default_factory=dict)
 
     def __repr__(self) -> str:
         return self.scores.to_string(float_format="{:.4g}".format)
@@ -139,4 +141,6 @@ def cross_validate(
     scales = {name: transform.label for name, transform in data.transforms.items()}
     scales |= dict.fromkeys(data.counts, "")
     scores = pd.DataFrame(table).T.rename_axis("variable")
-    return CrossValidation(scores, predictions, scales, tuple(remarks))
+    floored = {name: own for name, own in data.transforms.items() if own.floor == 0}
+    zeros = {name: float(own.forward(np.zeros(1))[0]) for name, own in floored.items()}
+    return CrossValidation(scores, predictions, scales, tuple(remarks), zeros)

@@ -154,12 +154,13 @@ def _unshared(model: Model, data: Observations, part: str) -> list[str]:
     ]
 
 
-def _axes(model: Model, data: Observations, free: set[str]) -> list[str]:
+def _axes(model: Model, data: Observations) -> list[str]:
+    axes = [slot for slot in slots(model) if slot.role is Role.ANISOTROPY]
     sites = data.sites
     spans = np.ptp(sites, axis=0)
     if data.lonlat or len(spans) < 2:
         return []
-    if "anisotropy" in free:
+    if any(slot.value is None for slot in axes):
         if spans.all() and np.linalg.matrix_rank(np.corrcoef(sites.T), 1e-9) == len(spans):
             return []
         return [
@@ -167,7 +168,7 @@ def _axes(model: Model, data: Observations, free: set[str]) -> list[str]:
             "across it cannot be learnt. Leave the anisotropy out, or use fewer coordinates."
         ]
     thin = int(spans.argmin())
-    if model.anisotropy is not None or not 0 < spans[thin] < 1e-3 * spans.max():
+    if axes or not 0 < spans[thin] < 1e-3 * spans.max():
         return []
     if group_rows(np.delete(sites, thin, axis=1)).max() > 0.9 * group_rows(sites).max():
         return []
@@ -199,4 +200,4 @@ def unlearnable(model: Model, data: Observations) -> list[str]:
             "No two samples share a site, so only the sum of the nugget and the micro-scale "
             "variation can be learnt. Fix one of the two."
         )
-    return remarks + _axes(model, data, free)
+    return remarks + _axes(model, data)

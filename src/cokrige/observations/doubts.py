@@ -9,6 +9,7 @@ from cokrige import tables
 from cokrige.errors import listing, warn
 from cokrige.observations import outliers
 from cokrige.observations.transforms import IDENTITY, Log, NormalScores, Transform
+from cokrige.stations.scales import usual_step
 from cokrige.support.arrays import Array, Index, Mask
 from cokrige.tables.codes import likely_codes, spell
 from cokrige.tables.systems import describe_box
@@ -23,6 +24,7 @@ _GIVEN_WITHIN = 1.5  # widths of the fitted values
 _SHRUNK = 50  # A spread this many times too small is in other units.
 _FEWEST = 10
 _ERRORS_OUT = 5  # How many of its own stated errors an honest value may lie from the median.
+_STEPS_APART = 30  # A gap of fewer of the record's steps is an ordinary pause.
 
 
 def check_data(data: "Observations") -> None:
@@ -43,6 +45,8 @@ def check_data(data: "Observations") -> None:
         if name not in (*data.keys, *data.factors):
             check_covariate(data.frame, name, data.frame[name].to_numpy(), data.site_ids)
     check_sites(data.frame, data.sites, data.remote)
+    if data.time is not None:
+        check_times(data)
 
 
 def _unreported(values: Array) -> Array:
@@ -157,3 +161,25 @@ def check_sites(table: pd.DataFrame, sites: Array, remote: Mask) -> None:
         f"({first}), while the rest span {describe_box(sites[~remote])}. Such a site is fitted, "
         "but no grid reaches it. If it is a lost fix or a slip, correct it or delete its row."
     )
+
+
+def check_times(data: "Observations") -> None:
+    """Name the few rows whose times lie further from the rest of the record than it is long."""
+    times, ordered = data.times, np.sort(data.times)
+    few = max(1, len(times) // 100)
+    if len(times) < _FEWEST or np.isnan(step := usual_step(times, data.site_ids)):
+        return
+    first, last = ordered[few], ordered[-1 - few]
+    reach = max(last - first, _STEPS_APART * step)
+    # Anything that is joined to the bulk by shorter gaps belongs to the record.
+    stretch = np.r_[0, (np.diff(ordered) > reach).cumsum()]
+    record = ordered[stretch == stretch[few]]
+    if (stray := (times < record[0]) | (times > record[-1])).any():
+        assert data.clock is not None
+        ends = data.clock.shown(np.array([times[stray][0], record[0], record[-1]]))
+        example, start, end = (str(each).removesuffix(" 00:00:00") for each in ends)
+        warn(
+            f"The time is far from all the others on {tables.name_rows(data.frame, stray)}, as "
+            f"{example}, while the rest run from {start} to {end}. An average over the whole "
+            "record would span that gap. If it is a slip, correct it or delete its row."
+        )

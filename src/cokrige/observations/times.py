@@ -64,7 +64,8 @@ def steps_between(data: "Observations", ends: Any) -> Array:
     if ends is not None:
         if isinstance(ends, str) or np.shape(ends) != (2,):
             raise InputError(f"`times` is the first time and the last, not {ends!r}.")
-        first, last = (clock.number([each])[0] for each in ends)
+        earlier, later = ends
+        first, last = clock.number([earlier])[0], clock.end_of(later)
         if not first <= last:
             raise InputError(f"`times` must run from an earlier time to a later one: {ends!r}.")
     step = usual_step(data.times, data.site_ids)

@@ -54,8 +54,9 @@ def calibration(validation: CrossValidation, variables: Names | None = None) -> 
         own = table[table["variable"] == name].dropna(subset=["mean", "sd"])
         side = own["censored"].to_numpy() if "censored" in own else np.zeros(len(own), int)
         points, size = own[["mean", "observed"]].to_numpy(), dot_size(len(own)) / 2
-        axes.scatter(*points[side == 0].T, size, colour, linewidths=0)
-        mark_censored(axes, points, side, 2 * size, edgecolors=colour)
+        marks = np.where((side < 0) & (points[:, 1] == validation.zeros.get(name)), 0, side)
+        axes.scatter(*points[marks == 0].T, size, colour, linewidths=0)
+        mark_censored(axes, points, marks, 2 * size, edgecolors=colour)
         title = modelled_name(validation.labels.get(name, ""), name)
         label(axes, title=title, xlabel="Predicted", ylabel="Observed")
         errors = ((own["observed"] - own["mean"]) / own["sd"]).to_numpy()

@@ -233,6 +233,7 @@ def select(
     small table the winner's estimates are shrunk, so that its intervals allow for their
     uncertainty.
 
+    If the data have a `group`, the models are judged with whole groups left out.
     If the data have a `time`, it chooses the covariates and the layers, and `sites` has no effect.
 
     Args:

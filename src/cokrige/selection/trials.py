@@ -63,7 +63,9 @@ class Trial:
 
 
 def ways_to_leave_out(data: Observations) -> list[tuple[str, int]]:
-    """Return arguments for `Fit.cross_validate`: a value, a site, then ever larger blocks."""
+    """Return arguments for `Fit.cross_validate`: a value, then a group, or a site and blocks."""
+    if data.group_count > 1:
+        return [("value", 1), ("group", 1)]
     ways = [("value", 1), ("site", 1)]
     blocks = len(np.unique(data.sites, axis=0)) / 4
     while blocks >= _FEWEST_BLOCKS:

@@ -79,9 +79,10 @@ class Sheet(NamedTuple):
         return matrix
 
     def within_groups(self, points: Points, size: int) -> Array:
-        """Return that matrix for each run of `size` pairs of one variable."""
+        """Return that matrix for each run of `size` pairs."""
+        variables = points.variable.reshape(-1, size)
         sites = points.sites[points.sample].reshape(-1, size, points.sites.shape[1])
-        if size > 1 and (sites == sites[:, :1]).all():
+        if size > 1 and (sites == sites[:, :1]).all() and (variables == variables[:, :1]).all():
             one = self.fields.within_groups(points.take(slice(None, None, size)), 1)
             matrices = np.tile(one, (1, size, size))
         elif size >= _LONG_RUN:

@@ -323,6 +323,22 @@ class Clock:
         """Read some times that are not in a table."""
         return self.read(pd.DataFrame({self.column: cells}))
 
+    def end_of(self, cell: Any) -> float:
+        """Read one time. Text that names only a month, or a day, means its last moment."""
+        (start,) = self.number([cell])
+        text = _WEEKDAY.sub("", tidy(cell).lower()) if isinstance(cell, str) else ""
+        if not self.dated or np.isnan(start) or not text or _TIME_OF_DAY.search(text):
+            return float(start)
+        if compact := _COMPACT.fullmatch(text):
+            parts = sum(part is not None for part in compact.groups())
+        else:
+            parts = len(re.findall(r"[a-z]+|\d+", re.sub(r"(?<=\d)(st|nd|rd|th)\b", "", text)))
+        if parts > 3:
+            return float(start)
+        length = pd.DateOffset(months=1) if parts == 2 else pd.DateOffset(days=1)
+        following = self.local(np.array([start]))[0] + length
+        return float(self.number([following - pd.Timedelta(seconds=1)])[0])
+
 
 def with_read_times(
     frame: pd.DataFrame, name: str, order: str | None, missing: Codes

@@ -52,7 +52,9 @@ def test_drawn_polygons_agree_with_their_prediction(survey, neighbours, target):
     for name in "ab":
         own = drawn.dropna().groupby("name")[name]
         np.testing.assert_allclose(own.mean(), predicted[f"{name}_mean"], rtol=0.025)
-        np.testing.assert_allclose(own.std(), predicted[f"{name}_sd"], rtol=0.08)
+        # The sd of so skewed a sample is very noisy, so compare that of its logarithm.
+        spread = np.sqrt(np.log1p((predicted[f"{name}_sd"] / predicted[f"{name}_mean"]) ** 2))
+        np.testing.assert_allclose(own.agg(lambda x: np.log(x).std()), spread, rtol=0.04)
 
 
 def test_a_summary_agrees_with_counting_in_draws_made_by_hand(survey):

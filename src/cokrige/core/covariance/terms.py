@@ -160,22 +160,26 @@ class Covariance:
                 blocks += [term.coefficient.T, block.T]
         return _assemble(a, b, places, self.nugget, *blocks)
 
+    def _paired(self, term: Term, points: Points, i: Index, j: Index) -> Array:
+        """Return a term's share of the covariance of pair i with pair j, without its mirror."""
+        coefficient = np.zeros(np.shape(self.nugget))
+        coefficient[np.ix_(term.first, term.second)] = term.coefficient
+        shares = coefficient[points.variable[i], points.variable[j]]
+        if len(own := np.flatnonzero(shares)):
+            s, u = (points.sites[points.sample[each[own]]] for each in (i, j))
+            shares[own] *= term.along(self.geometry, s, u)
+        return shares
+
     def within_groups(self, points: Points, size: int) -> Array:
-        """Return the covariance matrix of each run of `size` pairs of one variable."""
-        variable = points.variable[::size]
-        sites = points.sites[points.sample].reshape(len(variable), size, -1)
-        out = np.diag(self.nugget)[variable, None, None] * np.eye(size)
+        """Return the covariance matrix of each run of `size` pairs."""
+        runs = np.arange(len(points)).reshape(-1, size)
+        i, j = runs.repeat(size, axis=1).ravel(), np.tile(runs, size).ravel()
+        nugget = self.nugget[points.variable[i], points.variable[j]]
+        out = np.where(points.sample[i] == points.sample[j], nugget, 0.0).reshape(-1, size, size)
         for term in self.terms:
-            for own in set(term.first) & set(term.second):
-                group = sites[variable == own]
-                if not len(group):
-                    continue
-                s = np.repeat(group, size, axis=1).reshape(-1, group.shape[2])
-                u = s if size == 1 else np.tile(group, (1, size, 1)).reshape(s.shape)
-                factor = term.coefficient[term.first.index(own), term.second.index(own)]
-                block = factor * term.along(self.geometry, s, u).reshape(-1, size, size)
-                out[variable == own] += block + block.mT if term.mirrored else block
-        return np.asarray(out)
+            block = self._paired(term, points, i, j).reshape(out.shape)
+            out += block + block.mT if term.mirrored else block
+        return out
 
 
 Indices = tuple[Index, Index, Index]

@@ -6,7 +6,7 @@ from collections.abc import Callable, Sequence
 import numpy as np
 from autograd.tracer import getval
 
-from cokrige.core.covariance.anisotropy import Anisotropy as Anisotropy
+from cokrige.core.covariance.anisotropy import Anisotropy
 from cokrige.core.covariance.kernels import IsotropicKernel
 from cokrige.core.covariance.terms import RadialTerm, Term
 from cokrige.core.parameters.tree import Parametric, parts

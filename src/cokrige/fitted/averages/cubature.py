@@ -70,8 +70,7 @@ class Cubature:
     @cached_property
     def _wanted(self) -> Covariance:
         """The covariance of all that does not average away."""
-        whole = self.predictor.covariance_of(self.predictand)
-        return whole.without_nugget(lambda term: not term.white)
+        return self.predictor.lasting(self.predictand)
 
     @cached_property
     def _with_own_geometry(self) -> dict[str, Covariance]:
@@ -83,12 +82,6 @@ class Cubature:
     @cached_property
     def _sums(self) -> SumKriging:
         return self.predictor.kriging.factor.sums()
-
-    def _white(self, sums: Sums) -> float:
-        """Return the variance that averages away, though it still acts through a transform."""
-        point = sums.take(slice(1), slice(1)).points
-        whole = self.predictor.covariance_of(self.predictand).within_groups(point, 1)
-        return max((whole - self._wanted.within_groups(point, 1)).item(), 0)
 
     def _extension(self, variable: int, sites: Array, typical: Array) -> float:
         """Return the `extension_variance` of a region's cells, given their sites and a typical one.
@@ -148,7 +141,8 @@ class Cubature:
         """Average the back-transformed values, from the whole covariance matrix of each region."""
         weights, size = batch.sums.weights, batch.offset.shape[1]
         means, covariances = self._joint(batch, size)
-        variances = np.einsum("rii->ri", covariances) + self._white(batch.sums)
+        white = self.predictor.white_variance(self.predictand, name)
+        variances = np.einsum("rii->ri", covariances) + white
         values = Expansion(self.transforms[name], means, variances)
         covariances -= batch.extension[:, None, None] * np.eye(size)
         squares = ((weights * values.slopes) ** 2).sum(axis=1)
@@ -161,7 +155,8 @@ class Cubature:
         The part that is linear in the Gaussian values is a weighted sum. The rest is added up over
         all pairs of points within a patch, and over a thinner set of pairs between patches.
         """
-        transform, weights, white = self.transforms[name], one.sums.weights, self._white(one.sums)
+        transform, weights = self.transforms[name], one.sums.weights
+        white = self.predictor.white_variance(self.predictand, name)
         size, step = weights.shape[1], self.predictor.kriging.factor.chunk
         parts = [self._joint(one.take(slice(1), part), 1) for part in _slices(size, step)]
         means = np.hstack([part[0] for part in parts])
@@ -213,7 +208,7 @@ class Cubature:
             out[:, small[part]] = self._small_transformed(batch.take(small[part]), name)
         return out
 
-    def _attempt(
+    def attempt(
         self, cells: Cells, rows: Index, name: str, mean_terms: MeanTerms, may_pass: bool
     ) -> Array:
         """Return rows of means, of variances, and of the variance of the points' error.
@@ -262,7 +257,7 @@ class Cubature:
                 for number, name in enumerate(names):
                     if (own := waiting[number, pending[part]]).any():
                         rows, chosen = pending[part][own], Cells(*(each[own] for each in cells))
-                        moments = self._attempt(chosen, rows, name, mean_terms, may_pass)
+                        moments = self.attempt(chosen, rows, name, mean_terms, may_pass)
                         found[:, number, rows] = moments
             means, variances, errors = found
             waiting = errors > TOLERANCE * np.fmax(variances, 0)

@@ -6,16 +6,13 @@ import numpy as np
 
 from cokrige.core.engines.averages import Sums
 from cokrige.core.samples.points import Points
-from cokrige.fitted.averages.cubature import Cubature
+from cokrige.fitted.averages.cubature import TOLERANCE, Cubature
 from cokrige.fitted.averages.regions import Cells
-from cokrige.fitted.averages.results import OverRegions, _mean_terms
+from cokrige.fitted.averages.results import OverRegions, region_mean_terms
 from cokrige.fitted.predictor import Predictor
 from cokrige.observations.transforms import IDENTITY
 from cokrige.support.arrays import Array, Index, Mask
 from cokrige.support.limits import check_limit
-
-TOLERANCE = 0.05
-"""A region gets more points until their error is this share of its variance."""
 
 MOST_VALUES = 2_000_000
 """The most points × variables that stand for all regions together."""
@@ -56,7 +53,7 @@ def mean_terms(
     (variable,) = predictor.model.indices([name])
     sums = Sums(variable, lattice.cells.sites, lattice.cells.weights)
     cubature, covariates = _cubature(question, predictor), question.targets.covariates
-    return _mean_terms(cubature, question.rasters, covariates, lattice.rows, sums)
+    return region_mean_terms(cubature, question.rasters, covariates, lattice.rows, sums)
 
 
 def points_of(question: OverRegions, predictor: Predictor, sites: Array) -> Points:
@@ -73,7 +70,7 @@ def lattices(question: OverRegions, predictor: Predictor, most: int) -> list[Lat
     cubature, covariates = _cubature(question, predictor), question.targets.covariates
 
     def terms(rows: Index, sums: Sums) -> tuple[Array, Array]:
-        return _mean_terms(cubature, question.rasters, covariates, rows, sums)
+        return region_mean_terms(cubature, question.rasters, covariates, rows, sums)
 
     size = max(_FEWEST, regions.fewest // 4) if regions.refinable else regions.fewest
     pending = np.arange(len(question.targets.sites))
@@ -82,7 +79,7 @@ def lattices(question: OverRegions, predictor: Predictor, most: int) -> list[Lat
     found, room = [], MOST_VALUES // len(names)
     while len(pending):
         cells = regions.take(pending).cut(size)
-        attempts = [cubature._attempt(cells, pending, name, terms, False) for name in names]
+        attempts = [cubature.attempt(cells, pending, name, terms, False) for name in names]
         means, variances, errors = np.stack(attempts, axis=1)
         rough = (errors > TOLERANCE * np.fmax(variances, 0)).any(axis=0)
         complete = np.isfinite(means).all(axis=0)

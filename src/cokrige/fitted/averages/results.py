@@ -62,7 +62,7 @@ class Rasters:
         return {covariate: found[band].to_numpy() for covariate, band in self.bands.items()}
 
 
-def _mean_terms(
+def region_mean_terms(
     cubature: Cubature, rasters: Rasters, covariates: pd.DataFrame, rows: Index, sums: Sums
 ) -> tuple[Array, Array]:
     """Return the design and the offset at some regions' points, given each one's covariates."""
@@ -80,7 +80,7 @@ def _mean_terms(
 
 def _job(cubature: Cubature, rasters: Rasters, job: tuple[Regions, pd.DataFrame]) -> Array:
     regions, covariates = job
-    mean_terms = partial(_mean_terms, cubature, rasters, covariates)
+    mean_terms = partial(region_mean_terms, cubature, rasters, covariates)
     return cubature.averages(regions, len(covariates), mean_terms)
 
 

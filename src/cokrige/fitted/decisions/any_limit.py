@@ -97,7 +97,7 @@ def _in_samples(question: InSamples, predictor: Predictor) -> tuple[Array, None]
 def _over_regions(question: OverRegions, predictor: Predictor) -> tuple[Array, Mask]:
     predictand, count = question.request.predictand, len(question.targets.sites)
     names = predictand.variables
-    wanted, _ = predictor.lasting(predictand, question.targets.sites[0])
+    wanted = predictor.lasting(predictand)
     covariances = np.full((count, len(names), len(names)), np.nan)
     rough = np.zeros(count, dtype=bool)
     for lattice in lattices.lattices(question, predictor, _MOST_IN_REGION):

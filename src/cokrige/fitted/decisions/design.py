@@ -14,7 +14,7 @@ from cokrige.core.samples.points import Points
 from cokrige.errors import InputError, choose
 from cokrige.fitted import columns
 from cokrige.fitted.choice import exact_size
-from cokrige.fitted.counts import _sizes_at
+from cokrige.fitted.counts import sizes_at
 from cokrige.fitted.decisions.criteria import Criterion, MapError, WrongVerdicts
 from cokrige.fitted.distributions import Predictive
 from cokrige.fitted.predictor import Predictor
@@ -93,7 +93,7 @@ def _sampling_variances(
     counted = data.counts[name]
     rate, sd = Predictive(means, np.maximum(variances, 0), data.transforms[name]).moments()
     information = rate - rate**2 - sd**2 if counted.binomial else rate
-    if (sizes := _sizes_at(offered, counted)) is not None:
+    if (sizes := sizes_at(offered, counted)) is not None:
         information = information * sizes[offered.usable]
     elif counted.column is not None:
         raise InputError(
@@ -150,9 +150,8 @@ class Map:
         candidates: Candidates,
     ) -> None:
         # The map's sites only stand for the region, so they share no micro-scale variation.
-        lasting, (white,) = predictor.lasting(
-            request.predictand._replace(variables=[name]), region.sites[0]
-        )
+        lasting = predictor.lasting(request.predictand)
+        white = predictor.white_variance(request.predictand, name)
         points = predictor.points_at(region.sites, [name])
         errors = Errors.at(predictor, points, region.covariates, lasting)
         variances = np.maximum(errors.within(lasting, 1).ravel() + white, 1e-300)

@@ -1,6 +1,8 @@
 """Joint draws from neighbours, alone or given data."""
 
+import dataclasses
 from collections.abc import Callable, Sequence
+from typing import Any
 
 import numpy as np
 from scipy import sparse
@@ -8,6 +10,7 @@ from scipy import sparse
 from cokrige.core.covariance.terms import Covariance
 from cokrige.core.samples.points import Points
 from cokrige.core.samples.vector import DataVector
+from cokrige.errors import InputError
 from cokrige.large.neighbours.fields import Field, joined, measurement_errors, source_fields
 from cokrige.support.arrays import Array
 
@@ -35,6 +38,23 @@ def draw_alone(
     return draw_sum([*sources, errors], draws, rng)
 
 
+def _is_wanted(source: str, whole: Covariance, wanted: Covariance) -> bool:
+    """Whether the targets have a share of a source of variation."""
+    every, kept = (sum(term.source == source for term in each.terms) for each in (whole, wanted))
+    if 0 < kept < every:
+        raise InputError(
+            f"Averages cannot be drawn from neighbours where white noise, such as {source!r}, is "
+            "smoothed into another variable. Draw them exactly: set `neighbours` to None, or "
+            "to 'all' on the command line."
+        )
+    return kept > 0
+
+
+def _confined(field: Field, rows: Any) -> Field:
+    """Return a field that is zero but for the rows that a diagonal matrix keeps."""
+    return dataclasses.replace(field, loadings=rows @ field.loadings)
+
+
 def draw_given(
     stacked: DataVector,
     columns: Array,
@@ -51,7 +71,8 @@ def draw_given(
         stacked: The data, whose points and errors the made-up survey has.
         columns: Real values at those points, to be cokriged as well.
         targets: Where to draw.
-        covariances: That of the data, and that of the targets, which may lack the nugget.
+        covariances: That of the data, and that of the targets, which may lack the nugget or
+            some sources.
         neighbours: How many each value of each source is drawn from.
         krige: Predicts the targets from each column of values at the data's points.
         draws: How many to make.
@@ -62,10 +83,14 @@ def draw_given(
     """
     (whole, wanted), (known, width) = covariances, columns.shape
     both = joined(stacked.points, targets)
-    sources = source_fields(both, whole, neighbours).values()
+    in_data = sparse.diags_array(1.0 * (np.arange(len(both)) < known))
+    sources = [
+        field if _is_wanted(source, whole, wanted) else _confined(field, in_data)
+        for source, field in source_fields(both, whole, neighbours).items()
+    ]
     noise = measurement_errors(both, whole.nugget, np.r_[stacked.noise, np.zeros(len(targets))])
     if not np.any(wanted.nugget):
-        noise = Field(sparse.diags_array(1.0 * (np.arange(len(both)) < known)) @ noise.loadings)
+        noise = _confined(noise, in_data)
 
     errors = np.empty((len(targets), draws))
     step = max(1, _NUMBERS_AT_ONCE // known)
