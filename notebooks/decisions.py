@@ -216,7 +216,7 @@ chapter.finding(
 
 # %% [markdown]
 # :::{note}
-# The interval holds the covariance parameters and the logarithm as known, so it is somewhat too
+# The interval holds the covariance parameters and the logarithm as known, so it may well be too
 # narrow. [The manual](manual/decisions.md#how-often-the-intervals-hold) measures how often such
 # intervals hold a known truth.
 # :::

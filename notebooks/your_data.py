@@ -727,8 +727,8 @@ else:
 if shares is not None:
     chapter.say(
         f"This table is for all the sites {where}, and judges each by a new sample there. Its 90% "
-        "intervals come from 200 joint draws, and are "
-        "[somewhat too narrow](manual/decisions.md#how-often-the-intervals-hold)."
+        "intervals come from 200 joint draws, and "
+        "[may well be too narrow](manual/decisions.md#how-often-the-intervals-hold)."
         + " The grid fills the box round the samples: set `within` to the region's outline."
         * (where == "on a grid" and within is None)
     )

@@ -193,3 +193,12 @@ def test_dry_days_alone_need_no_key():
 def test_what_cannot_be_drawn_is_named(table, options, message):
     with pytest.raises(cokrige.InputError, match=message):
         plots.maps(table, **options)
+
+
+def test_the_calibration_marks_a_limit_and_no_dry_day():
+    samples = PLANE[XY].assign(a=[0, 0, "<0.5", 2, 3, 4])
+    data = cokrige.Observations(samples, XY, sqrt="a", floor={"a": 0})
+    fit = cokrige.fit(cokrige.LCM("a", [cokrige.Exponential(1.0, 1.0)], nugget=0.5), data)
+    with cokrige.errors.silenced():  # Six made-up values may well seem biased.
+        panel = plots.calibration(fit.cross_validate()).axes[0]
+    assert [len(each.get_offsets()) for each in panel.collections] == [5, 1]

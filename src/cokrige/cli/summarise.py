@@ -112,3 +112,5 @@ def execute(options: argparse.Namespace) -> None:
     if options.out is not None:
         results.write(table, options)
     print(table.to_string(index=False, na_rep="", float_format="{:.4g}".format))
+    caveat = "The intervals take the model and any transform as known, so they may be too narrow."
+    report(options, caveat)
