@@ -193,10 +193,10 @@ chapter.figure(
 
 # %%
 summary = fit.summarise(grid, limits, any_exceedance=True, **how).set_index("variable")
-assert np.isclose(summary.loc["any", "area"] / 10_000, areas.mean())
+in_hectares = summary[["area", "area_lower", "area_upper"]] / 10_000
+assert np.isclose(in_hectares.loc["any", "area"], areas.mean())
 
 # %% tags=["hide-input"]
-in_hectares = summary[["area", "area_lower", "area_upper"]] / 10_000
 shown = in_hectares.set_axis(["Area (ha)", "90% interval from", "to"], axis=1)
 shown["Mean there (mg/kg)"] = summary["mean_above"]
 chapter.table(shown.rename(index={"any": "either"}).rename_axis("Above the limit"), digits=0)

@@ -449,6 +449,34 @@ def check_an_average(case, fit, truth):
     errors -= np.eye(5) * (NUGGET[0, 0] + case.microscale * MICROSCALE[0, 0])
     found = fit.predict(case.report(case.new)[:1], "a", block=offsets, back_transform=False)
     assert_near(case, found["a_mean"], found["a_sd"], mean.mean(), np.sqrt(errors.mean()))
+    if "day" not in case.report(case.new) and case.engine != "tiles":
+        asked = {"block": offsets, "back_transform": False, "draws": 1000}
+        drawn = fit.simulate(case.report(case.new)[:1], "a", **asked)["a"]
+        scores = (drawn - mean.mean()) / np.sqrt(errors.mean())
+        np.testing.assert_allclose([scores.mean(), scores.std()], [0, 1], atol=5 / 1000**0.5)
+
+
+def check_any_limit(case, fit, truth):
+    """With each limit at its mean, the chance of neither has a closed form."""
+    for row in (0, 5):
+        mean, errors = truth.krige(truth.on_rows([len(case.table) + row])[:2])
+        correlation = errors[0, 1] / np.sqrt(errors[0, 0] * errors[1, 1])
+        asked = {"threshold": {"a": mean[0], "b": mean[1]}, "any_exceedance": True}
+        found = fit.predict(case.report(case.new).iloc[[row]], back_transform=False, **asked)
+        right = 0.75 - np.arcsin(correlation) / (2 * np.pi)
+        assert found["any_exceedance"].item() == pytest.approx(right, abs=1e-3 + case.tolerance / 2)
+
+
+def check_a_design(case, fit, truth):
+    """Measure a at one new site, for the map of b at three others."""
+    new, first = case.report(case.new), len(case.table)
+    if "day" in new:
+        return
+    _, errors = truth.krige([first, *(len(truth.table) + first + np.arange(1, 4))])
+    error = np.median(case.table["error"][case.table["a"].notna() & (case.table["side"] == 0)] ** 2)
+    left = np.diag(errors)[1:] - errors[0, 1:] ** 2 / (errors[0, 0] + error)
+    found = fit.design(new[:1], 1, "b", sites=new[1:4], measured="a")
+    assert found["b_rmse"].item() == pytest.approx(np.sqrt(left.mean()), rel=case.tolerance / 3)
 
 
 def check_filling(case, fit, truth):

@@ -371,6 +371,22 @@ def test_a_posterior_predicts_all_that_a_fit_does_as_a_mixture_of_fits(options):
     assert ((uppers.min(axis=0) < found["b_upper"]) & (found["b_upper"] < uppers.max(axis=0))).all()
 
 
+@pytest.mark.filterwarnings("ignore:The chains have mixed poorly")
+def test_a_posteriors_shares_of_blocks_agree_with_its_chances():
+    truth = LCM(["a", "b"], [Exponential([[1.0, 0.6], [0.6, 1.0]], 3.0)], nugget=0.2)
+    table = cokrige.simulate(truth, np.random.default_rng(0).uniform(0, 10, (30, 2)))
+    data = cokrige.Observations(table, ["x", "y"], ["a", "b"])
+    priors = {"structure1.range": stats.loguniform(0.5, 20)}
+    posterior = sample(truth.fix({"structure1.range": None}), data, priors, draws=20, warmup=1)
+    sites = [[x, y] for x in (4, 5, 6) for y in (4, 5, 6)]
+    asked = {"threshold": dict(table[["a", "b"]].mean()), "any_exceedance": True, "block": 1.0}
+    chances = posterior.predict(sites, draws=10, **asked).filter(like="exceedance").mean()
+    found = posterior.summarise(sites, draws=200, **asked)
+    np.testing.assert_allclose(found["share"], chances, atol=0.08)
+    drawn = posterior.simulate(sites, block=1.0, draws=200)
+    assert (drawn["a"] > asked["threshold"]["a"]).mean() == pytest.approx(found["share"][0])
+
+
 @pytest.mark.filterwarnings("ignore::cokrige.errors.CokrigeWarning")
 def test_the_neighbours_of_a_sampler_follow_the_anisotropy():
     turn = cokrige.Anisotropy(120.0, 0.04)

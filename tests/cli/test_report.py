@@ -41,6 +41,7 @@ def test_markup_in_names_no_shared_sites_and_degrees(tmp_path, monkeypatch, caps
         "models": "lcm",
         "starts": "1",
         "grid": "8",
+        "threshold": json.dumps(dict.fromkeys(NAMES, 0.5)),
     }
     words = [word for pair in parameters.items() for word in ("-p", *pair)]
     assert main(["run", "your_data", *words, "--out", "out"]) == 0
@@ -53,4 +54,6 @@ def test_markup_in_names_no_shared_sites_and_degrees(tmp_path, monkeypatch, caps
     predictions = cokrige.read_table("out/your_data_predictions.csv")
     fit = cokrige.load("out/your_data_fit.json")
     assert list(predictions)[2:6:2] == [f"{name}_mean" for name in NAMES]
-    np.testing.assert_allclose(predictions, fit.predict(fit.grid(8), interval=0.95))
+    right = fit.predict(fit.grid(8), interval=0.95, threshold=0.5, any_exceedance=True)
+    np.testing.assert_allclose(predictions, right)
+    assert "Any length, area or volume is in km²" in page.text

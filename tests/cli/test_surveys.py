@@ -200,6 +200,10 @@ def test_your_data_takes_those_files_too(gis):
     import geopandas
 
     files = {"file": "samples.gpkg", "sites": "dist.tif", "areas": "fields.gpkg"}
-    report(**files, covariates_from="dist.tif", variables="zinc")
+    limits = {"threshold": {"zinc": 500}, "next_samples": 3}
+    report(**files, **limits, covariates_from="dist.tif", variables="zinc")
     check_same_cells("your_data_maps.tif")
+    expected = 40**2 * pd.read_csv("your_data_predictions.csv")["zinc_exceedance"].sum()
+    assert pd.read_csv("your_data_shares.csv")["area"].item() == pytest.approx(expected, rel=0.02)
+    assert pd.read_csv("your_data_next.csv")["order"].tolist() == [1, 2, 3]
     assert geopandas.read_file("your_data_areas.gpkg")["zinc_mean"].between(150, 600).all()

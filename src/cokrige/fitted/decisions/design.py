@@ -88,7 +88,8 @@ def _sampling_variances(
     data = predictor.data
     if name not in data.counts:
         known_errors = predictor.detrended.stacked.noise[predictor.detrended.positions[name]]
-        return np.full(len(means), np.median(known_errors))
+        uncensored = known_errors[~predictor.detrended.likelihoods[name].indirect]
+        return np.full(len(means), np.median(uncensored) if len(uncensored) else 0.0)
     # A count stands for a normal value whose precision is the count's expected information.
     counted = data.counts[name]
     rate, sd = Predictive(means, np.maximum(variances, 0), data.transforms[name]).moments()
