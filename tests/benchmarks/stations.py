@@ -1,6 +1,6 @@
 """Stations through time on four public networks, each with the default model and no tuning.
 
-Name cases on the command line to run only those. Times are CPU seconds. It writes
+Name cases on the command line to run only those. Times are by the clock. It writes
 _build/stations.csv.
 """
 
@@ -30,8 +30,8 @@ def note(test, figure, target=""):
 
 
 def timed(work, *arguments):
-    began = time.process_time()
-    return work(*arguments), time.process_time() - began
+    began = time.perf_counter()
+    return work(*arguments), time.perf_counter() - began
 
 
 def observe(table, names="PM10", coords=XY, **options):
@@ -91,12 +91,37 @@ def filter_and_predict(data, model, asked):
     return fit(data, model).predict(asked, interval=0.95, progress=False)
 
 
+def each_day_alone(data):
+    """A layer that lasts a moment, with a huge level, is ordinary kriging with one covariance."""
+    daily = cokrige.Layer(cokrige.LCM(["PM10"], [cokrige.Exponential()]), 0.01, level=1e4)
+    return fit(data, cokrige.Layered({"day": daily}), starts=1, standard_errors=False)
+
+
+def tenths():
+    """Hide each tenth of the days or weeks in turn, since one tenth alone gives a noisy ratio."""
+    table = cokrige.datasets.pm10()
+    day, whole = pd.factorize(table["date"])[0], observe(table)
+    models = [fit(whole, standard_errors=False).model, each_day_alone(whole).model]
+    for label, length in (("days", 1), ("weeks", 7)):
+        spell = table.groupby(["station", day // length]).ngroup()
+        fold = np.floor(10 * np.random.default_rng(0).random(spell.max() + 1))[spell]
+        data, squares = observe(table.assign(fold=fold), group="fold"), []
+        for model in models:
+            found = fit(data, model).cross_validate("group").predictions
+            squares.append((found["observed"] - found["mean"]) ** 2)
+        ratios = np.sqrt(np.divide(*(own.groupby(found["group"]).mean() for own in squares)))
+        name = f"PM10, each tenth of the {label}"
+        note(f"{name}: RMSE", np.sqrt(squares[0].mean()))
+        pooled = np.sqrt(squares[0].mean() / squares[1].mean())
+        note(f"{name}: over that of each day alone", pooled, "at most 0.80")
+        note(f"{name}: the least such ratio", ratios.min())
+        note(f"{name}: the greatest", ratios.max())
+
+
 def gaps():
     """Hide a tenth of each station's days, or weeks, and compare with kriging each day alone."""
     table = cokrige.datasets.pm10()
     day = pd.factorize(table["date"])[0]
-    # A layer that lasts a moment, with a huge level, is ordinary kriging with a pooled covariance.
-    daily = cokrige.Layer(cokrige.LCM(["PM10"], [cokrige.Exponential()]), 0.01, level=1e4)
     for label, length in (("days", 1), ("weeks", 7)):
         spell = table.groupby(["station", day // length]).ngroup()
         hidden = (np.random.default_rng(0).random(spell.max() + 1) < 0.1)[spell] & table[
@@ -105,7 +130,7 @@ def gaps():
         data, asked = observe(table.assign(PM10=table["PM10"].mask(hidden))), table[hidden]
         model = fit(data, standard_errors=False).model
         found, seconds = timed(filter_and_predict, data, model, asked)
-        alone = fit(data, cokrige.Layered({"day": daily}), starts=1, standard_errors=False)
+        alone = each_day_alone(data)
         ours = rmse(found["PM10_mean"] - asked["PM10"])
         theirs = rmse(alone.predict(asked, progress=False)["PM10_mean"] - asked["PM10"])
         note(f"PM10, {label} hidden: RMSE", ours)
@@ -234,7 +259,7 @@ def margin(model, name):
     return layers_around(cokrige.LCM([name]), {}, "slow" in model.layers).fix(values)
 
 
-CASES = [noaa, germany, new_york, gaps, selection, length, croatia]
+CASES = [noaa, germany, new_york, gaps, tenths, selection, length, croatia]
 
 if __name__ == "__main__":
     with silenced():

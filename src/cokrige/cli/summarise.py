@@ -77,6 +77,11 @@ def _limits(options: argparse.Namespace) -> list[tuple[str, float]]:
         raise UsageError(f"{wanted}: {error}.") from None
 
 
+def _rounded(value: float) -> str:
+    """Write four significant figures, with no exponent for a large area."""
+    return f"{float(f'{value:.4g}'):,.12g}"
+
+
 def execute(options: argparse.Namespace) -> None:
     """Run `cokrige summarise`."""
     places.check(options, sized_sites=True)
@@ -111,6 +116,6 @@ def execute(options: argparse.Namespace) -> None:
     )
     if options.out is not None:
         results.write(table, options)
-    print(table.to_string(index=False, na_rep="", float_format="{:.4g}".format))
+    print(table.to_string(index=False, na_rep="", float_format=_rounded))
     caveat = "The intervals take the model and any transform as known, so they may be too narrow."
     report(options, caveat)

@@ -114,8 +114,15 @@ class Summary:
         if any_exceedance and ANY in thresholds:
             raise InputError(f"`any_exceedance` adds a row named {ANY!r}. Rename that variable.")
         request = Request.checked(predictor, list(thresholds), target=target)
-        places = {"block": block, "covariates_from": covariates_from, "times": times}
-        plan = drawing.plan(predictor, sites, request, neighbours=neighbours, **places)  # type: ignore[arg-type]
+        plan = drawing.plan(
+            predictor,
+            sites,
+            request,
+            block=block,
+            covariates_from=covariates_from,
+            times=times,
+            neighbours=neighbours,
+        )
         advice = "Use a coarser grid, or fewer draws."
         check_limit(plan.size * draws, _MOST_VALUES_DRAWN, "sites × variables × draws", advice)
 
