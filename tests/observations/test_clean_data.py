@@ -31,6 +31,7 @@ COLUMNS = {
     "lognormal 2": lambda rng, n: rng.lognormal(0, 2, n),
     "lognormal 3": lambda rng, n: rng.lognormal(0, 3, n),
     "two figures": lambda rng, n: two_figures(rng.lognormal(0, 1.5, n)),
+    "logs of rounded": lambda rng, n: np.log(0.2 + 0.3 * rng.poisson(rng.lognormal(1.5, 1, n))),
     "whole numbers": lambda rng, n: rng.lognormal(1, 1.2, n).round(),
     "rain": lambda rng, n: (rng.gamma(0.6, 8, n) * (rng.random(n) < 0.4)).round(1),
     "counts": lambda rng, n: rng.negative_binomial(0.3, 0.05, n).astype(float),

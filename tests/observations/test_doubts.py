@@ -51,6 +51,11 @@ def test_limits_written_as_negative_numbers_are_named(digits):
     one_warning("has -1 on rows .*write it as <1", Observations, table, XY, "cadmium")
 
 
+def test_logarithms_that_the_user_took_are_no_limits():
+    table = MEUSE.assign(cadmium=np.log(MEUSE["cadmium"]))
+    assert len(Observations(table, XY, "cadmium")) == 155  # Any warning would be an error.
+
+
 @pytest.mark.parametrize("log", [(), "elev"])
 @pytest.mark.parametrize("factor", [0.01, 0.1, 10, 100])
 def test_a_slipped_decimal_is_named(factor, log):

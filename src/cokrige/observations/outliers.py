@@ -52,6 +52,10 @@ def negative_codes(values: Array) -> Array:
     count = int((values < 0).sum())
     if not 0 < 2 * len(negative) <= count or len(others) < max(_FEWEST, 2 * len(negative)):
         return _NONE
+    # Limits are written with a few figures. The logarithms of small rounded values have many.
+    short = np.isclose([float(f"{value:.3g}") for value in negative], negative, rtol=1e-6, atol=0)
+    if 2 * short.sum() < len(negative):
+        return _NONE
     # Rounded values repeat too, but they do not skip the steps that lie between them and zero.
     steps = (others[0] - negative[-1]) / np.diff(levels).min()
     ties = count - len(negative)
