@@ -131,3 +131,14 @@ def test_a_larger_covariance_is_not_chosen_by_the_noise_in_few_values():
 def test_larger_tables_are_not_shrunk():
     assert not is_small(Observations(survey(130, 2, hidden=0)[0], XY))
     assert is_small(Observations(survey(130, 4, hidden=0)[0], XY))
+
+
+def test_the_shrunk_fit_keeps_the_direction_that_won(monkeypatch):
+    """This soil varies in rows, so sharply that a climb can jump to another direction."""
+    monkeypatch.setattr("cokrige.selection.search.other_families", lambda *_: {})
+    soil = cokrige.datasets.table("soil")
+    soil["NO3.N"] = soil["NO3.N"].mask(np.random.default_rng(0).permutation(len(soil)) % 3 == 0)
+    data = Observations(soil, XY, ["NO3.N", "Total.N", "DOC"])
+    assert is_small(data)
+    chosen = cokrige.select(data, report=lambda _: None, standard_errors=False)
+    assert chosen.model.parameters["anisotropy.angle"] == pytest.approx(90, abs=3)

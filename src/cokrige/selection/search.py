@@ -123,18 +123,26 @@ class _Search:
         """Fit the winner to a small table, with shrinkage."""
         # The trial's matrices are often singular, where the penalty is infinite. Only directions
         # and shifts have several modes, so only those start from the trial's estimates.
-        kept = (Role.ANISOTROPY, Role.SHIFT)
-        start = {slot.name: slot.value for slot in slots(self.best.model) if slot.role in kept}
-        options = Options(
+        starts = [self._estimates(Role.ANISOTROPY, Role.SHIFT)]
+        if self.best.model.anisotropy is not None:
+            # From an extreme ratio and fresh matrices, the first steps can lose the direction.
+            starts.append(self._estimates(Role.SHIFT))
+        model = self.best.candidate.model(data)
+        options = partial(
+            Options,
             METHOD,
-            start=start,
             starts=1,
             standard_errors=standard_errors,
             progress=self.progress,
             shrink=True,
         )
         with silenced():
-            return fit_with(self.best.candidate.model(data), data, options)
+            fits = [fit_with(model, data, options(start=start)) for start in starts]
+        return max(fits, key=lambda fit: fit.loglik)
+
+    def _estimates(self, *roles: Role) -> dict[str, Any]:
+        """Return the best trial's estimates of the parameters that have some roles."""
+        return {slot.name: slot.value for slot in slots(self.best.model) if slot.role in roles}
 
     def fit_winner(self, standard_errors: bool) -> Fit:
         """Fit the winner to all the data, unless that spoils it."""
